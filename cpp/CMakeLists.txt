@@ -1,0 +1,33 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
+add_library(steadfit STATIC ${sources})
+add_library(steadfit::steadfit ALIAS steadfit)
+target_compile_features(steadfit PUBLIC cxx_std_17)
+target_include_directories(steadfit PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+                                    PRIVATE src)
+set_target_properties(steadfit PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF)
+steadfit_warnings(steadfit)
+if(NOT MSVC)
+  # Neither flag changes a value; they let loops with sqrt and comparisons vectorise.
+  target_compile_options(steadfit PRIVATE -fno-math-errno -fno-trapping-math)
+endif()
+
+if(STEADFIT_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
+if(STEADFIT_OPENMP AND OpenMP_CXX_FOUND)
+  target_link_libraries(steadfit PRIVATE OpenMP::OpenMP_CXX)
+  # GCC has this function while reporting an OpenMP version that lacks it, so try to link it.
+  include(CheckCXXSourceCompiles)
+  set(CMAKE_REQUIRED_LIBRARIES OpenMP::OpenMP_CXX)
+  check_cxx_source_compiles("
+    #include <omp.h>
+    #include <pthread.h>
+    #ifdef KMP_VERSION_MAJOR
+    #error libomp survives a fork by itself
+    #endif
+    int main() { return omp_pause_resource_all(omp_pause_soft) + pthread_atfork(0, 0, 0); }"
+    STEADFIT_PAUSE_BEFORE_FORK)
+  if(STEADFIT_PAUSE_BEFORE_FORK)
+    target_compile_definitions(steadfit PRIVATE STEADFIT_PAUSE_BEFORE_FORK)
+  endif()
+endif()

@@ -1,0 +1,72 @@
+// The self-tuning estimator: it finds the poisoned rows and fits the rest.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "steadfit/common.hpp"
+
+namespace steadfit {
+namespace detail {
+struct Access;
+}
+
+/// What a query outside the box of the training rows gets.
+enum class Extrapolate {
+  nearest,  ///< the value at the nearest point of the box
+  linear,   ///< that value, continued along the gradient there
+  nan,      ///< NaN
+  raise,    ///< std::invalid_argument
+};
+
+/// An empty member is chosen from the data. Vectors take one value, or one per feature.
+struct RobustOptions {
+  std::vector<double> bandwidth = {};
+  std::optional<double> threshold = {};
+  std::vector<double> lipschitz = {};
+  std::optional<int> degree = {};
+  Extrapolate extrapolate = Extrapolate::nearest;
+};
+
+/// What an interval is meant to cover: the true curve, or a new clean label.
+enum class IntervalKind { mean, label };
+
+/// Immutable once fitted: copies are cheap, and threads may share one.
+class RobustRegressor {
+ public:
+  /// Fits. Throws std::invalid_argument on bad input.
+  explicit RobustRegressor(const Samples& samples, const RobustOptions& options = {},
+                           const Execution& execution = {});
+
+  std::vector<double> predict(MatrixView X, const Execution& execution = {}) const;
+
+  /// The standard error of each prediction.
+  std::vector<double> predict_std(MatrixView X, const Execution& execution = {}) const;
+
+  /// Pointwise intervals that cover with probability `level`, in (0, 1).
+  Intervals predict_interval(MatrixView X, double level = 0.95,
+                             IntervalKind kind = IntervalKind::mean,
+                             const Execution& execution = {}) const;
+
+  /// The slope of the prediction along each feature, row-major in the shape of X.
+  std::vector<double> gradient(MatrixView X, const Execution& execution = {}) const;
+
+  /// Per training row: whether the fit left it out.
+  const std::vector<bool>& outliers() const;
+  /// Per training row: its distance from the fit, in standard deviations of the local noise.
+  const std::vector<double>& outlier_scores() const;
+
+  const std::vector<double>& bandwidth() const;
+  double threshold() const;
+  const std::vector<double>& lipschitz() const;
+  int degree() const;
+
+ private:
+  friend struct detail::Access;
+  struct Model;
+  explicit RobustRegressor(std::shared_ptr<const Model> model);
+  std::shared_ptr<const Model> model_;
+};
+
+}  // namespace steadfit

@@ -1,0 +1,82 @@
+#include "runtime/checks.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace steadfit::detail {
+namespace {
+
+// The index of the first NaN or infinity, or the size if there is none.
+std::size_t first_non_finite(const char* name, VectorView values) {
+  if (values.data == nullptr && values.size > 0) {
+    reject(name, " is a null pointer with ", values.size, " values");
+  }
+  const double* found = std::find_if(values.data, values.data + values.size,
+                                     [](double value) { return !std::isfinite(value); });
+  return static_cast<std::size_t>(found - values.data);
+}
+
+const char* describe(double non_finite) { return std::isnan(non_finite) ? "NaN" : "infinity"; }
+
+void check_matrix(MatrixView X) {
+  if (X.rows > kMaxRows) reject("X has ", X.rows, " rows; the limit is ", kMaxRows);
+  if (X.cols == 0) reject("X must have at least one feature, got 0");
+  if (X.cols > kMaxFeatures) reject("X has ", X.cols, " features; the limit is ", kMaxFeatures);
+  const std::size_t at = first_non_finite("X", {X.data, X.rows * X.cols});
+  if (at < X.rows * X.cols) {
+    reject("X contains ", describe(X.data[at]), " at row ", at / X.cols, ", column ", at % X.cols);
+  }
+}
+
+}  // namespace
+
+void check_finite(const char* name, VectorView values) {
+  const std::size_t at = first_non_finite(name, values);
+  if (at < values.size) reject(name, " contains ", describe(values[at]), " at index ", at);
+}
+
+void check_positive(const char* name, double value) {
+  if (!(value > 0 && std::isfinite(value))) {
+    reject(name, " must be positive and finite, got ", value);
+  }
+}
+
+void check_weights(const char* name, VectorView weights, std::size_t count) {
+  if (weights.size == 0) return;
+  if (weights.size != count) reject(name, " must have ", count, " values, got ", weights.size);
+  check_finite(name, weights);
+  bool any = false;
+  for (std::size_t i = 0; i < count; ++i) {
+    if (weights[i] < 0) reject(name, " must not be negative, got ", weights[i], " at index ", i);
+    any = any || weights[i] > 0;
+  }
+  if (!any) reject(name, " must have a positive value, but every weight is zero");
+}
+
+void check_samples(const Samples& samples) {
+  if (samples.X.rows == 0) reject("X must have at least one row, got 0");
+  check_matrix(samples.X);
+  if (samples.y.size != samples.X.rows) {
+    reject("y must have one value per row of X (", samples.X.rows, "), got ", samples.y.size);
+  }
+  check_finite("y", samples.y);
+  check_weights("sample_weight", samples.sample_weight, samples.X.rows);
+}
+
+void check_queries(MatrixView X, std::size_t features) {
+  if (X.cols != features) {
+    reject("X has ", X.cols, " features, but the model was fitted on ", features);
+  }
+  check_matrix(X);
+}
+
+std::vector<double> per_axis(const char* name, const std::vector<double>& values,
+                             std::size_t axes) {
+  if (values.size() > 1 && values.size() != axes) {
+    reject(name, " must have one value or one per axis (", axes, "), got ", values.size());
+  }
+  for (const double value : values) check_positive(name, value);
+  return values.size() == 1 ? std::vector<double>(axes, values[0]) : values;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,39 @@
+// Argument checks. Each throws std::invalid_argument naming the argument and its value.
+#pragma once
+
+#include <cstddef>
+#include <sstream>
+#include <stdexcept>
+#include <vector>
+
+#include "steadfit/common.hpp"
+
+namespace steadfit::detail {
+
+/// Rows and nodes are indexed with 32 bits.
+constexpr std::size_t kMaxRows = 1'000'000'000;
+constexpr std::size_t kMaxFeatures = 1000;
+
+template <class... Parts>
+[[noreturn]] void reject(const Parts&... parts) {
+  std::ostringstream message;
+  (message << ... << parts);
+  throw std::invalid_argument(message.str());
+}
+
+void check_finite(const char* name, VectorView values);
+void check_positive(const char* name, double value);
+
+/// Empty, or `count` finite values, none negative and not all zero.
+void check_weights(const char* name, VectorView weights, std::size_t count);
+
+/// Non-empty, finite, within the size limits, and of matching lengths.
+void check_samples(const Samples& samples);
+
+/// Finite, with the number of features that the model was fitted on.
+void check_queries(MatrixView X, std::size_t features);
+
+/// One positive finite value per axis, from one value or `axes` of them. Empty stays empty.
+std::vector<double> per_axis(const char* name, const std::vector<double>& values, std::size_t axes);
+
+}  // namespace steadfit::detail
