@@ -6,6 +6,8 @@ target_include_directories(steadfit PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOU
                                     PRIVATE src)
 set_target_properties(steadfit PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF)
 steadfit_warnings(steadfit)
+include(${PROJECT_SOURCE_DIR}/cmake/simd.cmake)
+steadfit_simd_kernels(steadfit)
 if(NOT MSVC)
   # Neither flag changes a value; they let loops with sqrt and comparisons vectorise.
   target_compile_options(steadfit PRIVATE -fno-math-errno -fno-trapping-math)

@@ -1,0 +1,23 @@
+// The exact local Huber estimate.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "local/local_rows.hpp"
+
+namespace steadfit::detail {
+
+/// The minimiser of the rows' weighted Huber loss, or the midpoint of a flat minimum. It leaves
+/// the rows as they are.
+double huber_location(const Neighborhood& rows, double threshold, Columns& scratch);
+
+struct LocalEstimates {
+  std::vector<double> values;         ///< finite, and clipped to the bound
+  std::vector<std::uint8_t> covered;  ///< 0 where no row had weight and the nearest were used
+};
+
+LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double threshold,
+                              const Bound& bound, Workers& workers);
+
+}  // namespace steadfit::detail

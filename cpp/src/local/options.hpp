@@ -1,0 +1,25 @@
+// Checking, storing and applying the options that the local estimators share.
+#pragma once
+
+#include <algorithm>
+
+#include "runtime/state.hpp"
+#include "steadfit/huber.hpp"
+
+namespace steadfit::detail {
+
+/// Throws std::invalid_argument unless low < high.
+void check_bound(const Bound& bound);
+
+/// Throws std::invalid_argument if the value is none of the enumerators.
+void check_kernel(Kernel kernel);
+
+/// Uses the names bound_low and bound_high.
+void save_bound(const Bound& bound, State& state);
+Bound load_bound(const State& state);
+
+inline double clip(double value, const Bound& bound) {
+  return std::clamp(value, bound.low, bound.high);
+}
+
+}  // namespace steadfit::detail
