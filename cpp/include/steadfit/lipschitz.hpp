@@ -1,0 +1,59 @@
+// The paper's corrected estimator: the initial estimate, projected onto the Lipschitz functions.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "steadfit/common.hpp"
+#include "steadfit/huber.hpp"
+
+namespace steadfit {
+namespace detail {
+struct Access;
+}
+
+/// An empty member is chosen from the data. Vectors take one value, or one per feature.
+struct LipschitzOptions {
+  std::vector<double> bandwidth = {};
+  std::optional<double> threshold = {};
+  /// The largest slope along each feature.
+  std::vector<double> lipschitz = {};
+  Bound bound = {};
+  /// Nodes per axis, the first and last on the edges of `domain`. If empty, up to three features
+  /// get a grid that resolves the bandwidth, and more get a neighbour graph over the rows.
+  std::vector<std::size_t> grid = {};
+  /// (low, high) per feature; the box of the training rows if empty.
+  std::vector<std::pair<double, double>> domain = {};
+  Kernel kernel = Kernel::trapezoid;
+};
+
+/// Immutable once fitted: copies are cheap, and threads may share one.
+class LipschitzRegressor {
+ public:
+  /// Fits. Throws std::invalid_argument on bad input.
+  explicit LipschitzRegressor(const Samples& samples, const LipschitzOptions& options = {},
+                              const Execution& execution = {});
+
+  /// On a grid, the multilinear interpolation of the nodes. On a graph, the initial estimate
+  /// clamped between the nodes' Lipschitz envelopes. Outside the domain, the value at its edge.
+  std::vector<double> predict(MatrixView X, const Execution& execution = {}) const;
+
+  /// One value per feature.
+  const std::vector<double>& bandwidth() const;
+  double threshold() const;
+  /// One value per feature.
+  const std::vector<double>& lipschitz() const;
+  /// False if the projection stopped short of its optimum. The fit obeys the limits even then.
+  bool converged() const;
+
+ private:
+  friend struct detail::Access;
+  struct Model;
+  explicit LipschitzRegressor(std::shared_ptr<const Model> model);
+  std::shared_ptr<const Model> model_;
+};
+
+}  // namespace steadfit
