@@ -1,7 +1,12 @@
 cmake_minimum_required(VERSION 3.21...4.0)
-project(steadfit VERSION 0.1.0 LANGUAGES CXX)
+
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(steadfit VERSION ${version} LANGUAGES CXX)
 
 option(STEADFIT_OPENMP "Use OpenMP where the compiler has it" ON)
+option(STEADFIT_INSTALL "Install the library, its headers and its package" ${PROJECT_IS_TOP_LEVEL})
+option(STEADFIT_PYTHON "Build the Python extension (needs pybind11)" OFF)
 option(STEADFIT_TESTS "Build the C++ tests (needs Catch2)" OFF)
 option(STEADFIT_WERROR "Treat warnings as errors" OFF)
 
@@ -11,6 +16,14 @@ endif()
 
 include(cmake/warnings.cmake)
 add_subdirectory(cpp)
+
+if(STEADFIT_INSTALL)
+  include(cmake/install.cmake)
+endif()
+
+if(STEADFIT_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()
 
 if(STEADFIT_TESTS)
   enable_testing()

@@ -13,6 +13,9 @@ if(NOT MSVC)
   target_compile_options(steadfit PRIVATE -fno-math-errno -fno-trapping-math)
 endif()
 
+find_package(Threads REQUIRED)
+target_link_libraries(steadfit PRIVATE Threads::Threads)
+
 if(STEADFIT_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()

@@ -1,4 +1,4 @@
-find_package(Catch2 2.13 REQUIRED)
+include(${PROJECT_SOURCE_DIR}/cmake/catch2.cmake)
 find_package(Threads REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)

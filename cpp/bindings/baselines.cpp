@@ -1,0 +1,22 @@
+#include "steadfit/baselines.hpp"
+
+#include "estimator.hpp"
+#include "families.hpp"
+
+namespace steadfit::bindings {
+
+void bind_baselines(py::module_& module) {
+  bind_kernel_options<NadarayaWatsonOptions>(module, "NadarayaWatsonOptions");
+  bind_estimator<NadarayaWatson, NadarayaWatsonOptions>(module, "NadarayaWatson");
+
+  bind_kernel_options<MedianOfMeansOptions>(module, "MedianOfMeansOptions")
+      .def_readwrite("groups", &MedianOfMeansOptions::groups)
+      .def_readwrite("seed", &MedianOfMeansOptions::seed);
+  bind_estimator<MedianOfMeans, MedianOfMeansOptions>(module, "MedianOfMeans");
+
+  bind_kernel_options<TrimmedMeanOptions>(module, "TrimmedMeanOptions")
+      .def_readwrite("trim", &TrimmedMeanOptions::trim);
+  bind_estimator<TrimmedMean, TrimmedMeanOptions>(module, "TrimmedMean");
+}
+
+}  // namespace steadfit::bindings

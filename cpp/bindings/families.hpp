@@ -1,0 +1,14 @@
+// Each function adds one public header's classes to the module.
+#pragma once
+
+#include <pybind11/pybind11.h>
+
+namespace steadfit::bindings {
+
+/// Comes first: it binds the kernel and the bound, which the next two use.
+void bind_huber(pybind11::module_& module);
+void bind_baselines(pybind11::module_& module);
+void bind_lipschitz(pybind11::module_& module);
+void bind_robust(pybind11::module_& module);
+
+}  // namespace steadfit::bindings

@@ -1,0 +1,38 @@
+#include "steadfit/lipschitz.hpp"
+
+#include "estimator.hpp"
+#include "families.hpp"
+#include "steadfit/projection.hpp"
+
+namespace steadfit::bindings {
+namespace {
+
+py::tuple project(const Array& values, const std::vector<std::size_t>& shape,
+                  const std::vector<double>& lipschitz, const std::vector<double>& spacing,
+                  const std::optional<Array>& weights, int n_threads) {
+  const VectorView nodes = vector_view(values);
+  const ProjectionOptions options{spacing, vector_view(weights)};
+  Projection result = call_released(n_threads, [&](const Execution& execution) {
+    return project_lipschitz(nodes, shape, lipschitz, options, execution);
+  });
+  return py::make_tuple(to_python(std::move(result.values)), result.objective, result.gap,
+                        result.iterations, result.converged);
+}
+
+}  // namespace
+
+void bind_lipschitz(py::module_& module) {
+  module.def("project_lipschitz", &project);
+
+  bind_kernel_options<LipschitzOptions>(module, "LipschitzOptions")
+      .def_readwrite("threshold", &LipschitzOptions::threshold)
+      .def_readwrite("lipschitz", &LipschitzOptions::lipschitz)
+      .def_readwrite("grid", &LipschitzOptions::grid)
+      .def_readwrite("domain", &LipschitzOptions::domain);
+  bind_estimator<LipschitzRegressor, LipschitzOptions>(module, "LipschitzRegressor")
+      .def_property_readonly("threshold", &LipschitzRegressor::threshold)
+      .def_property_readonly("lipschitz", &LipschitzRegressor::lipschitz)
+      .def_property_readonly("converged", &LipschitzRegressor::converged);
+}
+
+}  // namespace steadfit::bindings

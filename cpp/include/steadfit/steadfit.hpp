@@ -1,0 +1,9 @@
+// All of steadfit.
+#pragma once
+
+#include "steadfit/baselines.hpp"
+#include "steadfit/common.hpp"
+#include "steadfit/huber.hpp"
+#include "steadfit/lipschitz.hpp"
+#include "steadfit/projection.hpp"
+#include "steadfit/robust.hpp"

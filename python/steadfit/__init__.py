@@ -1,0 +1,21 @@
+"""Regression that survives poisoned labels."""
+
+from . import _core, baselines
+from ._huber import HuberKernelRegressor
+from ._lipschitz import LipschitzRegressor
+from ._plot import plot
+from ._projection import project_lipschitz
+from ._robust import RobustRegressor
+from ._smooth import smooth
+
+__version__ = _core.VERSION
+
+__all__ = [
+    "HuberKernelRegressor",
+    "LipschitzRegressor",
+    "RobustRegressor",
+    "baselines",
+    "plot",
+    "project_lipschitz",
+    "smooth",
+]

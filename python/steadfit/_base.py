@@ -1,0 +1,153 @@
+"""What all estimators share: input conversion, an all-or-nothing fit, threads and pickling."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _parameters, _storage
+from ._axes import Axis
+from ._columns import Column, Floats
+from ._inputs import Table, first_missing, read_labels, read_weights
+from ._storage import Fit
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+def spread_out(values: NDArray[Any], kept: NDArray[np.bool_] | None, blank: Any) -> NDArray[Any]:
+    """The values of the kept rows, back in their places, with `blank` for the others."""
+    if kept is None:
+        return values
+    result = np.full((len(kept), *values.shape[1:]), blank, dtype=values.dtype)
+    result[kept] = values
+    return result
+
+
+class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A subclass names its class in the core, and translates its parameters and chosen values.
+
+    It also sets `__module__` to the module that exports it, so that pickles name no private file.
+    """
+
+    _model_type: ClassVar[Any]
+    _missing_advice: ClassVar[str] = "; leave such rows out"
+    n_threads: int | None
+
+    n_features_in_: int
+    feature_names_in_: NDArray[Any]
+    bandwidth_: Floats
+
+    def _options(self, axes: Sequence[Axis]) -> Any:
+        """The parameters, as the core's options."""
+        raise NotImplementedError
+
+    def _chosen(self, fit: Fit) -> dict[str, Any]:
+        """The fitted attributes that the subclass adds."""
+        return {}
+
+    def _review(self, model: Any) -> None:
+        """Warn of anything amiss in a model that has just been fitted."""
+
+    def _drops_missing(self) -> bool:
+        return False
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "Self":
+        """Fit the model. If that fails or is interrupted, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like or frame of shape (n_rows, n_features)
+            Columns of numbers, dates or durations.
+        y : array-like of shape (n_rows,)
+            The labels, some of which may be poisoned.
+        sample_weight : array-like of shape (n_rows,), optional
+            A weight of k counts as k copies of its row.
+        """
+        n_threads = _parameters.threads(self.n_threads)
+        table = Table(X)
+        draft = object.__new__(type(self))
+        draft.__dict__.update(self.__dict__)
+        validate_data(draft, table.data, y, skip_check_array=True)
+        labels = read_labels(y, table.n_rows)
+        weights = read_weights(sample_weight, table.n_rows)
+        axes = table.axes()
+        options = self._options(axes)
+        rows = table.rows(axes)
+        kept = self._complete_rows(rows, labels)
+        if kept is not None:
+            if not kept.any():
+                raise ValueError(f"X or y is missing or infinite in each of the {len(kept)} rows")
+            rows, labels = rows[kept], labels[kept]
+            weights = None if weights is None else weights[kept]
+        try:
+            model = self._model_type(rows, labels, weights, options, n_threads)
+        except ValueError:
+            self._refuse_missing([*table.columns, Column(labels, "y")])
+            raise
+        self._review(model)
+        draft._adopt(Fit(model, axes, getattr(draft, "feature_names_in_", None), kept))
+        self.__dict__ = draft.__dict__  # One step: neither Ctrl-C nor a thread sees half of it.
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """The fitted value at each row of X."""
+        return self._query(X, lambda model, rows, n_threads: [model.predict(rows, n_threads)])[0]
+
+    def _query(self, X: Any, ask: Callable[[Any, Floats, int], Sequence[Floats]]) -> list[Floats]:
+        """The arrays that ask(model, rows, n_threads) gives, each with an entry per row of X."""
+        check_is_fitted(self)
+        fit: Fit = self._fit
+        n_threads = _parameters.threads(self.n_threads)
+        table = Table(X)
+        validate_data(self, table.data, reset=False, skip_check_array=True)
+        rows = table.rows(fit.axes)
+        kept = self._complete_rows(rows)
+        try:
+            answers = ask(fit.model, rows if kept is None else rows[kept], n_threads)
+        except ValueError:
+            self._refuse_missing(table.columns)
+            raise
+        return [spread_out(answer, kept, np.nan) for answer in answers]
+
+    def _complete_rows(self, rows: Floats, labels: Floats | None = None) -> NDArray[Any] | None:
+        """Which rows to pass to the core, or None for all."""
+        if not self._drops_missing():
+            return None
+        kept = np.ones(len(rows), dtype=bool) if labels is None else np.isfinite(labels)
+        for feature in rows.T:
+            kept &= np.isfinite(feature)
+        return None if kept.all() else kept
+
+    def _refuse_missing(self, columns: Sequence[Column]) -> None:
+        """Say in the caller's terms what the core refused, if that was a missing value."""
+        if not self._drops_missing() and (where := first_missing(columns)):
+            raise ValueError(where + self._missing_advice) from None
+
+    def _adopt(self, fit: Fit) -> None:
+        fitted = {
+            "n_features_in_": len(fit.axes),
+            "bandwidth_": np.array(fit.model.bandwidth),
+            **self._chosen(fit),
+        }
+        if fit.feature_names is not None:
+            fitted["feature_names_in_"] = fit.feature_names
+        self.__dict__.update(fitted, _fit=fit, _derived={*fitted, "_fit", "_derived"})
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fit")
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self)
+        derived = state.get("_derived", ())
+        attributes = {name: value for name, value in state.items() if name not in derived}
+        return _storage.pack(attributes, state.get("_fit"))
+
+    def __setstate__(self, state: object) -> None:
+        attributes, fit = _storage.unpack(state, self._get_param_names(), self._model_type)
+        self.__dict__ = dict(attributes)
+        if fit is not None:
+            self._adopt(fit)

@@ -1,0 +1,115 @@
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar, type_check_only
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Self
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Options = TypeVar("_Options")
+
+VERSION: str
+MAX_ROWS: int
+MAX_FEATURES: int
+MAX_NODES: int
+
+class Kernel:
+    __members__: ClassVar[Mapping[str, Kernel]]
+
+class Extrapolate:
+    __members__: ClassVar[Mapping[str, Extrapolate]]
+
+class IntervalKind:
+    __members__: ClassVar[Mapping[str, IntervalKind]]
+    mean: ClassVar[IntervalKind]
+    label: ClassVar[IntervalKind]
+
+class Bound:
+    def __init__(self, low: float, high: float, /) -> None: ...
+
+@type_check_only
+class _KernelOptions:
+    bandwidth: list[float]
+    bound: Bound
+    kernel: Kernel
+
+class HuberOptions(_KernelOptions):
+    threshold: float | None
+
+class LipschitzOptions(_KernelOptions):
+    threshold: float | None
+    lipschitz: list[float]
+    grid: list[int]
+    domain: list[tuple[float, float]]
+
+class NadarayaWatsonOptions(_KernelOptions): ...
+
+class MedianOfMeansOptions(_KernelOptions):
+    groups: int
+    seed: int
+
+class TrimmedMeanOptions(_KernelOptions):
+    trim: float
+
+class RobustOptions:
+    bandwidth: list[float]
+    threshold: float | None
+    lipschitz: list[float]
+    degree: int | None
+    extrapolate: Extrapolate
+
+@type_check_only
+class _Estimator(Generic[_Options]):
+    def __init__(
+        self, X: _Floats, y: _Floats, weights: _Floats | None, options: _Options, n_threads: int, /
+    ) -> None: ...
+    def predict(self, X: _Floats, n_threads: int, /) -> _Floats: ...
+    @property
+    def bandwidth(self) -> list[float]: ...
+    def save(self) -> dict[str, _Floats]: ...
+    @classmethod
+    def load(cls, arrays: Mapping[str, NDArray[Any]], n_threads: int, /) -> Self: ...
+
+class HuberKernelRegressor(_Estimator[HuberOptions]):
+    def certify(self, X: _Floats, q: int, n_threads: int, /) -> tuple[_Floats, _Floats]: ...
+    @property
+    def threshold(self) -> float: ...
+
+class LipschitzRegressor(_Estimator[LipschitzOptions]):
+    @property
+    def threshold(self) -> float: ...
+    @property
+    def lipschitz(self) -> list[float]: ...
+    @property
+    def converged(self) -> bool: ...
+
+class NadarayaWatson(_Estimator[NadarayaWatsonOptions]): ...
+class MedianOfMeans(_Estimator[MedianOfMeansOptions]): ...
+class TrimmedMean(_Estimator[TrimmedMeanOptions]): ...
+
+class RobustRegressor(_Estimator[RobustOptions]):
+    def predict_std(self, X: _Floats, n_threads: int, /) -> _Floats: ...
+    def predict_interval(
+        self, X: _Floats, level: float, kind: IntervalKind, n_threads: int, /
+    ) -> tuple[_Floats, _Floats]: ...
+    def gradient(self, X: _Floats, n_threads: int, /) -> _Floats: ...
+    @property
+    def threshold(self) -> float: ...
+    @property
+    def lipschitz(self) -> list[float]: ...
+    @property
+    def degree(self) -> int: ...
+    @property
+    def outliers(self) -> NDArray[np.bool_]: ...
+    @property
+    def outlier_scores(self) -> _Floats: ...
+
+def project_lipschitz(
+    values: _Floats,
+    shape: Sequence[int],
+    lipschitz: Sequence[float],
+    spacing: Sequence[float],
+    weights: _Floats | None,
+    n_threads: int,
+    /,
+) -> tuple[_Floats, float, float, int, bool]: ...

@@ -1,0 +1,140 @@
+"""Turning parameters into the core's types. The core checks their ranges."""
+
+import numbers
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._axes import Axis, Kind, seconds
+from ._columns import as_duration, is_duration, is_series
+
+_T = TypeVar("_T")
+_Options = TypeVar("_Options", bound="_core._KernelOptions")
+_LARGEST_INT = 2**31 - 1
+
+Auto = Literal["auto"]
+Bandwidth = Any
+"""'auto', a number or a duration, or one of the last two per feature."""
+Bound = float | tuple[float, float] | None
+Kernel = Literal["trapezoid", "uniform", "epanechnikov", "tricube"]
+PerAxis = Auto | ArrayLike
+
+
+def refuse(name: str, wanted: str, value: object) -> NoReturn:
+    raise ValueError(f"{name} must be {wanted}, got {reprlib.repr(value)}")
+
+
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def is_sequence(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, list | tuple | range) or is_series(value)
+
+
+def items(name: str, value: Any) -> list[Any]:
+    """A scalar as a list of one."""
+    if not is_sequence(value):
+        return [value]
+    if len(value) == 0:
+        refuse(name, "one value or one per axis", value)
+    return list(value)
+
+
+def _scalar(value: Any, kind: type) -> Any:
+    """`value` if it is a number of that kind, else None."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    plain = isinstance(value, kind) and not isinstance(value, bool) and not is_duration(value)
+    return value if plain else None
+
+
+def number(name: str, value: object, wanted: str = "a number") -> float:
+    try:
+        return float(_scalar(value, numbers.Real))
+    except (TypeError, OverflowError):
+        pass
+    refuse(name, wanted, value)
+
+
+def integer(name: str, value: object, least: int, wanted: str, most: int = _LARGEST_INT) -> int:
+    whole = _scalar(value, numbers.Integral)
+    if whole is None or whole < least:
+        refuse(name, wanted, value)
+    if whole > most:
+        refuse(name, f"at most {most}", value)
+    return int(whole)
+
+
+def choice(name: str, value: object, choices: Mapping[str, _T]) -> _T:
+    if not isinstance(value, str) or value not in choices:
+        refuse(name, "one of " + ", ".join(map(repr, choices)), value)
+    return choices[value]
+
+
+def per_axis(name: str, value: object, wanted: str = "a number or one per axis") -> list[float]:
+    return [number(name, item, wanted) for item in items(name, value)]
+
+
+def threads(value: object) -> int:
+    if value is None:
+        return 0
+    return integer("n_threads", value, 1, "a positive integer, or None to use every core")
+
+
+def threshold(value: object) -> float | None:
+    return None if is_auto(value) else number("threshold", value, "'auto' or a number")
+
+
+def lipschitz(value: object) -> list[float]:
+    if is_auto(value):
+        return []
+    return per_axis("lipschitz", value, "'auto', a number or one per feature")
+
+
+def bandwidth(value: object, axes: Sequence[Axis]) -> list[float]:
+    if is_auto(value):
+        return []
+    widths = items("bandwidth", value)
+    if len(widths) == 1:
+        widths *= len(axes)
+    if len(widths) != len(axes):
+        refuse("bandwidth", f"one value or one per feature ({len(axes)})", value)
+    return [_width(width, axis) for width, axis in zip(widths, axes, strict=True)]
+
+
+def _width(value: object, axis: Axis) -> float:
+    if axis.kind == Kind.NUMBERS:
+        return number("bandwidth", value, "'auto', or a number for each feature that holds numbers")
+    if is_duration(value):
+        return float(seconds(np.array([as_duration(value)]), "bandwidth")[0])
+    return number("bandwidth", value, "'auto', a timedelta or a number of seconds")
+
+
+def bound(value: Any) -> tuple[float, float]:
+    wanted = "None, a positive number or a (low, high) pair"
+    if value is None:
+        return -np.inf, np.inf
+    if not is_sequence(value):
+        size = number("bound", value, wanted)
+        if not size > 0:
+            refuse("bound", wanted, value)
+        return -size, size
+    if len(value) != 2:
+        refuse("bound", wanted, value)
+    low, high = (number("bound", end, wanted) for end in value)
+    return low, high
+
+
+def with_kernel_options(options: _Options, estimator: Any, axes: Sequence[Axis]) -> _Options:
+    """Fill in the options that the paper's estimators and baselines have in common."""
+    options.bandwidth = bandwidth(estimator.bandwidth, axes)
+    options.bound = _core.Bound(*bound(estimator.bound))
+    options.kernel = choice("kernel", estimator.kernel, _core.Kernel.__members__)
+    return options

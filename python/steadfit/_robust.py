@@ -1,0 +1,157 @@
+"""The self-tuning estimator."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.metrics import r2_score
+
+from . import _core, _parameters
+from ._axes import Axis
+from ._base import Estimator, spread_out
+from ._columns import Floats
+from ._inputs import read_labels, read_weights
+from ._parameters import Auto, Bandwidth, PerAxis
+from ._storage import Fit
+
+
+class RobustRegressor(Estimator):
+    """Finds the poisoned rows, and fits a local polynomial to the rest.
+
+    Parameters
+    ----------
+    bandwidth : "auto", float, timedelta, or one per feature
+        How far a row's influence reaches, in the feature's units (seconds for dates).
+    threshold : "auto" or float
+        The residual past which a kept row's pull stops growing, in the labels' units. A large
+        value gives the mean of the kept rows.
+    lipschitz : "auto", float, or one per feature
+        The steepest slope that the true curve can have. A given value also binds the final fit.
+    degree : "auto", 0, 1 or 2
+        The degree of the local polynomials.
+    missing : "raise" or "drop"
+        With "drop", `fit` skips rows whose features or label are missing or infinite, and a query
+        with such a feature gets NaN.
+    extrapolate : "nearest", "linear", "nan" or "raise"
+        What a query outside the box of the training rows gets.
+    n_threads : int, optional
+        None follows OpenMP's limit. The result is the same for any value.
+
+    Attributes
+    ----------
+    outliers_ : ndarray of bool, one per row given to `fit`
+        The rows that the fit distrusts. A row dropped as missing is not judged, and gets False.
+    outlier_scores_ : ndarray of float, one per row given to `fit`
+        Each label's distance from the fit, in standard deviations of the local noise. A row
+        dropped as missing gets NaN.
+    bandwidth_, lipschitz_ : ndarray, one per feature
+    threshold_ : float
+    degree_ : int
+        The values used, whether given or chosen.
+    """
+
+    __module__ = "steadfit"
+    _model_type = _core.RobustRegressor
+    _missing_advice = '; use missing="drop" to skip such rows'
+
+    outliers_: NDArray[np.bool_]
+    outlier_scores_: Floats
+    threshold_: float
+    lipschitz_: Floats
+    degree_: int
+
+    def __init__(
+        self,
+        bandwidth: Bandwidth = "auto",
+        *,
+        threshold: Auto | float = "auto",
+        lipschitz: PerAxis = "auto",
+        degree: Auto | int = "auto",
+        missing: Literal["raise", "drop"] = "raise",
+        extrapolate: Literal["nearest", "linear", "nan", "raise"] = "nearest",
+        n_threads: int | None = None,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.threshold = threshold
+        self.lipschitz = lipschitz
+        self.degree = degree
+        self.missing = missing
+        self.extrapolate = extrapolate
+        self.n_threads = n_threads
+
+    @overload
+    def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
+    @overload
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+    @overload
+    def predict(self, X: Any, return_std: bool) -> Floats | tuple[Floats, Floats]: ...
+    def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """The fitted value at each row of X; with `return_std`, also its standard error."""
+        if not return_std:
+            return super().predict(X)
+        mean, std = self._query(
+            X, lambda model, rows, n: [model.predict(rows, n), model.predict_std(rows, n)]
+        )
+        return mean, std
+
+    def predict_interval(
+        self, X: Any, level: float = 0.95, kind: Literal["mean", "label"] = "mean"
+    ) -> tuple[Floats, Floats]:
+        """Pointwise intervals (low, high) that cover with probability `level`.
+
+        They cover the true curve if `kind` is "mean", and a new clean label if it is "label".
+        """
+        share = _parameters.number("level", level)
+        target = _parameters.choice("kind", kind, _core.IntervalKind.__members__)
+        low, high = self._query(
+            X, lambda model, rows, n: model.predict_interval(rows, share, target, n)
+        )
+        return low, high
+
+    def gradient(self, X: Any) -> Floats:
+        """The fit's slope along each feature (per second for dates), in the shape of X."""
+        (slopes,) = self._query(
+            X, lambda model, rows, n: [model.gradient(rows, n).reshape(rows.shape)]
+        )
+        return slopes
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² of the prediction. With missing="drop", rows with a missing value do not count."""
+        predicted = self.predict(X)
+        labels = read_labels(y, len(predicted))
+        weights = read_weights(sample_weight, len(predicted))
+        kept = self._complete_rows(predicted[:, np.newaxis], labels)
+        if kept is not None:
+            predicted, labels = predicted[kept], labels[kept]
+            weights = None if weights is None else weights[kept]
+        return float(r2_score(labels, predicted, sample_weight=weights))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = isinstance(self.missing, str) and self.missing == "drop"
+        return tags
+
+    def _drops_missing(self) -> bool:
+        return _parameters.choice("missing", self.missing, {"raise": False, "drop": True})
+
+    def _options(self, axes: Sequence[Axis]) -> _core.RobustOptions:
+        options = _core.RobustOptions()
+        options.bandwidth = _parameters.bandwidth(self.bandwidth, axes)
+        options.threshold = _parameters.threshold(self.threshold)
+        options.lipschitz = _parameters.lipschitz(self.lipschitz)
+        if not _parameters.is_auto(self.degree):
+            options.degree = _parameters.integer("degree", self.degree, 0, "'auto', 0, 1 or 2")
+        options.extrapolate = _parameters.choice(
+            "extrapolate", self.extrapolate, _core.Extrapolate.__members__
+        )
+        return options
+
+    def _chosen(self, fit: Fit) -> dict[str, Any]:
+        return {
+            "threshold_": fit.model.threshold,
+            "lipschitz_": np.array(fit.model.lipschitz),
+            "degree_": fit.model.degree,
+            "outliers_": spread_out(fit.model.outliers, fit.kept, False),
+            "outlier_scores_": spread_out(fit.model.outlier_scores, fit.kept, np.nan),
+        }

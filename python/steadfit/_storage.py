@@ -1,0 +1,128 @@
+"""The pickle format, which every later release must still read.
+
+Format 1 is a dict:
+
+- "format": 1
+- "attributes": the parameters, and whatever else the caller set on the estimator
+- "arrays": plain numpy arrays by name, none if unfitted; the core's names begin with "model."
+- "checksum": a CRC-32 of the arrays' names, types, shapes and values
+"""
+
+import zlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._axes import Axis, Kind
+
+FORMAT = 1
+_MODEL = "model."
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class Fit(NamedTuple):
+    """Everything that fitting learns. The public fitted attributes derive from it."""
+
+    model: Any
+    axes: tuple[Axis, ...]
+    feature_names: NDArray[Any] | None
+    kept: NDArray[np.bool_] | None
+    """Per row given to fit, whether it was complete; None if all were."""
+
+
+def damaged(reason: str) -> NoReturn:
+    raise ValueError(f"the stored model is damaged: {reason}")
+
+
+def checksum(arrays: Arrays) -> int:
+    crc = 0
+    for name in sorted(arrays):
+        array = np.ascontiguousarray(arrays[name], arrays[name].dtype.newbyteorder("<"))
+        crc = zlib.crc32(f"{name} {array.dtype.str} {array.shape}".encode(), crc)
+        crc = zlib.crc32(array.data, crc)
+    return crc
+
+
+def pack(attributes: dict[str, Any], fit: Fit | None) -> dict[str, Any]:
+    arrays: Arrays = {}
+    if fit is not None:
+        arrays = {_MODEL + name: values for name, values in fit.model.save().items()}
+        arrays["axis_kinds"] = np.array([axis.kind for axis in fit.axes], dtype=np.int8)
+        arrays["axis_origins"] = np.array([axis.origin for axis in fit.axes])
+        if fit.feature_names is not None:
+            arrays["feature_names"] = fit.feature_names.astype(str)
+        if fit.kept is not None:
+            arrays["kept"] = fit.kept
+    return {
+        "format": FORMAT,
+        "attributes": attributes,
+        "arrays": arrays,
+        "checksum": checksum(arrays),
+    }
+
+
+def unpack(
+    state: object, parameters: Iterable[str], model_type: Any
+) -> tuple[dict[str, Any], Fit | None]:
+    if not isinstance(state, dict):
+        damaged(f"its state is a {type(state).__name__}, not a dict")
+    version = _entry(state, "format", int)
+    if version > FORMAT:
+        raise ValueError(
+            f"the stored model has format version {version}, from a newer steadfit; "
+            f"this one reads up to version {FORMAT}, so upgrade it"
+        )
+    if version < 1:
+        damaged(f"its format version is {version}")
+    attributes = _entry(state, "attributes", dict)
+    for name in parameters:
+        _entry(attributes, name, object)
+    arrays = _entry(state, "arrays", dict)
+    for name, array in arrays.items():
+        plain = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in "bifU"
+        if not (plain and isinstance(name, str)):
+            damaged(f"{name!r} is not a plain array")
+    if _entry(state, "checksum", int) != checksum(arrays):
+        damaged("its arrays do not match their checksum")
+    return attributes, _read_fit(arrays, model_type) if arrays else None
+
+
+def _entry(mapping: dict[Any, Any], name: str, kind: type) -> Any:
+    if name not in mapping:
+        damaged(f"{name!r} is missing")
+    if not isinstance(mapping[name], kind):
+        damaged(f"{name!r} is a {type(mapping[name]).__name__}, not a {kind.__name__}")
+    return mapping[name]
+
+
+def _array(arrays: Arrays, name: str, kind: str, size: int | None = None) -> NDArray[Any]:
+    array: NDArray[Any] = _entry(arrays, name, np.ndarray)
+    if array.dtype.kind != kind or size not in (None, array.size):
+        damaged(f"{name!r} has {array.size} values of type {array.dtype}")
+    return array
+
+
+def _read_fit(arrays: Arrays, model_type: Any) -> Fit:
+    stored = {
+        name.removeprefix(_MODEL): _array(arrays, name, "f")
+        for name in arrays
+        if name.startswith(_MODEL)
+    }
+    model = model_type.load(stored, 0)
+    features = len(model.bandwidth)
+    kinds = _array(arrays, "axis_kinds", "i", features).tolist()
+    origins = _array(arrays, "axis_origins", "f", features)
+    if not (set(kinds) <= set(Kind) and np.isfinite(origins).all()):
+        damaged(f"its axes are of kinds {kinds}, with origins {origins}")
+    axes = tuple(map(Axis, map(Kind, kinds), origins.tolist()))
+    names = kept = None
+    if "feature_names" in arrays:
+        names = _array(arrays, "feature_names", "U", features).astype(object)
+    if "kept" in arrays:
+        kept = np.array(_array(arrays, "kept", "b"))
+        if np.count_nonzero(kept) != len(getattr(model, "outlier_scores", ())):
+            damaged("'kept' does not match the model's rows")
+    return Fit(model, axes, names, kept)
