@@ -15,6 +15,7 @@ struct Access;
 }
 
 /// A row's weight at distance u <= 1 from the query, in bandwidths. Beyond that it is zero.
+/// The order is part of the stored format.
 enum class Kernel {
   trapezoid,     ///< 2 - u, the paper's
   uniform,       ///< 1

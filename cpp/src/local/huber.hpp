@@ -12,6 +12,10 @@ namespace steadfit::detail {
 /// the rows as they are.
 double huber_location(const Neighborhood& rows, double threshold, Columns& scratch);
 
+/// The same, searching from `start`, which lies among the labels. It does not read the rows' mean.
+double huber_location_from(const Neighborhood& rows, double start, double threshold,
+                           Columns& scratch);
+
 struct LocalEstimates {
   std::vector<double> values;         ///< finite, and clipped to the bound
   std::vector<std::uint8_t> covered;  ///< 0 where no row had weight and the nearest were used

@@ -5,8 +5,8 @@
 #include <functional>
 #include <vector>
 
+#include "local/ball_search.hpp"
 #include "local/neighborhood.hpp"
-#include "neighbors/kd_tree.hpp"
 #include "runtime/state.hpp"
 #include "runtime/workers.hpp"
 #include "steadfit/huber.hpp"
@@ -35,15 +35,8 @@ class LocalRows {
   const std::vector<double>& bandwidth() const { return bandwidth_; }
 
  private:
-  class Search;
-
   std::vector<double> bandwidth_;
-  Kernel kernel_;
-  bool weighted_;
-  bool tagged_;
-  KdTree tree_;
-  /// In tree order: labels, then sample weights and tags if there are any.
-  Columns values_;
+  IndexedRows rows_;
 };
 
 }  // namespace steadfit::detail

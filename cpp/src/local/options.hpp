@@ -2,7 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <vector>
 
+#include "runtime/checks.hpp"
 #include "runtime/state.hpp"
 #include "steadfit/huber.hpp"
 
@@ -13,6 +15,16 @@ void check_bound(const Bound& bound);
 
 /// Throws std::invalid_argument if the value is none of the enumerators.
 void check_kernel(Kernel kernel);
+
+/// Checks the samples and the options' bandwidth, bound and kernel. Returns the bandwidth with a
+/// value per axis, or empty if it is left to be chosen.
+template <class Options>
+std::vector<double> check_local_fit(const Samples& samples, const Options& options) {
+  check_samples(samples);
+  check_bound(options.bound);
+  check_kernel(options.kernel);
+  return per_axis("bandwidth", options.bandwidth, samples.X.cols);
+}
 
 /// Uses the names bound_low and bound_high.
 void save_bound(const Bound& bound, State& state);

@@ -1,0 +1,161 @@
+#include "local/sums_kernel.hpp"
+
+#include "runtime/simd.hpp"
+
+namespace steadfit::detail::STEADFIT_ISA {
+namespace {
+
+// The squared distance of a padding row. Real rows are within rounding of 1 or nearer.
+constexpr double kPadding = 2;
+
+void pad(double* values, std::size_t size, double value) {
+  for (std::size_t i = 0; i < kMaxLanes; i += kLanes) store(values + size + i, broadcast(value));
+}
+
+// Returns the total weight.
+template <class Shape>
+double apply_shape(const Neighborhood& rows, const Shape& shape) {
+  double* weights = rows.weights;
+  const double* sample_weights = rows.sample_weights;
+  const std::size_t size = rows.size;
+  Pack total{};
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    const Pack squares = load(weights + i);
+    Pack weight = squares < kPadding ? shape(squares) : Pack{};
+    if (sample_weights != nullptr) weight *= load(sample_weights + i);
+    store(weights + i, weight);
+    total += weight;
+  }
+  return sum(total);
+}
+
+double apply_kernel(const Neighborhood& rows, Kernel kernel) {
+  switch (kernel) {
+    case Kernel::trapezoid:
+      return apply_shape(rows, [](Pack squares) { return 2.0 - sqrt(squares); });
+    case Kernel::epanechnikov:
+      return apply_shape(rows, [](Pack squares) { return 1.0 - squares; });
+    case Kernel::tricube:
+      return apply_shape(rows, [](Pack squares) {
+        const Pack base = 1.0 - squares * sqrt(squares);
+        return base * base * base;
+      });
+    default:
+      return apply_shape(rows, [](Pack) { return broadcast(1); });
+  }
+}
+
+double middle_of(double a, double b, double c) {
+  const double low = a < b ? a : b;
+  const double high = a < b ? b : a;
+  const double raised = c < low ? low : c;
+  return raised < high ? raised : high;
+}
+
+}  // namespace
+
+void weigh(Neighborhood& rows, Kernel kernel) {
+  double* labels = rows.labels;
+  double* weights = rows.weights;
+  const std::size_t size = rows.size;
+  pad(labels, size, labels[0]);
+  pad(weights, size, kPadding);
+  if (rows.sample_weights != nullptr) pad(rows.sample_weights, size, 0);
+
+  const double factor = kTotalWeight / apply_kernel(rows, kernel);
+  Pack lowest = broadcast(labels[0]);
+  Pack highest = lowest;
+  Pack moment{};
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    const Pack weight = load(weights + i) * factor;
+    const Pack label = load(labels + i);
+    store(weights + i, weight);
+    moment += weight * label;
+    lowest = min(lowest, label);
+    highest = max(highest, label);
+  }
+  rows.lowest = least(lowest);
+  rows.highest = greatest(highest);
+  rows.mean = middle_of(rows.lowest, rows.highest, sum(moment) / kTotalWeight);
+}
+
+Score score_at(const Neighborhood& rows, double location, double threshold) {
+  const Pack limit = broadcast(threshold);
+  Pack value{};
+  Pack slope{};
+  Pack margin = limit;
+  for (std::size_t i = 0; i < rows.size; i += kLanes) {
+    const Pack weight = load(rows.weights + i);
+    const Pack residual = load(rows.labels + i) - location;
+    const Pack excess = abs(residual) - limit;
+    value += weight * min(max(residual, -limit), limit);
+    slope = excess < 0 ? slope + weight : slope;
+    margin = min(margin, abs(excess));
+  }
+  return {sum(value), sum(slope), least(margin)};
+}
+
+// Quickselect: each round weighs the two sides of a pivot, and keeps the one with the answer.
+Quantile quantile(const Neighborhood& rows, const double* weights, double target,
+                  const ColumnsView& scratch) {
+  double* kept_labels = scratch.data;
+  double* kept_weights = scratch.data + scratch.stride;
+  const double* labels = rows.labels;
+  std::size_t size = rows.size;
+  double passed = 0;
+  for (std::uint32_t place = 0;;) {
+    const auto draw = [&] {
+      place += 0x9E3779B9U;
+      return labels[static_cast<std::uint64_t>(place) * size >> 32U];
+    };
+    const double first = draw();
+    const double second = draw();
+    const Pack pivot = broadcast(middle_of(first, second, draw()));
+    Pack below{};
+    Pack at{};
+    for (std::size_t i = 0; i < size; i += kLanes) {
+      const Pack label = load(labels + i);
+      const Pack weight = load(weights + i);
+      below = label < pivot ? below + weight : below;
+      at = label == pivot ? at + weight : at;
+    }
+    const Quantile here{least(pivot), passed + sum(below), sum(at)};
+    const bool lower = here.below >= target;
+    if (!lower && here.below + here.at >= target) return here;
+
+    std::size_t kept = 0;
+    for (std::size_t i = 0; i < size; i += kLanes) {
+      const Pack label = load(labels + i);
+      const Pack weight = load(weights + i);
+      const Lanes dropped = lower ? at_most(pivot, label) : at_most(label, pivot);
+      const Lanes lanes = first_lanes(size - i) & ~dropped;
+      store(kept_labels + kept, compress(label, lanes));
+      store(kept_weights + kept, compress(weight, lanes));
+      kept += count(lanes);
+    }
+    if (kept == 0) return here;  // Rounding put the target just outside the weights.
+    store(kept_labels + kept, pivot);
+    store(kept_weights + kept, Pack{});
+    if (!lower) passed = here.below + here.at;
+    labels = kept_labels;
+    weights = kept_weights;
+    size = kept;
+  }
+}
+
+Sums sum_window(const Neighborhood& rows, const Window& window) {
+  Pack total{};
+  Pack moment{};
+  for (std::size_t i = 0; i < rows.size; i += kLanes) {
+    const Pack label = load(rows.labels + i);
+    const Pack clipped = min(max(label, broadcast(window.low)), broadcast(window.high));
+    Pack weight = clipped == label ? load(rows.weights + i) : Pack{};
+    weight = label == window.low ? weight * window.low_share : weight;
+    weight = label == window.high ? weight * window.high_share : weight;
+    total += weight;
+    moment += weight * clipped;
+  }
+  return {sum(total), sum(moment)};
+}
+
+}  // namespace steadfit::detail::STEADFIT_ISA
