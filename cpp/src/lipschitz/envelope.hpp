@@ -10,6 +10,9 @@
 
 namespace steadfit::detail {
 
+/// Halfway between two values, without overflow.
+inline double midpoint(double a, double b) { return a == b ? a : a / 2 + b / 2; }
+
 /// The most that a function can change from `a` to `b` if its slope along axis k is at most
 /// lipschitz[k].
 inline double allowed_change(const double* a, const double* b, VectorView lipschitz) {
@@ -35,7 +38,7 @@ struct Envelope {
   /// Nodes that break the limit among themselves make the envelopes cross; their midpoint is then
   /// the value that breaks it least.
   double clamp(double value) const {
-    return low <= high ? std::clamp(value, low, high) : low / 2 + high / 2;
+    return low <= high ? std::clamp(value, low, high) : midpoint(low, high);
   }
 };
 

@@ -15,6 +15,12 @@ std::string describe(const std::vector<std::size_t>& shape) {
   return text;
 }
 
+std::size_t grid_edges(std::size_t nodes, const std::vector<std::size_t>& shape) {
+  std::size_t edges = 0;
+  for (const std::size_t length : shape) edges += axis_edges(nodes, length);
+  return edges;
+}
+
 }  // namespace
 
 std::size_t grid_size(const char* name, const std::vector<std::size_t>& shape) {
@@ -26,14 +32,16 @@ std::size_t grid_size(const char* name, const std::vector<std::size_t>& shape) {
     }
     nodes *= length;
   }
+  if (grid_edges(nodes, shape) > kMaxEdges) {
+    reject(name, " is too large: ", describe(shape), " nodes make ", grid_edges(nodes, shape),
+           " pairs of neighbours; the limit is ", kMaxEdges);
+  }
   return nodes;
 }
 
 Graph grid_graph(const std::vector<std::size_t>& shape, const std::vector<double>& limits) {
-  Graph graph{grid_size("grid", shape), {}};
-  std::size_t edges = 0;
-  for (const std::size_t length : shape) edges += graph.nodes / length * (length - 1);
-  graph.edges.reserve(edges);
+  Graph graph{grid_size("grid", shape), {}, shape};
+  graph.edges.reserve(grid_edges(graph.nodes, shape));
   std::size_t block = graph.nodes;
   for (std::size_t axis = 0; axis < shape.size(); ++axis) {
     const std::size_t stride = block / shape[axis];
