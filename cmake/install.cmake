@@ -8,9 +8,9 @@ install(DIRECTORY cpp/include/steadfit TYPE INCLUDE)
 install(EXPORT steadfit-targets NAMESPACE steadfit:: DESTINATION ${package_dir})
 
 # The library is static, so whoever links it must find what it links.
-get_target_property(linked steadfit LINK_LIBRARIES)
+get_target_property(linked steadfit INTERFACE_LINK_LIBRARIES)
 set(uses_openmp OFF)
-if(OpenMP::OpenMP_CXX IN_LIST linked)
+if(linked MATCHES "OpenMP::")
   set(uses_openmp ON)
 endif()
 

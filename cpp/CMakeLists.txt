@@ -20,7 +20,11 @@ if(STEADFIT_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()
 if(STEADFIT_OPENMP AND OpenMP_CXX_FOUND)
-  target_link_libraries(steadfit PRIVATE OpenMP::OpenMP_CXX)
+  # One file holds all the threading, so switching OpenMP on or off recompiles only that file.
+  set(threading src/runtime/workers.cpp)
+  set_source_files_properties(${threading} PROPERTIES
+    COMPILE_FLAGS "${OpenMP_CXX_FLAGS}" INCLUDE_DIRECTORIES "${OpenMP_CXX_INCLUDE_DIRS}")
+  target_link_libraries(steadfit INTERFACE $<LINK_ONLY:OpenMP::OpenMP_CXX>)
   # GCC has this function while reporting an OpenMP version that lacks it, so try to link it.
   include(CheckCXXSourceCompiles)
   set(CMAKE_REQUIRED_LIBRARIES OpenMP::OpenMP_CXX)
@@ -33,6 +37,6 @@ if(STEADFIT_OPENMP AND OpenMP_CXX_FOUND)
     int main() { return omp_pause_resource_all(omp_pause_soft) + pthread_atfork(0, 0, 0); }"
     STEADFIT_PAUSE_BEFORE_FORK)
   if(STEADFIT_PAUSE_BEFORE_FORK)
-    target_compile_definitions(steadfit PRIVATE STEADFIT_PAUSE_BEFORE_FORK)
+    set_property(SOURCE ${threading} PROPERTY COMPILE_DEFINITIONS STEADFIT_PAUSE_BEFORE_FORK)
   endif()
 endif()

@@ -10,8 +10,18 @@ export MPLBACKEND=Agg
 export CMAKE_GENERATOR=Ninja
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
 
+# The C++ tests, with Catch2 from pip as a fallback. In CI, warnings are errors.
+test_options=(-DSTEADFIT_TESTS=ON -DSTEADFIT_WERROR="${CI:-OFF}"
+  -DCMAKE_INCLUDE_PATH="$work/catch2/catch2/install/include")
+
 pip_install() {
   "$work/venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@"
+}
+
+# install_steadfit EXTRAS. The C++ tests share this build, so the library is compiled only once.
+install_steadfit() {
+  CMAKE_ARGS="-DSTEADFIT_WERROR=${CI:-OFF}" pip_install --no-build-isolation \
+    --config-settings build-dir="$work/release" ".[$1]"
 }
 
 # build_and_test FOLDER SOURCE [CMAKE OPTION...]
@@ -21,12 +31,6 @@ build_and_test() {
   cmake -S "$source" -B "$folder" --log-level=WARNING "$@"
   cmake --build "$folder"
   ctest --test-dir "$folder" --output-on-failure --no-tests=error
-}
-
-# cpp_tests FOLDER [CMAKE OPTION...]
-cpp_tests() {
-  build_and_test "$1" . -DSTEADFIT_TESTS=ON -DSTEADFIT_WERROR="${CI:-OFF}" \
-    -DCMAKE_INCLUDE_PATH="$work/catch2/catch2/install/include" "${@:2}"
 }
 
 # run_steps "EVERY STEP" [CHOSEN STEP...] calls step_NAME for the chosen steps, or for every step.

@@ -1,6 +1,7 @@
 # A stand-alone project that uses steadfit as any other would.
 cmake_minimum_required(VERSION 3.21...4.0)
 project(steadfit_consumer LANGUAGES CXX)
+enable_testing()
 
 set(STEADFIT_SOURCE "" CACHE PATH "Build steadfit from this folder instead of finding it installed")
 if(STEADFIT_SOURCE)
@@ -12,5 +13,4 @@ endif()
 add_executable(consumer main.cpp)
 target_link_libraries(consumer PRIVATE steadfit::steadfit)
 
-enable_testing()
 add_test(NAME consumer COMMAND consumer)
