@@ -9,13 +9,12 @@ export PATH=$work/venv/bin:$PATH
 export MPLBACKEND=Agg
 export CMAKE_GENERATOR=Ninja
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
+export CMAKE_INCLUDE_PATH=$work/catch2/catch2/install/include
 
-# The C++ tests, with Catch2 from pip as a fallback. In CI, warnings are errors.
-test_options=(-DSTEADFIT_TESTS=ON -DSTEADFIT_WERROR="${CI:-OFF}"
-  -DCMAKE_INCLUDE_PATH="$work/catch2/catch2/install/include")
+test_options=(-DSTEADFIT_TESTS=ON -DSTEADFIT_WERROR="${CI:-OFF}")
 
 pip_install() {
-  "$work/venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@"
+  "$work/venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile "$@"
 }
 
 # install_steadfit EXTRAS. The C++ tests share this build, so the library is compiled only once.
