@@ -23,7 +23,8 @@ struct LipschitzOptions {
   std::vector<double> lipschitz = {};
   Bound bound = {};
   /// Nodes per axis, the first and last on the edges of `domain`. If empty, up to three features
-  /// get a grid that resolves the bandwidth, and more get a neighbour graph over the rows.
+  /// get a grid that resolves the bandwidth. More features, or a domain too many bandwidths wide,
+  /// get a neighbour graph over the rows.
   std::vector<std::size_t> grid = {};
   /// (low, high) per feature; the box of the training rows if empty.
   std::vector<std::pair<double, double>> domain = {};
@@ -46,7 +47,7 @@ class LipschitzRegressor {
   double threshold() const;
   /// One value per feature.
   const std::vector<double>& lipschitz() const;
-  /// False if the projection stopped short of its optimum. The fit obeys the limits even then.
+  /// False if the projection stopped short of its optimum.
   bool converged() const;
 
  private:

@@ -6,12 +6,10 @@
 #include <cstddef>
 #include <limits>
 
+#include "local/neighborhood.hpp"
 #include "steadfit/common.hpp"
 
 namespace steadfit::detail {
-
-/// Halfway between two values, without overflow.
-inline double midpoint(double a, double b) { return a == b ? a : a / 2 + b / 2; }
 
 /// The most that a function can change from `a` to `b` if its slope along axis k is at most
 /// lipschitz[k].

@@ -7,9 +7,9 @@
 #include <numeric>
 #include <utility>
 
-#include "lipschitz/envelope.hpp"
 #include "lipschitz/parts.hpp"
 #include "lipschitz/shortest_paths.hpp"
+#include "local/neighborhood.hpp"
 
 namespace steadfit::detail {
 namespace {
