@@ -68,6 +68,11 @@ class Axis(NamedTuple):
             return as_floats(values - last_digits) - self.origin + as_floats(last_digits)
         return as_floats(values) - self.origin
 
+    def describe_origin(self) -> str:
+        if self.kind == Kind.NUMBERS:
+            return f"from {self.origin:.0f}"
+        return f"in seconds from {np.datetime64(int(self.origin), 's')}"
+
     def restore(self, measured: Floats) -> NDArray[Any]:
         """What to draw for measured values: dates (UTC) as dates, durations as seconds."""
         if self.kind in (Kind.NUMBERS, Kind.DURATIONS):

@@ -27,6 +27,15 @@ def spread_out(values: NDArray[Any], kept: NDArray[np.bool_] | None, blank: Any)
     return result
 
 
+def _origins(columns: Sequence[Column], axes: Sequence[Axis]) -> str:
+    """What a reader needs to make sense of the coordinates that the core quotes."""
+    return "".join(
+        f" ({column.label} is counted {axis.describe_origin()})"
+        for column, axis in zip(columns, axes, strict=True)
+        if axis.origin != 0
+    )
+
+
 class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """A subclass names its class in the core, and translates its parameters and chosen values.
 
@@ -108,8 +117,9 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         kept = self._complete_rows(rows)
         try:
             answers = ask(fit.model, rows if kept is None else rows[kept], n_threads)
-        except ValueError:
+        except ValueError as error:
             self._refuse_missing(table.columns)
+            error.args = (str(error) + _origins(table.columns, fit.axes),)
             raise
         return [spread_out(answer, kept, np.nan) for answer in answers]
 

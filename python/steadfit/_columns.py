@@ -57,7 +57,8 @@ def read_column(data: Any, label: str) -> Column:
         data, zone = _from_pandas(data)
     elif is_from("polars", data, "Series"):
         zone = getattr(data.dtype, "time_zone", None)
-        data = (data.cast(float) if data.dtype.is_decimal() else data).to_numpy()
+        beyond_numpy = data.dtype.is_decimal() or str(data.dtype).endswith("Int128")
+        data = (data.cast(float) if beyond_numpy else data).to_numpy()
     elif isinstance(data, np.ma.MaskedArray):
         data = _from_masked(data)
     if data.ndim != 1:

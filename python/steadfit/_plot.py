@@ -49,6 +49,8 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     if not known.any():
         raise ValueError("X and y have no complete row to draw")
     rows, labels, distrusted = rows[known], labels[known], distrusted[known]
+    if np.abs(rows).max() > _LARGEST_DRAWN:
+        raise ValueError(f"X has values beyond ±{_LARGEST_DRAWN:g}, which matplotlib cannot draw")
 
     if ax is None:
         ax = _new_axes()
