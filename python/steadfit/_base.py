@@ -44,6 +44,7 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     _model_type: ClassVar[Any]
     _missing_advice: ClassVar[str] = "; leave such rows out"
+    _fit: Fit
     n_threads: int | None
 
     n_features_in_: int
@@ -79,8 +80,9 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         n_threads = _parameters.threads(self.n_threads)
         table = Table(X)
         draft = object.__new__(type(self))
-        draft.__dict__.update(self.__dict__)
-        validate_data(draft, table.data, y, skip_check_array=True)
+        draft.__dict__.update(self._given())
+        if table.is_frame:
+            validate_data(draft, table.data, y, skip_check_array=True)
         labels = read_labels(y, table.n_rows)
         weights = read_weights(sample_weight, table.n_rows)
         axes = table.axes()
@@ -109,10 +111,10 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _query(self, X: Any, ask: Callable[[Any, Floats, int], Sequence[Floats]]) -> list[Floats]:
         """The arrays that ask(model, rows, n_threads) gives, each with an entry per row of X."""
         check_is_fitted(self)
-        fit: Fit = self._fit
+        fit = self._fit
         n_threads = _parameters.threads(self.n_threads)
         table = Table(X)
-        validate_data(self, table.data, reset=False, skip_check_array=True)
+        self._check_columns(table)
         rows = table.rows(fit.axes)
         kept = self._complete_rows(rows)
         try:
@@ -122,6 +124,12 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             error.args = (str(error) + _origins(table.columns, fit.axes),)
             raise
         return [spread_out(answer, kept, np.nan) for answer in answers]
+
+    def _check_columns(self, table: Table) -> None:
+        """scikit-learn's check is slow beside a small query, so it is skipped where it must pass."""
+        named = table.is_frame or self._fit.feature_names is not None
+        if named or len(table.columns) != len(self._fit.axes):
+            validate_data(self, table.data, reset=False, skip_check_array=True)
 
     def _complete_rows(self, rows: Floats, labels: Floats | None = None) -> NDArray[Any] | None:
         """Which rows to pass to the core, or None for all."""
@@ -147,14 +155,16 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             fitted["feature_names_in_"] = fit.feature_names
         self.__dict__.update(fitted, _fit=fit, _derived={*fitted, "_fit", "_derived"})
 
+    def _given(self) -> dict[str, Any]:
+        """The parameters, and any other attribute that `_adopt` did not set."""
+        derived = getattr(self, "_derived", ())
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fit")
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self)
-        derived = state.get("_derived", ())
-        attributes = {name: value for name, value in state.items() if name not in derived}
-        return _storage.pack(attributes, state.get("_fit"))
+        return _storage.pack(self._given(), getattr(self, "_fit", None))
 
     def __setstate__(self, state: object) -> None:
         attributes, fit = _storage.unpack(state, self._get_param_names(), self._model_type)

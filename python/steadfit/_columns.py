@@ -23,7 +23,9 @@ class Column(NamedTuple):
 def is_from(library: str, data: object, *classes: str) -> bool:
     """Whether `data` is of one of an optional library's classes, without importing the library."""
     module = sys.modules.get(library)
-    return module is not None and isinstance(data, tuple(getattr(module, c) for c in classes))
+    if module is None or type(data) is np.ndarray:
+        return False
+    return isinstance(data, tuple(getattr(module, name) for name in classes))
 
 
 def is_frame(data: object) -> bool:

@@ -32,8 +32,9 @@ class Table:
         data = as_container(X, "X")
         _check_shape(data.shape)
         self.data = data
+        self.is_frame = is_frame(data)
         self.n_rows: int = data.shape[0]
-        self.names: list[Any] = list(data.columns if is_frame(data) else range(data.shape[1]))
+        self.names: list[Any] = list(data.columns if self.is_frame else range(data.shape[1]))
         self.columns = [
             read_column(values, f"column {name!r} of X")
             for name, values in zip(self.names, _split(data), strict=True)
@@ -74,6 +75,8 @@ def read_numbers(data: Any, name: str) -> Floats:
 
 
 def read_labels(y: Any, n_rows: int) -> Floats:
+    if y is None:
+        raise ValueError("this call requires y to be passed, but the target y is None")
     data = as_container(y, "y")
     if data.shape == (n_rows, 1):
         message = "A column-vector y was passed when a 1d array was expected; it was flattened."

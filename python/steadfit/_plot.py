@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from . import _core, _parameters
 from ._axes import Axis, Kind
 from ._base import Estimator
-from ._columns import Floats, is_frame
+from ._columns import Floats
 from ._inputs import Table, as_table, read_labels
 from ._robust import RobustRegressor
 
@@ -39,7 +39,7 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     table = Table(as_table(X))
     # A lone series or array need not carry the name that the feature was fitted under.
     if len(np.shape(X)) != 1 or model.n_features_in_ != 1:
-        validate_data(model, table.data, reset=False, skip_check_array=True)
+        model._check_columns(table)
     axes = model._fit.axes
     rows, labels = table.rows(axes), read_labels(y, table.n_rows)
     distrusted = getattr(model, "outliers_", np.empty(0))
@@ -62,7 +62,7 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     else:
         _draw_map(ax, model, rows, distrusted, y_name)
     for index, axis in enumerate(axes):
-        name = table.names[index] if is_frame(table.data) else None
+        name = table.names[index] if table.is_frame else None
         default = "x" if len(axes) == 1 else f"x{index}"
         title = name if isinstance(name, str) and name else default
         _label_axis((ax.xaxis, ax.yaxis)[index], axis, title, table.columns[index].zone)
