@@ -1,0 +1,51 @@
+"""What the tests of the Python layer share."""
+
+import subprocess
+import sys
+import textwrap
+from functools import partial
+
+import numpy as np
+import pytest
+
+import steadfit
+from steadfit import baselines
+
+ROBUST_ESTIMATORS = {
+    "HuberKernelRegressor": steadfit.HuberKernelRegressor,
+    "LipschitzRegressor": steadfit.LipschitzRegressor,
+    "RobustRegressor": steadfit.RobustRegressor,
+}
+ESTIMATORS = {
+    **ROBUST_ESTIMATORS,
+    "NadarayaWatson": baselines.NadarayaWatson,
+    "MedianOfMeans": partial(baselines.MedianOfMeans, random_state=0),
+    "TrimmedMean": baselines.TrimmedMean,
+}
+
+every_estimator = pytest.mark.parametrize("make", ESTIMATORS.values(), ids=ESTIMATORS)
+every_robust_estimator = pytest.mark.parametrize(
+    "make", ROBUST_ESTIMATORS.values(), ids=ROBUST_ESTIMATORS
+)
+
+
+def truth(X):
+    return np.sin(2 * np.pi * X).sum(axis=1)
+
+
+def wave(rows=300, features=1, noise=0.1, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(size=(rows, features))
+    return X, truth(X) + noise * rng.normal(size=rows)
+
+
+def fitted_values(make, X, y, **params):
+    return make(**params).fit(X, y).predict(X)
+
+
+def run_python(code, *arguments):
+    """Run code in a new interpreter, so that a hang or a crash fails one test. Gives its output."""
+    command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.strip()

@@ -1,0 +1,138 @@
+import copy
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import NotFittedError
+
+from steadfit import RobustRegressor
+from steadfit._storage import checksum
+from support import ESTIMATORS, every_estimator, wave
+
+
+def fitted(make, features=2):
+    X, y = wave(60, features)
+    y[::10] = 9
+    frame = pd.DataFrame(X, columns=list("abcde")[:features])
+    frame["a"] = pd.Timestamp("2020-01-01", tz="UTC") + pd.to_timedelta(X[:, 0], unit="D")
+    return make().fit(frame, y, 1.0 + np.arange(60) % 3), frame
+
+
+def loaded(model, state):
+    blank = object.__new__(type(model))
+    blank.__setstate__(state)
+    return blank
+
+
+def assert_same_attributes(model, other):
+    assert vars(model).keys() == vars(other).keys()
+    for name, value in vars(model).items():
+        if not name.startswith("_"):
+            assert_array_equal(getattr(other, name), value)
+
+
+@pytest.mark.parametrize("features", [1, 2, 5])
+@every_estimator
+def test_a_loaded_model_gives_the_same_bits(make, features):
+    model, X = fitted(make, features)
+    model.note = "kept"
+    for other in (pickle.loads(pickle.dumps(model)), copy.deepcopy(model)):
+        assert_same_attributes(model, other)
+        assert_array_equal(other.predict(X), model.predict(X))
+
+
+def test_dropped_rows_intervals_and_extrapolation_survive():
+    X, y = wave()
+    y[3], y[4] = np.nan, 1.7e308
+    model = RobustRegressor(missing="drop", extrapolate="linear").fit(X, y)
+    other = pickle.loads(pickle.dumps(model))
+    assert_same_attributes(model, other)
+    assert_array_equal(other.predict_interval(2 * X), model.predict_interval(2 * X))
+    assert_array_equal(other.gradient(2 * X), model.gradient(2 * X))
+
+
+@every_estimator
+def test_an_unfitted_estimator_stays_unfitted(make):
+    other = pickle.loads(pickle.dumps(make(0.5)))
+    assert other.get_params() == make(0.5).get_params()
+    with pytest.raises(NotFittedError):
+        other.predict([[0]])
+
+
+@every_estimator
+def test_a_pickle_names_only_numpy_and_the_public_class(make):
+    model, _ = fitted(make)
+    operations = pickletools.genops(pickle.dumps(model, protocol=3))
+    modules = {arg.split()[0] for operation, arg, _ in operations if operation.name == "GLOBAL"}
+    ours = {module for module in modules if not module.startswith("numpy")}
+    assert ours in ({"steadfit"}, {"steadfit.baselines"})
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_format_1_still_opens(name):
+    path = Path(__file__).parent / "pickles" / "format1" / f"{name}.pickle"
+    for model, X, expected in pickle.loads(path.read_bytes()):
+        assert type(model).__name__ == name
+        assert_allclose(model.predict(X), expected, atol=1e-9)  # Processors round differently.
+
+
+@every_estimator
+def test_a_newer_format_is_refused(make):
+    model, _ = fitted(make)
+    with pytest.raises(ValueError, match="format version 2, from a newer steadfit"):
+        loaded(model, {"format": 2})
+
+
+@every_estimator
+def test_a_damaged_outline_is_refused(make):
+    model, _ = fitted(make)
+    state = model.__getstate__()
+    damaged = [None, [], {}, {**state, "format": 0}, {**state, "format": "1"}]
+    for key in state:
+        damaged += [{name: state[name] for name in state if name != key}]
+        damaged += [{**state, key: value} for value in (None, {}, {1: 2})]
+    for broken in damaged:
+        with pytest.raises(ValueError, match="damaged"):
+            loaded(model, broken)
+
+
+def damaged_arrays(arrays):
+    """Copies of `arrays`, each with one array gone, resized, retyped or changed in one place."""
+    rng = np.random.default_rng(0)
+    for name, array in arrays.items():
+        yield {other: arrays[other] for other in arrays if other != name}
+        variants = [array[:0], array[:-1], np.tile(array, 2), array[::-1], array.astype(str)]
+        if array.size > 0 and array.dtype.kind == "f":
+            for value in (np.nan, np.inf, -1, 0, 0.5, 3, 1e-320, 2.0**31, 1e18, 1.7e308, -1.7e308):
+                variants.append(array.copy())
+                variants[-1][rng.integers(array.size)] = value
+        for variant in variants:
+            if variant.tobytes() != array.tobytes():
+                yield {**arrays, name: variant}
+
+
+@every_estimator
+def test_any_change_to_an_array_is_noticed(make):
+    model, _ = fitted(make)
+    state = model.__getstate__()
+    for arrays in damaged_arrays(state["arrays"]):
+        with pytest.raises(ValueError, match="damaged"):
+            loaded(model, {**state, "arrays": arrays})
+
+
+@pytest.mark.parametrize("features", [1, 2, 5])
+@every_estimator
+def test_damage_behind_a_matching_checksum_is_refused_or_harmless(make, features):
+    model, _ = fitted(make, features)
+    state = model.__getstate__()
+    for arrays in damaged_arrays(state["arrays"]):
+        try:
+            other = loaded(model, {**state, "arrays": arrays, "checksum": checksum(arrays)})
+        except ValueError:
+            continue
+        queries = np.random.default_rng(0).uniform(size=(5, features))
+        assert other._fit.model.predict(queries, 1).shape == (5,)

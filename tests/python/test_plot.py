@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import dates, pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import NotFittedError
+
+from steadfit import RobustRegressor, plot
+from support import every_estimator, run_python, wave
+
+
+def drawn(model, X, y):
+    """The Axes, rendered, and its lines by label."""
+    ax = Figure().subplots()
+    assert plot(model, X, y, ax) is ax
+    ax.figure.draw_without_rendering()
+    return ax, {line.get_label(): line for line in ax.lines}
+
+
+@every_estimator
+def test_the_curve_is_the_prediction(make):
+    X, y = wave()
+    model = make().fit(X, y)
+    _, lines = drawn(model, X[:, 0], y)
+    grid, curve = lines["fit"].get_data()
+    assert_array_equal(curve, model.predict(grid[:, None]))
+
+
+def test_distrusted_rows_and_the_band_are_drawn():
+    X, y = wave()
+    y[:10], y[10] = 4, np.nan
+    model = RobustRegressor(missing="drop").fit(X, y)
+    ax, lines = drawn(model, X, y)
+    assert_array_equal(lines["distrusted"].get_xdata(), X[model.outliers_, 0])
+    assert len(lines["data"].get_xdata()) == len(y) - 1 - model.outliers_.sum()
+    assert [band.get_label() for band in ax.collections] == ["95% band"]
+    assert "distrusted" not in drawn(model, X[:50], y[:50])[1]
+
+
+def test_labels_off_the_scale_do_not_flatten_the_curve():
+    X, y = wave()
+    y[:5], y[5:10] = 1.7e308, -1.7e308
+    ax, lines = drawn(RobustRegressor().fit(X, y), X, y)
+    assert np.abs(ax.get_ylim()).max() < 2
+    assert_array_equal(lines["off the scale"].get_xdata(), X[:5, 0])
+
+
+def test_dates_get_a_date_axis_in_their_zone():
+    times = pd.Series(pd.date_range("2021-03-01", periods=24, freq="h", tz="Asia/Tokyo"), name="at")
+    y = pd.Series(np.arange(24.0), name="level")
+    ax, _ = drawn(RobustRegressor().fit(times.to_frame(), y), times, y)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("at", "level")
+    assert_allclose(ax.dataLim.intervalx, dates.date2num([times[0], times[23]]), atol=1e-6, rtol=0)
+    assert ax.get_xticklabels()[0].get_text() == "Mar-01"
+
+
+def test_two_features_give_a_map():
+    X, _ = wave(500, 2)
+    y = X[:, 0] + 10 * X[:, 1]
+    y[:10] = 50
+    ax, lines = drawn(RobustRegressor().fit(X, y), X, y)
+    surface = ax.collections[0].get_array()
+    assert_allclose([surface[0, -1], surface[-1, 0]], [1, 10], atol=0.2)
+    assert_array_equal(lines["distrusted"].get_xydata(), X[:10])
+
+
+def test_without_axes_it_makes_a_figure():
+    X, y = wave()
+    ax = plot(RobustRegressor().fit(X, y), X, y)
+    assert ax.figure is pyplot.gcf()
+    pyplot.close(ax.figure)
+
+
+def test_what_cannot_be_drawn_is_refused():
+    X, y = wave(features=3)
+    with pytest.raises(NotFittedError):
+        plot(RobustRegressor(), X, y)
+    with pytest.raises(ValueError, match="1 or 2 features, but the model has 3"):
+        plot(RobustRegressor().fit(X, y), X, y)
+    with pytest.raises(ValueError, match="X has 1 features"):
+        plot(RobustRegressor().fit(X[:, :2], y), X[:, 0], y)
+    with pytest.raises(TypeError, match="steadfit estimator, got str"):
+        plot("model", X, y)
+
+
+def test_the_package_works_without_its_optional_libraries():
+    output = run_python("""
+        import sys
+        sys.modules.update(dict.fromkeys(["matplotlib", "pandas", "polars"]))
+        import steadfit
+        X, y = [[1], [2], [3]], [1, 2, 3]
+        steadfit.smooth(X, y)
+        try:
+            steadfit.plot(steadfit.RobustRegressor().fit(X, y), X, y)
+        except ImportError as error:
+            print(error)
+    """)
+    assert "needs matplotlib" in output

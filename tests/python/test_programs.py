@@ -1,0 +1,146 @@
+"""steadfit inside a larger program: threads, processes and signals."""
+
+import os
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from sklearn.exceptions import NotFittedError
+
+from support import every_estimator, every_robust_estimator, fitted_values, run_python, wave
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and interval timers")
+
+ENDLESS_PREDICTION = """
+        import numpy as np, steadfit
+        X = np.random.default_rng(0).uniform(size=(300_000, 2))
+        model = steadfit.HuberKernelRegressor(2.0, threshold=0.1).fit(X, X[:, 0])
+        endless = np.tile(X, (20, 1))
+"""
+
+
+@pytest.mark.parametrize("features", [1, 2, 5])
+@every_estimator
+def test_the_number_of_threads_changes_no_bit(make, features):
+    X, y = wave(20_000 if features < 5 else 2000, features)
+    y[::10] = 9
+    one, two = (make(n_threads=count).fit(X, y).predict(X[:2000]) for count in (1, 2))
+    assert_array_equal(one, two)
+
+
+@every_estimator
+def test_threads_may_share_a_model(make):
+    X, y = wave(2000, 2)
+    model = make().fit(X, y)
+    with ThreadPoolExecutor(4) as pool:
+        parts = list(pool.map(model.predict, np.split(X, 8)))
+    assert_array_equal(np.concatenate(parts), model.predict(X))
+
+
+@every_estimator
+def test_joblib_processes_fit_and_predict(make):
+    X, y = wave(2000)
+    model = make().fit(X, y)
+    jobs = [joblib.delayed(make().fit)(X, y), joblib.delayed(model.predict)(X)]
+    fitted_there, predicted_there = joblib.Parallel(2, max_nbytes=100)(jobs)  # Memory-mapped.
+    assert_array_equal(fitted_there.predict(X), model.predict(X))
+    assert_array_equal(predicted_there, model.predict(X))
+
+
+@posix_only
+def test_a_child_forked_after_a_fit_can_fit():
+    output = run_python("""
+        import os, signal, numpy as np, steadfit
+        X = np.random.default_rng(0).uniform(size=(50_000, 2))
+        kinds = steadfit.HuberKernelRegressor, steadfit.LipschitzRegressor, steadfit.RobustRegressor
+        def work():
+            return [kind(n_threads=2).fit(X, X[:, 0]).predict(X[:5000]) for kind in kinds]
+        expected = work()
+        if os.fork() == 0:
+            signal.alarm(60)
+            os._exit(0 if np.array_equal(work(), expected) else 1)
+        print(os.wait()[1], np.array_equal(work(), expected))
+    """)
+    assert output == "0 True"
+
+
+@posix_only
+def test_ctrl_c_stops_a_call_that_would_take_hours():
+    """The signal comes from a Python thread, which can run only if the GIL is released."""
+    output = run_python(
+        ENDLESS_PREDICTION
+        + """
+        import os, signal, threading
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        before = model.predict(X[:5])
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            model.predict(endless)
+        except KeyboardInterrupt:
+            print(np.array_equal(model.predict(X[:5]), before))
+        """
+    )
+    assert output == "True"
+
+
+def test_a_busy_daemon_thread_does_not_abort_the_exit():
+    run_python(
+        ENDLESS_PREDICTION
+        + """
+        import threading, time
+        class SlowExit:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.3)
+        slow_exit = SlowExit()
+        threading.Thread(target=model.predict, args=(endless,), daemon=True).start()
+        time.sleep(0.2)
+        """
+    )
+
+
+@posix_only
+@every_robust_estimator
+def test_an_interrupted_fit_leaves_the_estimator_unfitted_and_usable(make):
+    X, y = wave(1_000_000, 2)
+    model = make()
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.005)
+            model.fit(X, y)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    with pytest.raises(NotFittedError):
+        model.predict(X)
+    X, y = wave()
+    assert_array_equal(model.fit(X, y).predict(X), fitted_values(make, X, y))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_threads_start_only_when_allowed_and_useful():
+    output = run_python("""
+        import os, numpy as np, steadfit, threadpoolctl
+        def threads():
+            return len(os.listdir("/proc/self/task"))
+        X = np.random.default_rng(0).uniform(size=(50_000, 2))
+        kinds = steadfit.HuberKernelRegressor, steadfit.LipschitzRegressor, steadfit.RobustRegressor
+        at_first = threads()
+        with threadpoolctl.threadpool_limits(1, "openmp"):
+            models = [kind().fit(X, X[:, 0]) for kind in kinds]
+            steadfit.project_lipschitz(X[:5000], 0.1)
+            for model in models:
+                model.predict(X[:5000])
+        print(threads() - at_first)
+        with threadpoolctl.threadpool_limits(2, "openmp"):
+            for model in models:
+                model.predict(X[:1])
+            print(threads() - at_first)
+            models[0].predict(X[:5000])
+            print(threads() - at_first)
+    """)
+    assert output.split() == ["0", "0", "1"]
