@@ -41,12 +41,22 @@ void BallSearch::expect(const double* low, const double* high, std::size_t count
   if (count < 3) return;
   const std::size_t axes = rows_.tree.dimension();
   const double* scale = rows_.tree.scale().data();
-  centre_.resize(axes);
-  for (std::size_t axis = 0; axis < axes; ++axis) centre_[axis] = midpoint(low[axis], high[axis]);
-  const std::size_t alone = find_runs({centre_.data(), centre_.data(), scale, squared_radius_});
   const Region region{low, high, scale, squared_radius_ * (1 + kDistanceTolerance)};
+  double squared_diagonal = 0;
+  centre_.resize(axes);
+  for (std::size_t axis = 0; axis < axes; ++axis) {
+    const double width = (high[axis] - low[axis]) * scale[axis];
+    squared_diagonal += width * width;
+    centre_[axis] = midpoint(low[axis], high[axis]);
+  }
+  // A box that is wider than a ball may be near many more rows than any one query.
+  std::size_t most = kMostSharedValues / (axes + 1);
+  if (squared_diagonal > 4) {
+    const Region ball{centre_.data(), centre_.data(), scale, squared_radius_};
+    most = std::min(most, 4 * (find_runs(ball) + kRowsPerWalk));
+  }
   const std::size_t together = find_runs(region);
-  if (together > 4 * (alone + kRowsPerWalk) || together * (axes + 1) > kMostSharedValues) return;
+  if (together > most) return;
 
   shared_points_.reset(axes, together);
   shared_values_.reset(all_rows_.values.count, together);

@@ -70,15 +70,10 @@ std::vector<std::uint32_t> shuffled_deal(std::size_t size, std::size_t groups, s
 
 double trimmed_mean(const Neighborhood& rows, double trim, Columns& scratch) {
   if (trim == 0 || rows.lowest == rows.highest) return rows.mean;
-  scratch.reset(3, rows.size);
+  scratch.reset(2, rows.size);
   const double* counts = rows.sample_weights;
-  auto total = static_cast<double>(rows.size);
-  if (counts != nullptr) {
-    total = std::accumulate(counts, counts + rows.size, 0.0);
-  } else {
-    std::fill_n(std::fill_n(scratch[2], rows.size, 1.0), kMaxLanes, 0.0);
-    counts = scratch[2];
-  }
+  const double total = counts != nullptr ? std::accumulate(counts, counts + rows.size, 0.0)
+                                         : static_cast<double>(rows.size);
   // The slack keeps rounding from leaving a sliver of a wild label.
   const double slack = balance_tolerance(rows) * total;
   const double first = trim * total;
@@ -133,11 +128,19 @@ double median_of_means(const Neighborhood& rows, std::size_t groups, Columns& sc
   std::fill_n(means, groups, 0.0);
   for (std::size_t i = 0; i < rows.size; ++i) {
     const auto tag = static_cast<std::uint32_t>(rows.tags[i]);
-    const std::uint32_t copies = tag / kTagStep + 1;
-    const double weight = copies > 1 ? rows.weights[i] / copies : rows.weights[i];
-    for (std::size_t copy = 0, group = tag % kTagStep; copy < copies; ++copy) {
+    const double label = rows.labels[i];
+    const auto add = [&](std::size_t group, double weight) {
       weights[group] += weight;
-      means[group] += weight * rows.labels[i];
+      means[group] += weight * label;
+    };
+    if (tag < kTagStep) {
+      add(tag, rows.weights[i]);
+      continue;
+    }
+    const std::uint32_t copies = tag / kTagStep + 1;
+    const double share = rows.weights[i] / copies;
+    for (std::size_t copy = 0, group = tag % kTagStep; copy < copies; ++copy) {
+      add(group, share);
       group = group + 1 == groups ? 0 : group + 1;
     }
   }

@@ -32,12 +32,12 @@ double apply_shape(const Neighborhood& rows, const Shape& shape) {
 double apply_kernel(const Neighborhood& rows, Kernel kernel) {
   switch (kernel) {
     case Kernel::trapezoid:
-      return apply_shape(rows, [](Pack squares) { return 2.0 - sqrt(squares); });
+      return apply_shape(rows, [](Pack squares) { return 2.0 - quick_sqrt(squares); });
     case Kernel::epanechnikov:
       return apply_shape(rows, [](Pack squares) { return 1.0 - squares; });
     case Kernel::tricube:
       return apply_shape(rows, [](Pack squares) {
-        const Pack base = 1.0 - squares * sqrt(squares);
+        const Pack base = 1.0 - squares * quick_sqrt(squares);
         return base * base * base;
       });
     default:
@@ -50,6 +50,69 @@ double middle_of(double a, double b, double c) {
   const double high = a < b ? b : a;
   const double raised = c < low ? low : c;
   return raised < high ? raised : high;
+}
+
+Quantile weigh_around(double pivot, const double* labels, const double* weights, std::size_t size) {
+  Pack below{};
+  Pack at{};
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    const Pack label = load(labels + i);
+    const Pack weight = load(weights + i);
+    below = label < pivot ? below + weight : below;
+    at = label == pivot ? at + weight : at;
+  }
+  return {pivot, sum(below), sum(at)};
+}
+
+Quantile count_around(double pivot, const double* labels, std::size_t size) {
+  std::size_t up_to = 0;
+  std::size_t from = 0;
+  for_packs(0, size, [&](std::size_t i, Lanes lanes) {
+    up_to += count(lanes & at_most(load(labels + i), broadcast(pivot)));
+    from += count(lanes & at_most(broadcast(pivot), load(labels + i)));
+  });
+  return {pivot, static_cast<double>(size - from), static_cast<double>(up_to + from - size)};
+}
+
+// Quickselect: each round weighs the two sides of a pivot, and keeps the one with the answer.
+template <bool kWeighted>
+Quantile select(const Neighborhood& rows, const double* weights, double target,
+                const ColumnsView& scratch) {
+  double* kept_labels = scratch.data;
+  double* kept_weights = scratch.data + scratch.stride;
+  const double* labels = rows.labels;
+  std::size_t size = rows.size;
+  double passed = 0;
+  for (std::uint32_t place = 0;;) {
+    const auto draw = [&] {
+      place += 0x9E3779B9U;
+      return labels[static_cast<std::uint64_t>(place) * size >> 32U];
+    };
+    const double first = draw();
+    const double second = draw();
+    const double middle = middle_of(first, second, draw());
+    Quantile here = kWeighted ? weigh_around(middle, labels, weights, size)
+                              : count_around(middle, labels, size);
+    here.below += passed;
+    const bool lower = here.below >= target;
+    if (!lower && here.below + here.at >= target) return here;
+
+    const Pack pivot = broadcast(middle);
+    std::size_t kept = 0;
+    for_packs(0, size, [&](std::size_t i, Lanes lanes) {
+      const Pack label = load(labels + i);
+      lanes &= ~(lower ? at_most(pivot, label) : at_most(label, pivot));
+      store(kept_labels + kept, compress(label, lanes));
+      if (kWeighted) store(kept_weights + kept, compress(load(weights + i), lanes));
+      kept += count(lanes);
+    });
+    if (kept == 0) return here;  // Rounding put the target just outside the weights.
+    if (kWeighted) store(kept_weights + kept, Pack{});
+    if (!lower) passed = here.below + here.at;
+    labels = kept_labels;
+    weights = kept_weights;
+    size = kept;
+  }
 }
 
 }  // namespace
@@ -80,67 +143,37 @@ void weigh(Neighborhood& rows, Kernel kernel) {
 }
 
 Score score_at(const Neighborhood& rows, double location, double threshold) {
+  struct Partial {
+    Pack value;
+    Pack slope;
+    Pack margin;
+  };
   const Pack limit = broadcast(threshold);
-  Pack value{};
-  Pack slope{};
-  Pack margin = limit;
-  for (std::size_t i = 0; i < rows.size; i += kLanes) {
+  const auto add = [&](std::size_t i, Partial& to) {
     const Pack weight = load(rows.weights + i);
     const Pack residual = load(rows.labels + i) - location;
     const Pack excess = abs(residual) - limit;
-    value += weight * min(max(residual, -limit), limit);
-    slope = excess < 0 ? slope + weight : slope;
-    margin = min(margin, abs(excess));
+    to.value += weight * clip(residual, limit);
+    to.slope = excess < 0 ? to.slope + weight : to.slope;
+    to.margin = min_abs(to.margin, excess);
+  };
+  // Two sets of sums, so that an addition need not wait for the one before.
+  Partial even{{}, {}, limit};
+  Partial odd = even;
+  std::size_t i = 0;
+  for (; i + kLanes < rows.size; i += 2 * kLanes) {
+    add(i, even);
+    add(i + kLanes, odd);
   }
-  return {sum(value), sum(slope), least(margin)};
+  if (i < rows.size) add(i, even);
+  return {sum(even.value + odd.value), sum(even.slope + odd.slope),
+          least(min(even.margin, odd.margin))};
 }
 
-// Quickselect: each round weighs the two sides of a pivot, and keeps the one with the answer.
 Quantile quantile(const Neighborhood& rows, const double* weights, double target,
                   const ColumnsView& scratch) {
-  double* kept_labels = scratch.data;
-  double* kept_weights = scratch.data + scratch.stride;
-  const double* labels = rows.labels;
-  std::size_t size = rows.size;
-  double passed = 0;
-  for (std::uint32_t place = 0;;) {
-    const auto draw = [&] {
-      place += 0x9E3779B9U;
-      return labels[static_cast<std::uint64_t>(place) * size >> 32U];
-    };
-    const double first = draw();
-    const double second = draw();
-    const Pack pivot = broadcast(middle_of(first, second, draw()));
-    Pack below{};
-    Pack at{};
-    for (std::size_t i = 0; i < size; i += kLanes) {
-      const Pack label = load(labels + i);
-      const Pack weight = load(weights + i);
-      below = label < pivot ? below + weight : below;
-      at = label == pivot ? at + weight : at;
-    }
-    const Quantile here{least(pivot), passed + sum(below), sum(at)};
-    const bool lower = here.below >= target;
-    if (!lower && here.below + here.at >= target) return here;
-
-    std::size_t kept = 0;
-    for (std::size_t i = 0; i < size; i += kLanes) {
-      const Pack label = load(labels + i);
-      const Pack weight = load(weights + i);
-      const Lanes dropped = lower ? at_most(pivot, label) : at_most(label, pivot);
-      const Lanes lanes = first_lanes(size - i) & ~dropped;
-      store(kept_labels + kept, compress(label, lanes));
-      store(kept_weights + kept, compress(weight, lanes));
-      kept += count(lanes);
-    }
-    if (kept == 0) return here;  // Rounding put the target just outside the weights.
-    store(kept_labels + kept, pivot);
-    store(kept_weights + kept, Pack{});
-    if (!lower) passed = here.below + here.at;
-    labels = kept_labels;
-    weights = kept_weights;
-    size = kept;
-  }
+  return weights != nullptr ? select<true>(rows, weights, target, scratch)
+                            : select<false>(rows, weights, target, scratch);
 }
 
 Sums sum_window(const Neighborhood& rows, const Window& window) {

@@ -42,8 +42,8 @@ STEADFIT_KERNELS(
 
     Score score_at(const Neighborhood& rows, double location, double threshold);
 
-    /// The least label at which the running sum of `weights`, padded like the rows' own, reaches
-    /// `target`. `scratch` has two columns as long as the rows.
+    /// The least label at which the running sum of `weights` reaches `target`. They are padded
+    /// like the rows' own, or null for all ones. `scratch` has two columns as long as the rows.
     Quantile quantile(const Neighborhood& rows, const double* weights, double target,
                       const ColumnsView& scratch);
 

@@ -34,12 +34,14 @@ void scan(const KdTree& tree, Run run, const Region& ball, const Visit& visit) {
   }
 }
 
+}  // namespace
+
 // The first k entries of `found` are a heap of the nearest rows so far, farthest on top. Rows that
 // were tied with the top when they left it follow.
-class NearestSearch {
+class KdTree::Nearest {
  public:
-  NearestSearch(const KdTree& tree, const Region& ball, std::size_t k, Ties ties,
-                std::vector<Neighbor>& found)
+  Nearest(const KdTree& tree, const Region& ball, std::size_t k, Ties ties,
+          std::vector<Neighbor>& found)
       : tree_(tree), ball_(ball), k_(k), ties_(ties), found_(found) {}
 
   void run() {
@@ -55,7 +57,7 @@ class NearestSearch {
  private:
   void descend(std::uint32_t index) {
     const KdTree::Node& node = tree_.nodes()[index];
-    if (node.child == 0 || node.run.end - node.run.begin <= scan_size_) {
+    if (node.child == 0 || node.run.end - node.run.begin <= tree_.scan_size()) {
       scan(tree_, node.run, ball_, [&](const Neighbor& row) { offer(row); });
       return;
     }
@@ -67,15 +69,7 @@ class NearestSearch {
   }
 
   double squared_gap(std::size_t node) const {
-    const double* low = tree_.low(node);
-    const double* high = tree_.high(node);
-    double total = 0;
-    for (std::size_t axis = 0; axis < tree_.dimension(); ++axis) {
-      const double x = ball_.low[axis];
-      const double gap = (std::min(std::max(x, low[axis]), high[axis]) - x) * ball_.scale[axis];
-      total += gap * gap;
-    }
-    return total;
+    return tree_.squared_reach(ball_, tree_.low(node), tree_.high(node));
   }
 
   void offer(Neighbor row) {
@@ -123,11 +117,7 @@ class NearestSearch {
   std::size_t k_;
   Ties ties_;
   std::vector<Neighbor>& found_;
-  // The more axes, the less a box rules out, and the sooner a plain scan is cheaper.
-  std::size_t scan_size_ = std::min<std::size_t>(24 * tree_.dimension(), 2 * kScanBatch);
 };
-
-}  // namespace
 
 void KdTree::nearest(const double* query, std::size_t k, Ties ties, std::vector<Neighbor>& found,
                      const double* scale) const {
@@ -135,7 +125,7 @@ void KdTree::nearest(const double* query, std::size_t k, Ties ties, std::vector<
   if (k == 0) return;
   const Region everywhere{query, query, scale != nullptr ? scale : scale_.data(),
                           std::numeric_limits<double>::infinity()};
-  NearestSearch(*this, everywhere, std::min(k, size()), ties, found).run();
+  Nearest(*this, everywhere, std::min(k, size()), ties, found).run();
 }
 
 void KdTree::within(const double* query, double squared_radius,

@@ -73,6 +73,25 @@ class KdTree {
 
  private:
   class Builder;
+  class Nearest;
+
+  /// Scanning this many points is cheaper than looking into their node. The more axes, the less a
+  /// box rules out.
+  std::size_t scan_size() const { return std::min<std::size_t>(32 * dimension(), 512); }
+
+  /// The squared distance from the region's box to the nearest point of a node's box or, with the
+  /// node's corners swapped, to its farthest point.
+  double squared_reach(const Region& region, const double* lows, const double* highs) const {
+    double total = 0;
+    for (std::size_t axis = 0; axis < dimension(); ++axis) {
+      // Written with no comparison to zero, which compilers would turn into a branch.
+      const double above = std::max(lows[axis], region.high[axis]) - region.high[axis];
+      const double below = std::max(highs[axis], region.low[axis]) - highs[axis];
+      const double gap = std::max(above, below) * region.scale[axis];
+      total += gap * gap;
+    }
+    return total;
+  }
 
   /// A child holds at most 3/4 of its parent, and rows are indexed with 32 bits.
   static constexpr std::size_t kMaxDepth = 80;
@@ -88,29 +107,19 @@ template <class Visit>
 void KdTree::for_runs(const Region& region, const Visit& visit) const {
   const double limit = region.squared_radius * (1 + kDistanceTolerance);
   std::array<std::uint32_t, kMaxDepth> pending;
-  std::size_t count = 0;
-  pending[count++] = 0;
+  std::size_t count = squared_reach(region, low(0), high(0)) <= limit ? 1 : 0;
+  pending[0] = 0;
   while (count > 0) {
     const std::uint32_t index = pending[--count];
-    const double* lows = low(index);
-    const double* highs = high(index);
-    double nearest_gap = 0;
-    double farthest_gap = 0;
-    for (std::size_t axis = 0; axis < dimension(); ++axis) {
-      const double before = region.low[axis];
-      const double after = region.high[axis];
-      const double least = std::max(std::max(lows[axis] - after, before - highs[axis]), 0.0);
-      const double most = std::max(std::max(highs[axis] - after, before - lows[axis]), 0.0);
-      nearest_gap += (least * region.scale[axis]) * (least * region.scale[axis]);
-      farthest_gap += (most * region.scale[axis]) * (most * region.scale[axis]);
-    }
-    if (nearest_gap > limit) continue;
     const Node& node = nodes_[index];
-    if (node.child == 0 || farthest_gap <= limit) {
+    if (node.child == 0 || node.run.end - node.run.begin <= scan_size() ||
+        squared_reach(region, high(index), low(index)) <= limit) {
       visit(node.run);
-    } else {
-      pending[count++] = node.child + 1;
-      pending[count++] = node.child;
+      continue;
+    }
+    for (const std::uint32_t child : {node.child + 1, node.child}) {
+      pending[count] = child;
+      count += squared_reach(region, low(child), high(child)) <= limit ? 1 : 0;
     }
   }
 }

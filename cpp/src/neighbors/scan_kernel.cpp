@@ -8,18 +8,17 @@ namespace {
 // A size that is known at compile time, unless it is 0.
 template <std::size_t kKnown>
 struct Size {
+  static constexpr std::size_t kValue = kKnown;
   static std::size_t of(std::size_t actual) { return kKnown > 0 ? kKnown : actual; }
 };
 
-// Measures from a ball's centre. With few axes, the centre and scales stay in registers.
-template <std::size_t kAxes>
+// Measures to a region's box, or to its centre if it is a ball. With few axes, the region stays in
+// registers.
+template <std::size_t kAxes, bool kBall>
 class Ruler {
  public:
-  Ruler(const ColumnsView& points, const Region& ball) : points_(points), ball_(ball) {
-    for (std::size_t axis = 0; axis != kAxes; ++axis) {
-      centre_[axis] = broadcast(ball.low[axis]);
-      scale_[axis] = broadcast(ball.scale[axis]);
-    }
+  Ruler(const ColumnsView& points, const Region& region) : points_(points), region_(region) {
+    for (std::size_t axis = 0; axis != kAxes; ++axis) held_[axis] = along(axis);
   }
 
   Pack squared_distances(std::size_t position) const {
@@ -31,29 +30,31 @@ class Ruler {
   }
 
  private:
+  struct Axis {
+    Pack low;
+    Pack high;
+    Pack scale;
+  };
+
+  Axis along(std::size_t axis) const {
+    return {broadcast(region_.low[axis]), broadcast(region_.high[axis]),
+            broadcast(region_.scale[axis])};
+  }
+
   Pack squared_gap(std::size_t position, std::size_t axis) const {
+    const Axis to = kAxes > 0 ? held_[axis] : along(axis);
     const Pack x = load(points_.data + axis * points_.stride + position);
     // Subtracting first keeps the digits of points that lie far from the origin.
-    const Pack gap =
-        kAxes > 0 ? (x - centre_[axis]) * scale_[axis] : (x - ball_.low[axis]) * ball_.scale[axis];
+    const Pack gap = (x - (kBall ? to.low : min(max(x, to.low), to.high))) * to.scale;
     return gap * gap;
   }
 
-  Pack centre_[kAxes + 1];
-  Pack scale_[kAxes + 1];
+  Axis held_[kAxes + 1];
   ColumnsView points_;
-  Region ball_;
+  Region region_;
 };
 
-// Calls step(position, lanes) for each vector of the run.
-template <class Step>
-void for_packs(Run run, const Step& step) {
-  std::size_t position = run.begin;
-  for (; position + kLanes <= run.end; position += kLanes) step(position, kAllLanes);
-  if (position < run.end) step(position, first_lanes(run.end - position));
-}
-
-template <std::size_t kColumns = 0>
+template <std::size_t kColumns>
 void copy_lanes(ColumnsView from, std::size_t position, Lanes lanes, ColumnsView to,
                 std::size_t size) {
   for (std::size_t c = 0; c < Size<kColumns>::of(from.count); ++c) {
@@ -62,29 +63,33 @@ void copy_lanes(ColumnsView from, std::size_t position, Lanes lanes, ColumnsView
   }
 }
 
-// The views come by value, so that the compiler knows that no store changes them.
-template <std::size_t kAxes, std::size_t kValues>
-std::size_t copy_in_ball_of(Selection from, const Region& ball, ColumnsView out) {
-  const Ruler<kAxes> ruler(from.table.points, ball);
-  const Pack limit = broadcast(ball.squared_radius);
-  double* distances = out.data + (out.count - 1) * out.stride;
+// Calls body(axes, values) with the Size of each, known at compile time in the common cases.
+template <class Body>
+std::size_t with_sizes(const Table& table, const Body& body) {
+  const auto with_axes = [&](auto axes) {
+    return table.values.count == 1 ? body(axes, Size<1>()) : body(axes, Size<0>());
+  };
+  if (table.points.count == 1) return with_axes(Size<1>());
+  if (table.points.count == 2) return with_axes(Size<2>());
+  return table.points.count == 3 ? with_axes(Size<3>()) : with_axes(Size<0>());
+}
+
+// Calls keep(position, lanes, squared distances, rows so far) for each vector of the selection,
+// with the lanes in the region. Returns the number of rows.
+template <std::size_t kAxes, bool kBall, class Keep>
+std::size_t filter(const Selection& from, const Region& region, Keep keep) {
+  const Ruler<kAxes, kBall> ruler(from.table.points, region);
+  const Pack limit = broadcast(region.squared_radius);
   std::size_t size = 0;
   for (std::size_t r = 0; r < from.run_count; ++r) {
-    for_packs(from.runs[r], [&](std::size_t position, Lanes lanes) {
+    for_packs(from.runs[r].begin, from.runs[r].end, [&](std::size_t position, Lanes lanes) {
       const Pack squares = ruler.squared_distances(position);
       lanes &= at_most(squares, limit);
-      store(distances + size, compress(squares, lanes));
-      copy_lanes<kValues>(from.table.values, position, lanes, out, size);
+      keep(position, lanes, squares, size);
       size += count(lanes);
     });
   }
   return size;
-}
-
-template <std::size_t kAxes>
-std::size_t copy_in_ball_of(const Selection& from, const Region& ball, const ColumnsView& out) {
-  return from.table.values.count == 1 ? copy_in_ball_of<kAxes, 1>(from, ball, out)
-                                      : copy_in_ball_of<kAxes, 0>(from, ball, out);
 }
 
 }  // namespace
@@ -121,54 +126,37 @@ std::size_t count_below(const double* values, std::size_t size, double pivot) {
 std::size_t find_in_ball(const ColumnsView& points, Run run, const Region& ball, double* positions,
                          double* squared_distances) {
   constexpr double kOffsets[kMaxLanes] = {0, 1, 2, 3, 4, 5, 6, 7};
-  const Ruler<0> ruler(points, ball);
-  const Pack limit = broadcast(ball.squared_radius);
   Pack here = load(kOffsets) + static_cast<double>(run.begin);
-  std::size_t size = 0;
-  for_packs(run, [&](std::size_t position, Lanes lanes) {
-    const Pack squares = ruler.squared_distances(position);
-    lanes &= at_most(squares, limit);
+  const auto keep = [=](std::size_t, Lanes lanes, Pack squares, std::size_t size) mutable {
     store(squared_distances + size, compress(squares, lanes));
     store(positions + size, compress(here, lanes));
-    size += count(lanes);
     here += static_cast<double>(kLanes);
-  });
-  return size;
+  };
+  return filter<0, true>({{points, {}}, &run, 1}, ball, keep);
 }
 
+// The views are captured by value, so that the compiler knows that no store changes them.
 std::size_t copy_in_ball(const Selection& from, const Region& ball, const ColumnsView& out) {
-  switch (from.table.points.count) {
-    case 1:
-      return copy_in_ball_of<1>(from, ball, out);
-    case 2:
-      return copy_in_ball_of<2>(from, ball, out);
-    case 3:
-      return copy_in_ball_of<3>(from, ball, out);
-    default:
-      return copy_in_ball_of<0>(from, ball, out);
-  }
+  return with_sizes(from.table, [&](auto axes, auto values) {
+    const ColumnsView source = from.table.values;
+    double* distances = out.data + (out.count - 1) * out.stride;
+    const auto keep = [=](std::size_t position, Lanes lanes, Pack squares, std::size_t size) {
+      store(distances + size, compress(squares, lanes));
+      copy_lanes<decltype(values)::kValue>(source, position, lanes, out, size);
+    };
+    return filter<decltype(axes)::kValue, true>(from, ball, keep);
+  });
 }
 
 std::size_t copy_in_region(const Selection& from, const Region& region, const Table& out) {
-  const Table source = from.table;
-  const Table target = out;
-  const Region box = region;
-  std::size_t size = 0;
-  for (std::size_t r = 0; r < from.run_count; ++r) {
-    for_packs(from.runs[r], [&](std::size_t position, Lanes lanes) {
-      Pack squares{};
-      for (std::size_t axis = 0; axis < source.points.count; ++axis) {
-        const Pack x = load(source.points.data + axis * source.points.stride + position);
-        const Pack gap = max(max(x - box.high[axis], box.low[axis] - x), Pack{}) * box.scale[axis];
-        squares += gap * gap;
-      }
-      lanes &= at_most(squares, broadcast(box.squared_radius));
-      copy_lanes(source.points, position, lanes, target.points, size);
-      copy_lanes(source.values, position, lanes, target.values, size);
-      size += count(lanes);
-    });
-  }
-  return size;
+  return with_sizes(from.table, [&](auto axes, auto values) {
+    const Table source = from.table;
+    const auto keep = [=](std::size_t position, Lanes lanes, Pack, std::size_t size) {
+      copy_lanes<decltype(axes)::kValue>(source.points, position, lanes, out.points, size);
+      copy_lanes<decltype(values)::kValue>(source.values, position, lanes, out.values, size);
+    };
+    return filter<decltype(axes)::kValue, false>(from, region, keep);
+  });
 }
 
 }  // namespace steadfit::detail::STEADFIT_ISA

@@ -42,9 +42,11 @@ using Pack = double;
 using Lanes = unsigned;
 constexpr Lanes kAllLanes = (1U << kLanes) - 1;
 
-/// The lanes that hold one of `remaining` values.
-inline Lanes first_lanes(std::size_t remaining) {
-  return remaining < kLanes ? (1U << remaining) - 1 : kAllLanes;
+/// Calls step(position, lanes) for each vector of the positions [begin, end).
+template <class Step>
+void for_packs(std::size_t begin, std::size_t end, const Step& step) {
+  for (; begin + kLanes <= end; begin += kLanes) step(begin, kAllLanes);
+  if (begin < end) step(begin, (1U << (end - begin)) - 1);
 }
 
 inline Pack broadcast(double value) { return value - Pack{}; }
@@ -59,6 +61,9 @@ inline void store(double* to, Pack pack) { std::memcpy(to, &pack, sizeof pack); 
 
 // Each set defines:
 //   min, max, abs, sqrt      lane by lane, for values that are not NaN
+//   quick_sqrt(a)            for finite a; within a rounding error or 1e-150 of sqrt(a)
+//   clip(a, limit)           a within [-limit, limit]
+//   min_abs(a, b)            min(a, abs(b)), for a >= 0
 //   at_most(a, b)            the lanes where a <= b
 //   count(lanes)             how many there are
 //   compress(pack, lanes)    those lanes moved to the front, in order; the rest is unspecified
@@ -70,6 +75,17 @@ inline Pack min(Pack a, Pack b) { return _mm512_maskz_min_pd(kAllLanes, a, b); }
 inline Pack max(Pack a, Pack b) { return _mm512_maskz_max_pd(kAllLanes, a, b); }
 inline Pack abs(Pack a) { return _mm512_abs_pd(a); }
 inline Pack sqrt(Pack a) { return _mm512_maskz_sqrt_pd(kAllLanes, a); }
+inline Pack clip(Pack a, Pack limit) { return _mm512_maskz_range_pd(kAllLanes, a, limit, 0x2); }
+inline Pack min_abs(Pack a, Pack b) { return _mm512_maskz_range_pd(kAllLanes, a, b, 0xA); }
+// Refines a 14-bit estimate twice, in a quarter of the time that the divider takes.
+inline Pack quick_sqrt(Pack a) {
+  const Pack inverse = _mm512_maskz_rsqrt14_pd(kAllLanes, a + 1e-300);
+  const Pack half_inverse = inverse * 0.5;
+  const Pack rough = a * inverse;
+  const Pack error = 0.5 - rough * half_inverse;
+  const Pack root = rough + rough * error;
+  return root + (a - root * root) * (half_inverse + half_inverse * error);
+}
 inline Lanes at_most(Pack a, Pack b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ); }
 inline std::size_t count(Lanes lanes) { return static_cast<unsigned>(__builtin_popcount(lanes)); }
 inline Pack compress(Pack pack, Lanes lanes) {
@@ -140,6 +156,12 @@ inline Lanes at_most(Pack a, Pack b) { return a <= b ? 1 : 0; }
 inline std::size_t count(Lanes lanes) { return lanes; }
 inline Pack compress(Pack pack, Lanes) { return pack; }
 
+#endif
+
+#if STEADFIT_LANES < 8
+inline Pack quick_sqrt(Pack a) { return sqrt(a); }
+inline Pack clip(Pack a, Pack limit) { return min(max(a, -limit), limit); }
+inline Pack min_abs(Pack a, Pack b) { return min(a, abs(b)); }
 #endif
 
 /// Combines the lanes in a fixed order. `combine` takes two Packs.
