@@ -42,11 +42,16 @@ using Pack = double;
 using Lanes = unsigned;
 constexpr Lanes kAllLanes = (1U << kLanes) - 1;
 
+/// The lanes that hold one of `remaining` values.
+inline Lanes first_lanes(std::size_t remaining) {
+  return remaining < kLanes ? (1U << remaining) - 1 : kAllLanes;
+}
+
 /// Calls step(position, lanes) for each vector of the positions [begin, end).
 template <class Step>
 void for_packs(std::size_t begin, std::size_t end, const Step& step) {
   for (; begin + kLanes <= end; begin += kLanes) step(begin, kAllLanes);
-  if (begin < end) step(begin, (1U << (end - begin)) - 1);
+  if (begin < end) step(begin, first_lanes(end - begin));
 }
 
 inline Pack broadcast(double value) { return value - Pack{}; }
