@@ -1,6 +1,6 @@
 """Regression that survives poisoned labels."""
 
-from . import _core, baselines
+from . import _core, attacks, baselines
 from ._huber import HuberKernelRegressor
 from ._lipschitz import LipschitzRegressor
 from ._plot import plot
@@ -14,6 +14,7 @@ __all__ = [
     "HuberKernelRegressor",
     "LipschitzRegressor",
     "RobustRegressor",
+    "attacks",
     "baselines",
     "plot",
     "project_lipschitz",
