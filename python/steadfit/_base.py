@@ -126,7 +126,7 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return [spread_out(answer, kept, np.nan) for answer in answers]
 
     def _check_columns(self, table: Table) -> None:
-        """scikit-learn's check is slow beside a small query, so it is skipped where it must pass."""
+        """scikit-learn's check is slow beside a small query, so skip it where it must pass."""
         named = table.is_frame or self._fit.feature_names is not None
         if named or len(table.columns) != len(self._fit.axes):
             validate_data(self, table.data, reset=False, skip_check_array=True)

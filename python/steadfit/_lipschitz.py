@@ -28,7 +28,8 @@ class LipschitzRegressor(Estimator):
         The largest slope along each feature (the paper's L; per second for dates).
     grid : "auto", int, or one per feature
         Nodes per axis, the first and last on the edges of `domain`. With "auto", up to three
-        features get a grid that resolves the bandwidth, and more get a graph over the rows.
+        features get a grid if a modest one resolves the bandwidth; otherwise the nodes are rows,
+        linked in a graph.
     domain : [(low, high), ...] or None
         One pair per feature; None is the data's box. Outside it, a query gets the edge's value.
 
