@@ -3,13 +3,14 @@
 #include <cmath>
 #include <limits>
 
+#include "lipschitz/graph.hpp"
 #include "lipschitz/graph_fit.hpp"
 #include "lipschitz/grid_fit.hpp"
-#include "lipschitz/pace.hpp"
 #include "local/options.hpp"
 #include "robust/auto_values.hpp"
 #include "runtime/access.hpp"
 #include "runtime/checks.hpp"
+#include "runtime/pace.hpp"
 
 namespace steadfit {
 

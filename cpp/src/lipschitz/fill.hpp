@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "lipschitz/graph.hpp"
-#include "lipschitz/pace.hpp"
+#include "runtime/pace.hpp"
 #include "steadfit/common.hpp"
 
 namespace steadfit::detail {

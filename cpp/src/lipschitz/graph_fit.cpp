@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "lipschitz/envelope.hpp"
+#include "lipschitz/graph.hpp"
 #include "lipschitz/project.hpp"
 #include "lipschitz/sites.hpp"
 #include "local/options.hpp"
@@ -44,17 +45,41 @@ void list_worst(const std::vector<double>& values, std::size_t node,
   }
 }
 
-// Returns whether any of the edges was new.
-bool add_edges(Graph& graph, const std::vector<Edge>& edges) {
-  std::vector<bool> linked(graph.nodes * graph.nodes, false);
-  for (const Edge& edge : graph.edges) linked[edge.from * graph.nodes + edge.to] = true;
-  const std::size_t before = graph.edges.size();
-  for (const Edge& edge : edges) {
-    if (!linked[edge.from * graph.nodes + edge.to]) graph.edges.push_back(edge);
-    linked[edge.from * graph.nodes + edge.to] = true;
+// A graph whose edges are picked from all the pairs of nodes.
+class GrowingGraph {
+ public:
+  // changes[i][j] is the limit between nodes i and j.
+  explicit GrowingGraph(std::vector<std::vector<double>> changes)
+      : changes_(std::move(changes)),
+        linked_(changes_.size() * changes_.size(), false),
+        graph_{changes_.size(), {}} {}
+
+  const Graph& graph() const { return graph_; }
+
+  // Links each node to those that choose(node, changes, partners) lists. Returns whether any of
+  // these edges was new.
+  template <class Choose>
+  bool link(const Choose& choose, Workers& workers) {
+    std::vector<Partners> partners(graph_.nodes);
+    workers.for_blocks(graph_.nodes, 256, [&](std::size_t begin, std::size_t end, std::size_t) {
+      for (std::size_t i = begin; i < end; ++i) choose(i, changes_[i], partners[i]);
+    });
+    const std::size_t before = graph_.edges.size();
+    for (std::uint32_t i = 0; i < graph_.nodes; ++i) {
+      for (const std::uint32_t j : partners[i]) {
+        const std::size_t pair = std::min(i, j) * graph_.nodes + std::max(i, j);
+        if (!linked_[pair]) graph_.edges.push_back({i, j, changes_[i][j]});
+        linked_[pair] = true;
+      }
+    }
+    return graph_.edges.size() > before;
   }
-  return graph.edges.size() > before;
-}
+
+ private:
+  std::vector<std::vector<double>> changes_;
+  std::vector<bool> linked_;
+  Graph graph_;
+};
 
 // How many points to measure against all the nodes between checkpoints.
 std::size_t block_size(const std::vector<double>& nodes) {
@@ -66,60 +91,53 @@ std::size_t block_size(const std::vector<double>& nodes) {
 void GraphFit::allowed_changes(const double* point, std::vector<double>& changes) const {
   const std::size_t count = values_.size();
   changes.assign(count, 0.0);
-  for (std::size_t axis = 0; axis < box_.axes(); ++axis) {
-    const double* column = &nodes_[axis * count];
-    const double slope = lipschitz_[axis];
-    const double x = point[axis];
-    for (std::size_t j = 0; j < count; ++j) changes[j] += slope * std::abs(x - column[j]);
-  }
-}
-
-template <class Choose>
-std::vector<Edge> GraphFit::link(const std::vector<double>& points, const Choose& choose,
-                                 Workers& workers) const {
-  std::vector<std::vector<Edge>> found(values_.size());
-  const auto link_block = [&](std::size_t begin, std::size_t end, std::size_t) {
-    std::vector<double> changes;
-    for (auto i = static_cast<std::uint32_t>(begin); i < end; ++i) {
-      allowed_changes(&points[i * box_.axes()], changes);
-      Partners partners;
-      choose(i, changes, partners);
-      for (const std::uint32_t j : partners) {
-        found[i].push_back({std::min(i, j), std::max(i, j), changes[j]});
-      }
-    }
+  const auto along = [&](std::size_t axis) {
+    return [column = &nodes_[axis * count], slope = lipschitz_[axis],
+            x = point[axis]](std::size_t j) { return slope * std::abs(x - column[j]); };
   };
-  workers.for_blocks(values_.size(), block_size(nodes_), link_block);
-  std::vector<Edge> edges;
-  for (const std::vector<Edge>& own : found) edges.insert(edges.end(), own.begin(), own.end());
-  return edges;
+  std::size_t axis = 0;
+  for (; axis + 3 <= box_.axes(); axis += 3) {  // Three at a time saves loads and stores.
+    const auto first = along(axis);
+    const auto second = along(axis + 1);
+    const auto third = along(axis + 2);
+    for (std::size_t j = 0; j < count; ++j) changes[j] += first(j) + second(j) + third(j);
+  }
+  for (; axis < box_.axes(); ++axis) {
+    const auto only = along(axis);
+    for (std::size_t j = 0; j < count; ++j) changes[j] += only(j);
+  }
 }
 
 GraphFit::GraphFit(InitialEstimator initial, const Samples& samples, Box box,
                    std::vector<double> lipschitz, Workers& workers)
     : initial_(std::move(initial)), box_(std::move(box)), lipschitz_(std::move(lipschitz)) {
   Sites sites = choose_sites(samples, kMostGraphNodes, workers);
-  Graph graph{sites.weights.size(), {}};
+  const std::size_t count = sites.weights.size();
   nodes_.resize(sites.points.size());
   for (std::size_t k = 0; k < nodes_.size(); ++k) {
     const std::size_t axis = k % box_.axes();
     sites.points[k] = box_.clamp(sites.points[k], axis);
-    nodes_[axis * graph.nodes + k / box_.axes()] = sites.points[k];
+    nodes_[axis * count + k / box_.axes()] = sites.points[k];
   }
   const std::vector<double> estimates = initial_.at(sites.points, workers).values;
   values_ = estimates;
+  std::vector<std::vector<double>> limits(count);
+  workers.for_blocks(count, block_size(nodes_), [&](std::size_t i, std::size_t end, std::size_t) {
+    for (; i < end; ++i) allowed_changes(&sites.points[i * box_.axes()], limits[i]);
+  });
 
   // Neighbours alone are not enough: paths through them are longer than straight lines, and a
   // poisoned cluster may have no neighbours but its own.
-  add_edges(graph, link(sites.points, list_nearest, workers));
+  GrowingGraph growing(std::move(limits));
+  growing.link(list_nearest, workers);
   const auto worst = [&](std::size_t node, const std::vector<double>& changes, Partners& partners) {
     list_worst(values_, node, changes, partners);
   };
   converged = false;
   for (int round = 0; round < kMostRounds; ++round) {
-    Projection projection = project(graph, estimates, sites.weights, workers);
+    Projection projection = project(growing.graph(), estimates, sites.weights, workers);
     values_ = std::move(projection.values);
-    if (add_edges(graph, link(sites.points, worst, workers))) continue;
+    if (growing.link(worst, workers)) continue;
     converged = projection.converged;
     break;
   }

@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "lipschitz/correction.hpp"
-#include "lipschitz/graph.hpp"
 #include "runtime/state.hpp"
 
 namespace steadfit::detail {
@@ -29,11 +28,6 @@ class GraphFit : public Correction {
  private:
   /// Sets changes[j] to the most that the fit may change from the point to node j.
   void allowed_changes(const double* point, std::vector<double>& changes) const;
-
-  /// The edges to the nodes that choose(node, changes, partners) lists for each node.
-  template <class Choose>
-  std::vector<Edge> link(const std::vector<double>& points, const Choose& choose,
-                         Workers& workers) const;
 
   InitialEstimator initial_;
   Box box_;

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "lipschitz/graph.hpp"
-#include "lipschitz/pace.hpp"
+#include "runtime/pace.hpp"
 #include "steadfit/common.hpp"
 
 namespace steadfit::detail {
@@ -21,7 +21,7 @@ constexpr int kLevelBits = 57;
 /// The sum of the weights is at most about 2^kMassBits.
 constexpr int kMassBits = 50;
 /// Beyond every level, with room to add any of them.
-constexpr Level kFar = Level{1} << 62;
+constexpr Level kFar = 0x4000'0000'0000'0000;
 
 /// Minimise the sum of weight * |g - target| on a connected graph that has some weight.
 struct LatticeProblem {

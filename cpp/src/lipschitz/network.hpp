@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "lipschitz/lattice.hpp"
-#include "lipschitz/pace.hpp"
+#include "runtime/pace.hpp"
 
 namespace steadfit::detail {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "lipschitz/graph.hpp"
-#include "lipschitz/pace.hpp"
+#include "runtime/pace.hpp"
 #include "steadfit/common.hpp"
 
 namespace steadfit::detail {

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "lipschitz/pace.hpp"
+#include "runtime/pace.hpp"
 
 namespace steadfit::detail {
 

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <random>
 
-#include "lipschitz/pace.hpp"
+#include "runtime/pace.hpp"
 
 namespace steadfit::detail {
 

@@ -4,7 +4,7 @@
 #include <cstddef>
 
 #include "lipschitz/lattice.hpp"
-#include "lipschitz/pace.hpp"
+#include "runtime/pace.hpp"
 
 namespace steadfit::detail {
 
