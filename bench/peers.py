@@ -1,0 +1,242 @@
+"""Time steadfit and its peers in turn, on the paper's wave with 10% concentrated poison."""
+
+import argparse
+import functools
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import linprog
+from sklearn.neighbors import RadiusNeighborsRegressor
+from threadpoolctl import threadpool_limits
+
+import steadfit
+
+Array = NDArray[np.float64]
+Smoother = Callable[[Array, Array], Array]
+
+SPAN = 0.1
+DELTA = 0.01
+SLOPE = 2 * np.pi
+PATIENCE = 3.0  # A contender is not run again once it has used this many seconds.
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One way to do a row's work. A peer with several settings has a run for each."""
+
+    name: str
+    runs: Sequence[Callable[[], Array]]
+    target: float | None = None  # the least ratio of its time to ours that we aim for
+
+
+@dataclass(frozen=True)
+class Race:
+    """Steadfit first, then its peers, and how to score what they return."""
+
+    contenders: Sequence[Contender]
+    error: Callable[[Array], str]
+
+
+def wave(X: Array) -> Array:
+    """sin(2 pi x1) + cos(2 pi x2) + sin(2 pi x3)."""
+    return np.sin(SLOPE * X[:, ::2]).sum(axis=1) + np.cos(SLOPE * X[:, 1::2]).sum(axis=1)
+
+
+def poisoned_wave(size: int, dimension: int) -> tuple[Array, Array]:
+    rng = np.random.default_rng(0)
+    X = rng.random((size, dimension))
+    y, _ = steadfit.attacks.concentrated(X, wave(X) + rng.normal(size=size), size // 10, rng=rng)
+    return X, y
+
+
+def rmse_on(X: Array) -> Callable[[Array], str]:
+    return lambda fitted: f"RMSE {np.sqrt(np.mean((fitted - wave(X)) ** 2)):.3f}"
+
+
+def robust(X: Array, y: Array) -> Array:
+    return steadfit.RobustRegressor().fit(X, y).predict(X)
+
+
+# These peers are imported on use, so that the other rows run without them.
+def fastlowess(X: Array, y: Array) -> Array:
+    from fastlowess import Lowess
+
+    return Lowess(fraction=SPAN, delta=DELTA).fit(X[:, 0], y).y
+
+
+def fastloess(X: Array, y: Array) -> Array:
+    from fastloess import Loess
+
+    return Loess(fraction=SPAN, dimensions=X.shape[1]).fit(X.ravel(), y).y
+
+
+def statsmodels(X: Array, y: Array) -> Array:
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    return lowess(y, X[:, 0], frac=SPAN, delta=DELTA, return_sorted=False)
+
+
+def scikit_misc(X: Array, y: Array) -> Array:
+    from skmisc.loess import loess
+
+    # It reads a matrix column by column, whatever its layout.
+    columns = X.T.ravel().reshape(X.shape)
+    approximate = {"statistics": "approximate", "trace_hat": "approximate"}
+    model = loess(columns, y, span=SPAN, degree=1, family="symmetric", **approximate)
+    model.fit()
+    return np.array(model.outputs.fitted_values)
+
+
+# For one and two features: the fastest peer, then the others.
+SMOOTHERS: dict[int, dict[str, Smoother]] = {
+    1: {"fastlowess": fastlowess, "statsmodels": statsmodels, "scikit-misc": scikit_misc},
+    2: {"fastloess": fastloess, "scikit-misc": scikit_misc},
+}
+
+
+def robust_race(size: int, dimension: int, target: float | None = None) -> Race:
+    X, y = poisoned_wave(size, dimension)
+    contenders = [Contender("RobustRegressor", [functools.partial(robust, X, y)])]
+    for rank, (name, peer) in enumerate(SMOOTHERS[dimension].items()):
+        run = functools.partial(peer, X, y)
+        contenders.append(Contender(name, [run], target if rank == 0 else None))
+    return Race(contenders, rmse_on(X))
+
+
+def huber_race(size: int, dimension: int, radius: float, threads: int, target: float = 20) -> Race:
+    X, y = poisoned_wave(size, dimension)
+
+    def ours() -> Array:
+        return steadfit.HuberKernelRegressor(radius, threshold=1, bound=3).fit(X, y).predict(X)
+
+    def theirs(n_jobs: int) -> Array:
+        return RadiusNeighborsRegressor(radius=radius, n_jobs=n_jobs).fit(X, y).predict(X)
+
+    jobs = sorted({1, threads})
+    peer = Contender("scikit-learn", [functools.partial(theirs, n) for n in jobs], target)
+    return Race([Contender("HuberKernelRegressor", [ours]), peer], rmse_on(X))
+
+
+def projection_race(side: int) -> Race:
+    rng = np.random.default_rng(0)
+    axis = np.linspace(0, 1, side)
+    nodes = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2)
+    values = wave(nodes) + rng.normal(scale=0.1, size=len(nodes))
+    for height in (3, -3):
+        distances = np.linalg.norm(nodes - rng.random(2), axis=1)
+        values[np.argsort(distances)[: len(nodes) // 20]] = height
+
+    # With g - values = plus - minus, each edge's difference lies within the limit both ways.
+    step = sparse.eye(side - 1, side, k=1) - sparse.eye(side - 1, side)
+    same = sparse.eye(side)
+    edges = sparse.vstack([sparse.kron(step, same), sparse.kron(same, step)])
+    matrix = sparse.bmat([[edges, -edges], [-edges, edges]], format="csc")
+    room = SLOPE * axis[1] + np.concatenate([-(edges @ values), edges @ values])
+
+    def ours() -> Array:
+        grid = values.reshape(side, side)
+        return steadfit.project_lipschitz(grid, SLOPE, spacing=axis[1]).values.ravel()
+
+    def theirs() -> Array:
+        plus, minus = np.split(linprog(np.ones(2 * len(nodes)), matrix, room, method="highs").x, 2)
+        return values + plus - minus
+
+    return Race(
+        [Contender("project_lipschitz", [ours]), Contender("HiGHS", [theirs], 10)],
+        lambda projected: f"cost {np.abs(projected - values).sum():.4f}",
+    )
+
+
+ROWS: dict[str, Callable[[int], Race]] = {
+    "huber-1d": lambda threads: huber_race(10**4, 1, 0.03, threads),
+    "huber-2d": lambda threads: huber_race(10**5, 2, 0.03, threads),
+    "huber-3d": lambda threads: huber_race(10**5, 3, 0.08, threads),
+    "huber-2d-small": lambda threads: huber_race(10**4, 2, 0.1, threads, target=8),
+    "projection": lambda _: projection_race(128),
+    "robust-1d": lambda _: robust_race(10**6, 1, target=2),
+    "robust-2d": lambda _: robust_race(10**6, 2, target=10),
+    "robust-1d-small": lambda _: robust_race(10**4, 1, target=0.5),
+    "robust-2d-small": lambda _: robust_race(10**4, 2, target=0.5),
+}
+
+
+def best_time(run: Callable[[], Array], repeats: int) -> tuple[float, Array]:
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < PATIENCE:
+        start = time.perf_counter()
+        result = run()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def results(race: Race, args: argparse.Namespace) -> Iterator[tuple[Contender, float, str]]:
+    """Each contender with its least time over its settings, and its error."""
+    for contender in race.contenders:
+        if contender.name not in args.skip:
+            timed = [best_time(run, args.repeats) for run in contender.runs]
+            yield contender, min(seconds for seconds, _ in timed), race.error(timed[0][1])
+
+
+def print_table(args: argparse.Namespace) -> None:
+    print("| row | method | seconds | over ours | at least | result |\n|---|---|---|---|---|---|")
+    for row in args.rows:
+        ours = None
+        for contender, seconds, error in results(ROWS[row](args.threads), args):
+            ours = ours or seconds
+            ratio, target = seconds / ours, contender.target
+            verdict = "" if target is None else f"{target:g}{'' if ratio >= target else ', MISSED'}"
+            cells = [row, contender.name, f"{seconds:.3g}", f"{ratio:.3g}", verdict, error]
+            print("|", " | ".join(cells), "|", flush=True)
+
+
+def draw_plot(args: argparse.Namespace) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    colors = {"RobustRegressor": "C3", "statsmodels": "C2", "scikit-misc": "C7"}
+    panels = figure.subplots(1, 2, sharey=True)
+    for dimension, axes in enumerate(panels, start=1):
+        curves: dict[str, list[float]] = {}
+        for size in args.sizes:
+            for contender, seconds, _ in results(robust_race(size, dimension), args):
+                curves.setdefault(contender.name, []).append(seconds)
+                print(f"d = {dimension}, N = {size}: {contender.name} {seconds:.3g} s", flush=True)
+        for name, times in curves.items():
+            axes.loglog(args.sizes, times, "o-", color=colors.get(name, "C0"), label=name)
+        axes.set(title=f"d = {dimension}", xlabel="rows")
+        axes.grid(alpha=0.3)
+        axes.legend()
+    panels[0].set_ylabel("seconds to fit and predict")
+    figure.savefig(args.plot, dpi=90)
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--rows", nargs="+", choices=list(ROWS), default=list(ROWS), help="default: all")
+    peers = sorted({name for smoothers in SMOOTHERS.values() for name in smoothers})
+    add("--skip", nargs="+", choices=peers, default=[], help="peers to leave out")
+    add("--threads", type=positive, default=2, help="for every method (default: 2)")
+    add("--repeats", type=positive, default=7, help="each time is the least of up to this many")
+    add("--plot", type=Path, help="instead of the table, draw time against rows into this file")
+    add("--sizes", nargs="+", type=positive, default=[10**3, 10**4, 10**5, 10**6], help="to plot")
+    args = parser.parse_args()
+    os.environ["RAYON_NUM_THREADS"] = str(args.threads)  # for fastlowess and fastloess
+    with threadpool_limits(args.threads):
+        (draw_plot if args.plot else print_table)(args)
+
+
+if __name__ == "__main__":
+    main()
