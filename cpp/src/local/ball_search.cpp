@@ -73,7 +73,8 @@ Neighborhood BallSearch::around(const double* query) {
       sharing_ ? gather({shared_points_.view(), shared_values_.view()}, shared_size_, ball)
                : gather(all_rows_, find_runs(ball), ball);
   if (!near.covered) near = gather_nearest(query);
-  STEADFIT_PICK(weigh)(near, near.covered ? rows_.kernel : Kernel::uniform);
+  STEADFIT_PICK(weigh)(near, near.covered ? rows_.kernel : Kernel::uniform,
+                       rows_.tree.dimension() > 1);
   return near;
 }
 
@@ -131,7 +132,6 @@ Neighborhood BallSearch::gather_nearest(const double* query) {
   const Region ball{centre_.data(), centre_.data(), scale_.data(),
                     radius * radius * (1 + kDistanceTolerance)};
   Neighborhood near = gather(all_rows_, find_runs(ball), ball);
-  std::fill_n(near.weights, near.size, 0.0);
   near.covered = false;
   return near;
 }

@@ -59,7 +59,7 @@ class alignas(64) Attacker {
     choose_targets(rows, [&](std::size_t i) { return rows.weights[i]; });
     double held = 0;
     for (std::size_t i = 0; i < q_; ++i) held += targets_[i].gain;
-    return held >= kTotalWeight / 2 * (1 - balance_tolerance(rows));
+    return held >= rows.total / 2 * (1 - balance_tolerance(rows));
   }
 
   // The estimate under the attack that most raises the score at `trial`. With a fixed `start` it

@@ -20,7 +20,7 @@ class RootSearch {
   RootSearch(const Neighborhood& rows, double threshold)
       : rows_(rows),
         threshold_(threshold),
-        noise_(balance_tolerance(rows) * kTotalWeight * threshold),
+        noise_(balance_tolerance(rows) * rows.total * threshold),
         low_(rows.lowest),
         high_(rows.highest) {}
 
@@ -43,7 +43,7 @@ class RootSearch {
   // threshold; otherwise the root is within one threshold of them.
   double from_medians(Columns& scratch) {
     scratch.reset(2, rows_.size);
-    const double half = kTotalWeight / 2;
+    const double half = rows_.total / 2;
     const double slack = balance_tolerance(rows_) * half;
     const auto find = STEADFIT_PICK(quantile);
     const Quantile lower = find(rows_, rows_.weights, half - slack, scratch.view());

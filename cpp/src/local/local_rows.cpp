@@ -154,7 +154,7 @@ std::vector<double> LocalRows::map(MatrixView queries, std::size_t width, Worker
       const std::size_t distinct = std::equal(low, low + axes, high) ? 1 : run.end - run.begin;
       searches[worker].expect(low, high, distinct);
       for (std::size_t i = run.begin; i < run.begin + distinct; ++i) {
-        if (rows_.tree.size() * axes > 8 * kBlockRows) workers.checkpoint();
+        if (rows_.tree.size() * axes > kBlockRows) workers.checkpoint();
         for (std::size_t axis = 0; axis < axes; ++axis) query[axis] = groups.points()[axis][i];
         Neighborhood near = searches[worker].around(query.data());
         estimate(near, result_at(i), worker);

@@ -6,17 +6,15 @@
 
 namespace steadfit::detail {
 
-/// What a neighbourhood's weights sum to. It is below 1 so that no weighted sum can overflow.
-constexpr double kTotalWeight = 0.5;
-
 /// At least one row. Labels and weights are padded to a whole vector with rows of weight zero that
 /// repeat a real label.
 struct Neighborhood {
   std::size_t size;
   double* labels;
-  double* weights;         ///< kernel weight times sample weight, scaled to kTotalWeight
+  double* weights;         ///< kernel weight times sample weight, times a common factor
   double* sample_weights;  ///< null if the rows have none
   double* tags;            ///< null if the rows have none
+  double total;            ///< of `weights`: at most 1/2, so that no weighted sum can overflow
   double lowest;           ///< of the labels
   double highest;
   double mean;  ///< under `weights`

@@ -5,51 +5,71 @@
 namespace steadfit::detail::STEADFIT_ISA {
 namespace {
 
-// The squared distance of a padding row. Real rows are within rounding of 1 or nearer.
-constexpr double kPadding = 2;
-
-void pad(double* values, std::size_t size, double value) {
-  for (std::size_t i = 0; i < kMaxLanes; i += kLanes) store(values + size + i, broadcast(value));
-}
-
-// Returns the total weight.
-template <class Shape>
-double apply_shape(const Neighborhood& rows, const Shape& shape) {
-  double* weights = rows.weights;
-  const double* sample_weights = rows.sample_weights;
-  const std::size_t size = rows.size;
-  Pack total{};
-  for (std::size_t i = 0; i < size; i += kLanes) {
-    const Pack squares = load(weights + i);
-    Pack weight = squares < kPadding ? shape(squares) : Pack{};
-    if (sample_weights != nullptr) weight *= load(sample_weights + i);
-    store(weights + i, weight);
-    total += weight;
-  }
-  return sum(total);
-}
-
-double apply_kernel(const Neighborhood& rows, Kernel kernel) {
-  switch (kernel) {
-    case Kernel::trapezoid:
-      return apply_shape(rows, [](Pack squares) { return 2.0 - quick_sqrt(squares); });
-    case Kernel::epanechnikov:
-      return apply_shape(rows, [](Pack squares) { return 1.0 - squares; });
-    case Kernel::tricube:
-      return apply_shape(rows, [](Pack squares) {
-        const Pack base = 1.0 - squares * quick_sqrt(squares);
-        return base * base * base;
-      });
-    default:
-      return apply_shape(rows, [](Pack) { return broadcast(1); });
-  }
-}
-
 double middle_of(double a, double b, double c) {
   const double low = a < b ? a : b;
   const double high = a < b ? b : a;
   const double raised = c < low ? low : c;
   return raised < high ? raised : high;
+}
+
+// Also pads the sample weights.
+double total_sample_weight(const Neighborhood& rows) {
+  if (rows.sample_weights == nullptr) return static_cast<double>(rows.size);
+  store(rows.sample_weights + rows.size, Pack{});
+  Pack total{};
+  for (std::size_t i = 0; i < rows.size; i += kLanes) total += load(rows.sample_weights + i);
+  return sum(total);
+}
+
+// `shape` gives a weight of at most 2 from a distance and its square.
+template <bool kSquared, class Shape>
+void apply_shape(Neighborhood& rows, const Shape& shape) {
+  double* labels = rows.labels;
+  double* weights = rows.weights;
+  const double* sample_weights = rows.sample_weights;
+  const Pack factor = broadcast(0.25 / total_sample_weight(rows));
+  Pack lowest = broadcast(labels[0]);
+  Pack highest = lowest;
+  Pack total{};
+  Pack moment{};
+  for_packs(0, rows.size, [&](std::size_t i, Lanes lanes) {
+    const Pack given = load(weights + i);
+    Pack weight = kSquared ? shape(quick_sqrt(given), given) : shape(given, given * given);
+    weight *= sample_weights != nullptr ? load(sample_weights + i) * factor : factor;
+    Pack label = load(labels + i);
+    if (lanes != kAllLanes) {
+      const auto real = lane_numbers() < static_cast<double>(count(lanes));
+      weight = real ? weight : Pack{};
+      label = real ? label : broadcast(labels[0]);
+      store(labels + i, label);
+    }
+    store(weights + i, weight);
+    total += weight;
+    moment += weight * label;
+    lowest = min(lowest, label);
+    highest = max(highest, label);
+  });
+  rows.total = sum(total);
+  rows.lowest = least(lowest);
+  rows.highest = greatest(highest);
+  rows.mean = middle_of(rows.lowest, rows.highest, sum(moment) / rows.total);
+}
+
+template <bool kSquared>
+void apply_kernel(Neighborhood& rows, Kernel kernel) {
+  switch (kernel) {
+    case Kernel::trapezoid:
+      return apply_shape<kSquared>(rows, [](Pack distance, Pack) { return 2.0 - distance; });
+    case Kernel::epanechnikov:
+      return apply_shape<kSquared>(rows, [](Pack, Pack square) { return 1.0 - square; });
+    case Kernel::tricube:
+      return apply_shape<kSquared>(rows, [](Pack distance, Pack square) {
+        const Pack base = 1.0 - distance * square;
+        return base * base * base;
+      });
+    default:
+      return apply_shape<kSquared>(rows, [](Pack, Pack) { return broadcast(1); });
+  }
 }
 
 Quantile weigh_around(double pivot, const double* labels, const double* weights, std::size_t size) {
@@ -117,29 +137,8 @@ Quantile select(const Neighborhood& rows, const double* weights, double target,
 
 }  // namespace
 
-void weigh(Neighborhood& rows, Kernel kernel) {
-  double* labels = rows.labels;
-  double* weights = rows.weights;
-  const std::size_t size = rows.size;
-  pad(labels, size, labels[0]);
-  pad(weights, size, kPadding);
-  if (rows.sample_weights != nullptr) pad(rows.sample_weights, size, 0);
-
-  const double factor = kTotalWeight / apply_kernel(rows, kernel);
-  Pack lowest = broadcast(labels[0]);
-  Pack highest = lowest;
-  Pack moment{};
-  for (std::size_t i = 0; i < size; i += kLanes) {
-    const Pack weight = load(weights + i) * factor;
-    const Pack label = load(labels + i);
-    store(weights + i, weight);
-    moment += weight * label;
-    lowest = min(lowest, label);
-    highest = max(highest, label);
-  }
-  rows.lowest = least(lowest);
-  rows.highest = greatest(highest);
-  rows.mean = middle_of(rows.lowest, rows.highest, sum(moment) / kTotalWeight);
+void weigh(Neighborhood& rows, Kernel kernel, bool squared) {
+  return squared ? apply_kernel<true>(rows, kernel) : apply_kernel<false>(rows, kernel);
 }
 
 Score score_at(const Neighborhood& rows, double location, double threshold) {

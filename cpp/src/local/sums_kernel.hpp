@@ -37,8 +37,9 @@ struct Sums {
 };
 
 STEADFIT_KERNELS(
-    /// Completes a neighbourhood whose `weights` hold squared distances of at most about 1.
-    void weigh(Neighborhood& rows, Kernel kernel);
+    /// Completes a neighbourhood whose `weights` hold distances, or their squares. These are at
+    /// most about 1, unless the kernel is uniform.
+    void weigh(Neighborhood& rows, Kernel kernel, bool squared);
 
     Score score_at(const Neighborhood& rows, double location, double threshold);
 

@@ -21,10 +21,18 @@ class Ruler {
     for (std::size_t axis = 0; axis != kAxes; ++axis) held_[axis] = along(axis);
   }
 
+  Pack gap(std::size_t position, std::size_t axis) const {
+    const Axis to = kAxes > 0 ? held_[axis] : along(axis);
+    const Pack x = load(points_.data + axis * points_.stride + position);
+    // Subtracting first keeps the digits of points that lie far from the origin.
+    return (x - (kBall ? to.low : min(max(x, to.low), to.high))) * to.scale;
+  }
+
   Pack squared_distances(std::size_t position) const {
-    Pack total = squared_gap(position, 0);
+    Pack total = gap(position, 0) * gap(position, 0);
     for (std::size_t axis = 1; axis < Size<kAxes>::of(points_.count); ++axis) {
-      total += squared_gap(position, axis);
+      const Pack next = gap(position, axis);
+      total += next * next;
     }
     return total;
   }
@@ -39,14 +47,6 @@ class Ruler {
   Axis along(std::size_t axis) const {
     return {broadcast(region_.low[axis]), broadcast(region_.high[axis]),
             broadcast(region_.scale[axis])};
-  }
-
-  Pack squared_gap(std::size_t position, std::size_t axis) const {
-    const Axis to = kAxes > 0 ? held_[axis] : along(axis);
-    const Pack x = load(points_.data + axis * points_.stride + position);
-    // Subtracting first keeps the digits of points that lie far from the origin.
-    const Pack gap = (x - (kBall ? to.low : min(max(x, to.low), to.high))) * to.scale;
-    return gap * gap;
   }
 
   Axis held_[kAxes + 1];
@@ -75,7 +75,7 @@ std::size_t with_sizes(const Table& table, const Body& body) {
 }
 
 // Calls keep(position, lanes, squared distances, rows so far) for each vector of the selection,
-// with the lanes in the region. Returns the number of rows.
+// with the lanes in the region. If kAxes is 1 the distances are not squared. Returns the count.
 template <std::size_t kAxes, bool kBall, class Keep>
 std::size_t filter(const Selection& from, const Region& region, Keep keep) {
   const Ruler<kAxes, kBall> ruler(from.table.points, region);
@@ -85,7 +85,7 @@ std::size_t filter(const Selection& from, const Region& region, Keep keep) {
     for_packs(from.runs[r].begin, from.runs[r].end, [&](std::size_t position, Lanes lanes) {
       const Pack squares = ruler.squared_distances(position);
       lanes &= at_most(squares, limit);
-      keep(position, lanes, squares, size);
+      keep(position, lanes, kAxes == 1 ? abs(ruler.gap(position, 0)) : squares, size);
       size += count(lanes);
     });
   }
@@ -125,8 +125,7 @@ std::size_t count_below(const double* values, std::size_t size, double pivot) {
 
 std::size_t find_in_ball(const ColumnsView& points, Run run, const Region& ball, double* positions,
                          double* squared_distances) {
-  constexpr double kOffsets[kMaxLanes] = {0, 1, 2, 3, 4, 5, 6, 7};
-  Pack here = load(kOffsets) + static_cast<double>(run.begin);
+  Pack here = lane_numbers() + static_cast<double>(run.begin);
   const auto keep = [=](std::size_t, Lanes lanes, Pack squares, std::size_t size) mutable {
     store(squared_distances + size, compress(squares, lanes));
     store(positions + size, compress(here, lanes));
@@ -140,8 +139,8 @@ std::size_t copy_in_ball(const Selection& from, const Region& ball, const Column
   return with_sizes(from.table, [&](auto axes, auto values) {
     const ColumnsView source = from.table.values;
     double* distances = out.data + (out.count - 1) * out.stride;
-    const auto keep = [=](std::size_t position, Lanes lanes, Pack squares, std::size_t size) {
-      store(distances + size, compress(squares, lanes));
+    const auto keep = [=](std::size_t position, Lanes lanes, Pack measure, std::size_t size) {
+      store(distances + size, compress(measure, lanes));
       copy_lanes<decltype(values)::kValue>(source, position, lanes, out, size);
     };
     return filter<decltype(axes)::kValue, true>(from, ball, keep);

@@ -37,7 +37,7 @@ STEADFIT_KERNELS(
                              double* positions, double* squared_distances);
 
     /// Copies the values of the rows in a ball, keeping their order; returns how many. The last
-    /// column of `out` gets their squared distances.
+    /// column of `out` gets their squared distances or, along one axis, their distances.
     std::size_t copy_in_ball(const Selection& from, const Region& ball, const ColumnsView& out);
 
     /// Copies the rows in a region whole, keeping their order; returns how many.

@@ -64,6 +64,12 @@ inline Pack load(const double* from) {
 
 inline void store(double* to, Pack pack) { std::memcpy(to, &pack, sizeof pack); }
 
+/// 0, 1, 2, ...
+inline Pack lane_numbers() {
+  static constexpr double kNumbers[kMaxLanes] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load(kNumbers);
+}
+
 // Each set defines:
 //   min, max, abs, sqrt      lane by lane, for values that are not NaN
 //   quick_sqrt(a)            for finite a; within a rounding error or 1e-150 of sqrt(a)
