@@ -36,6 +36,14 @@ struct State {
     return values;
   }
 
+  const std::vector<double>& positive(const std::string& name, std::size_t size) const {
+    const std::vector<double>& values = array(name, size);
+    for (const double value : values) {
+      if (value <= 0) damaged(name, "holds ", value);
+    }
+    return values;
+  }
+
   double scalar(const std::string& name) const { return array(name, 1)[0]; }
 
   /// A whole number in [low, high].

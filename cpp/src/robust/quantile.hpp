@@ -1,0 +1,35 @@
+// Weighted quantiles, in which a weight of k equals k copies.
+#pragma once
+
+#include <cstddef>
+#include <utility>
+#include <vector>
+
+namespace steadfit::detail {
+
+/// Reuse one object to avoid allocation.
+class Quantiles {
+ public:
+  /// The values must outlive the queries. `count` is at least 1; null `weights` are all ones.
+  void assign(const double* values, const double* weights, std::size_t count);
+
+  /// The least value with at least `share` of the weight at or below it.
+  double lower(double share);
+  /// The greatest value with at least 1 - `share` of the weight at or above it.
+  double upper(double share);
+
+ private:
+  double at_weight(double target);
+
+  const double* values_ = nullptr;
+  std::size_t count_ = 0;
+  double total_ = 0;
+  std::vector<std::pair<double, double>> weighted_;
+  std::vector<double> first_, second_;
+};
+
+/// Midway between the lower and the upper quantile. Empty `weights` are all ones.
+double quantile(const std::vector<double>& values, double share,
+                const std::vector<double>& weights = {});
+
+}  // namespace steadfit::detail

@@ -1,0 +1,15 @@
+// Which features the curve bends along.
+#pragma once
+
+#include <vector>
+
+#include "robust/summaries.hpp"
+
+namespace steadfit::detail {
+
+/// A factor in (0, 1] for each axis. Shrinking the axes by them makes windows long where the curve
+/// is straight, which is what lets a fit be local in a few of many features. Empty if the data
+/// show no such difference.
+std::vector<double> axis_relevance(const Rows& rows, const Summaries& summaries, Workers& workers);
+
+}  // namespace steadfit::detail

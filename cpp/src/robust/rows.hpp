@@ -1,0 +1,79 @@
+// The working copy of the training rows, in units that do not depend on the user's.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "runtime/buffer.hpp"
+#include "runtime/workers.hpp"
+#include "steadfit/common.hpp"
+
+namespace steadfit::detail {
+
+/// Rows that one task of a streaming pass takes.
+constexpr std::size_t kRowBlock = std::size_t{1} << 15;
+
+/// Maps features to working units.
+struct Frame {
+  std::vector<double> low, high;  ///< the box of the training rows
+  std::vector<double> unit;       ///< the length that becomes 1
+
+  std::size_t axes() const { return unit.size(); }
+  /// Subtracting the box's point nearest to zero neither overflows nor loses a digit.
+  double origin(std::size_t axis) const { return std::clamp(0.0, low[axis], high[axis]); }
+  double to_working(std::size_t axis, double x) const { return (x - origin(axis)) / unit[axis]; }
+  /// A working length along each axis, in the user's units; positive and finite.
+  std::vector<double> lengths(double working) const;
+};
+
+/// Maps labels to working units: y = (centre + unit * working) * 2^exponent.
+struct LabelScale {
+  double centre = 0;
+  double unit = 1;
+  int exponent = 0;
+
+  double to_working(double y) const;
+  /// These two saturate at the largest finite value.
+  void to_user(double* values, std::size_t count) const;
+  double length_to_user(double working) const;
+  double length_to_working(double length) const;
+};
+
+/// Slopes per axis, from the user's units to working units.
+std::vector<double> working_slopes(const Frame& frame, const LabelScale& labels,
+                                   const std::vector<double>& slopes);
+
+enum class Verdict : std::uint8_t {
+  trusted,
+  dropped,  ///< far from the current fit; may come back
+  banned,   ///< part of a patch; stays out
+};
+
+/// A column per quantity. Rows of weight zero are left out.
+struct Rows {
+  Frame frame;
+  LabelScale labels;
+  std::size_t count = 0;
+  std::vector<Buffer<double>> x;
+  Buffer<double> y;
+  Buffer<double> weight;         ///< in observations; empty if all are one
+  Buffer<std::uint32_t> source;  ///< the row of the user's input
+  Buffer<Verdict> verdict;       ///< empty until the pilot has run
+  Buffer<double> fit_weight;     ///< the weight in the next fit; empty until the pilot has run
+  double weight_unit = 1;        ///< the user's weight that counts as 1 here
+
+  std::size_t axes() const { return x.size(); }
+  double weight_of(std::size_t i) const { return weight.empty() ? 1.0 : weight[i]; }
+  const double* weights_from(std::size_t i) const { return weight.empty() ? nullptr : &weight[i]; }
+};
+
+/// `unit` is the length of each axis that becomes 1; empty takes the standard deviations. Labels
+/// are only scaled by a power of two, which keeps their differences and slopes finite.
+Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers& workers);
+
+/// Moves the working labels so that `centre` becomes 0 and `unit` becomes 1.
+void standardize_labels(Rows& rows, double centre, double unit, Workers& workers);
+
+}  // namespace steadfit::detail
