@@ -16,12 +16,14 @@ using Level = std::int64_t;
 /// A weight, or a flow of weight along an edge.
 using Mass = std::int64_t;
 
+constexpr std::int64_t two_to(unsigned power) { return static_cast<std::int64_t>(1ULL << power); }
+
 /// The range of the targets plus the sum of the limits is below 2^kLevelBits.
 constexpr int kLevelBits = 57;
 /// The sum of the weights is at most about 2^kMassBits.
 constexpr int kMassBits = 50;
 /// Beyond every level, with room to add any of them.
-constexpr Level kFar = 0x4000'0000'0000'0000;
+constexpr Level kFar = two_to(62);
 
 /// Minimise the sum of weight * |g - target| on a connected graph that has some weight.
 struct LatticeProblem {

@@ -14,7 +14,7 @@ namespace steadfit::detail {
 namespace {
 
 // A limit of fewer levels than this has lost digits that matter.
-constexpr Level kWellResolved = Level{1} << 32;
+constexpr Level kWellResolved = two_to(32);
 // A second solve must narrow the range by this factor to be worth its time.
 constexpr double kWorthNarrowing = 1024;
 
@@ -121,7 +121,8 @@ class Projector {
 
     // Wide limits let far values keep the lattice too coarse for the narrow limits. If the
     // solution turns out to span much less than the values, clip them to it and solve again.
-    if (solution.converged && loses_digits(problem)) {
+    const Level tightest = *std::min_element(problem.limit.begin(), problem.limit.end());
+    if (solution.converged && tightest < kWellResolved) {
       const Range narrow = solution_range(problem, solution, lattice);
       if (narrow.half_width() < range.half_width() / kWorthNarrowing) {
         for (double& value : values) value = std::clamp(value, narrow.low, narrow.high);
@@ -136,13 +137,6 @@ class Projector {
     }
     result_.gap += lattice.length(solution.gap * mass_unit);
     result_.converged = result_.converged && solution.converged;
-  }
-
-  static bool loses_digits(const LatticeProblem& problem) {
-    for (std::size_t e = 0; e < problem.limit.size(); ++e) {
-      if (problem.limit[e] < kWellResolved && problem.graph.edges[e].limit > 0) return true;
-    }
-    return false;
   }
 
   // Rounding moves a minimiser by at most a level for each node on a path.

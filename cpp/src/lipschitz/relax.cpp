@@ -17,8 +17,8 @@ constexpr double kLeastEpsilonPerSpread = 1e-5;
 // Past this many pushes a node, a phase is a bidding war that block moves settle sooner.
 constexpr std::size_t kMostPushes = 400;
 // Relaxation also ends before a level or a flow could overflow.
-constexpr Level kHighestLevel = Level{1} << (kLevelBits + 2);
-constexpr Mass kLargestFlow = Mass{1} << (kMassBits + 3);
+constexpr Level kHighestLevel = two_to(kLevelBits + 2);
+constexpr Mass kLargestFlow = two_to(kMassBits + 3);
 
 // Pushes and raises until no excess is positive. Returns false if it gave up.
 bool discharge(Network& network, Level epsilon, Pace& pace) {

@@ -34,7 +34,7 @@ double worst_violation(const Graph& graph, const Values& values) {
 double distance(const Values& a, const Values& b) {
   double worst = 0;
   for (std::size_t i = 0; i < a.size(); ++i) {
-    if (std::isnan(a[i] - b[i])) return kHuge;
+    if (std::isnan(a[i] - b[i])) return std::numeric_limits<double>::infinity();
     worst = std::max(worst, std::abs(a[i] - b[i]));
   }
   return worst;
@@ -194,6 +194,29 @@ TEST_CASE("the projection scales from the smallest doubles to the largest") {
     CHECK(distance(result, expected) < 1e-12);
   }
   CHECK(project_lipschitz(Values{kHuge, -kHuge}, {2}, {1}).values == Values{0, 0});
+}
+
+TEST_CASE("any mix of extreme values, limits and weights gives a finite, feasible projection") {
+  std::mt19937 rng(8);
+  const Values sizes{0, 5e-324, 1e-300, 1e-9, 0.3, 1, 2.5, 1e12, 1e150, kHuge};
+  const auto draw = [&](std::size_t count) {
+    const Values pool{sizes[rng() % 10], sizes[rng() % 10], sizes[rng() % 10]};
+    Values drawn(count);
+    for (double& value : drawn) value = pool[rng() % 3];
+    return drawn;
+  };
+  for (int trial = 0; trial < 1000; ++trial) {
+    const std::size_t length = trial % 50 == 0 ? 300 : 1 + rng() % 6;
+    const Graph graph = grid_graph({length, 1 + rng() % 4, 1 + rng() % 2}, draw(3));
+    Values values = draw(graph.nodes);
+    for (double& value : values) value *= rng() % 2 == 0 ? 1 : -0.9;
+    const Projection result = solve(graph, values, draw(trial % 3 == 0 ? 0 : graph.nodes));
+    const double largest = distance(result.values, Values(graph.nodes, 0.0));
+    INFO("trial " << trial);
+    REQUIRE(largest <= kHuge);
+    REQUIRE(worst_violation(graph, result.values) <= 1e-12 * largest + 1e-320);
+    REQUIRE((result.converged && result.gap >= 0 && result.objective >= 0));
+  }
 }
 
 TEST_CASE("a huge weight pins its node and leaves the other weights their say") {
