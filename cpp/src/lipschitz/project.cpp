@@ -122,9 +122,11 @@ class Projector {
     // Wide limits let far values keep the lattice too coarse for the narrow limits. If the
     // solution turns out to span much less than the values, clip them to it and solve again.
     const Level tightest = *std::min_element(problem.limit.begin(), problem.limit.end());
-    if (solution.converged && tightest < kWellResolved) {
+    const bool coarse = solution.converged && tightest < kWellResolved;
+    const double narrower = range.half_width() / kWorthNarrowing;
+    if (coarse) {
       const Range narrow = solution_range(problem, solution, lattice);
-      if (narrow.half_width() < range.half_width() / kWorthNarrowing) {
+      if (narrow.half_width() < narrower) {
         for (double& value : values) value = std::clamp(value, narrow.low, narrow.high);
         return run(graph, values, weights);
       }
@@ -137,6 +139,10 @@ class Projector {
     }
     result_.gap += lattice.length(solution.gap * mass_unit);
     result_.converged = result_.converged && solution.converged;
+    // Far-apart minimisers can have a small midpoint, in which the rounding breaks narrow limits.
+    if (coarse && weighted_range(values, weights).half_width() < narrower) {
+      run(graph, values, weights);
+    }
   }
 
   // Rounding moves a minimiser by at most a level for each node on a path.
