@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import pickle
 import pickletools
@@ -128,11 +129,9 @@ def test_any_change_to_an_array_is_noticed(make):
 @every_estimator
 def test_damage_behind_a_matching_checksum_is_refused_or_harmless(make, features):
     model, _ = fitted(make, features)
+    queries = np.random.default_rng(0).uniform(size=(5, features))
     state = model.__getstate__()
     for arrays in damaged_arrays(state["arrays"]):
-        try:
+        with contextlib.suppress(ValueError):
             other = loaded(model, {**state, "arrays": arrays, "checksum": checksum(arrays)})
-        except ValueError:
-            continue
-        queries = np.random.default_rng(0).uniform(size=(5, features))
-        assert other._fit.model.predict(queries, 1).shape == (5,)
+            assert other._fit.model.predict(queries, 1).shape == (5,)

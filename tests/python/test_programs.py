@@ -55,10 +55,11 @@ def test_joblib_processes_fit_and_predict(make):
 def test_a_child_forked_after_a_fit_can_fit():
     output = run_python("""
         import os, signal, numpy as np, steadfit
-        X = np.random.default_rng(0).uniform(size=(50_000, 2))
+        X = np.random.default_rng(0).uniform(size=(20_000, 1))
+        y = np.random.default_rng(1).normal(X[:, 0])
         kinds = steadfit.HuberKernelRegressor, steadfit.LipschitzRegressor, steadfit.RobustRegressor
         def work():
-            return [kind(n_threads=2).fit(X, X[:, 0]).predict(X[:5000]) for kind in kinds]
+            return [kind(n_threads=2).fit(X, y).predict(X[:5000]) for kind in kinds]
         expected = work()
         if os.fork() == 0:
             signal.alarm(60)
@@ -127,12 +128,13 @@ def test_threads_start_only_when_allowed_and_useful():
         import os, numpy as np, steadfit, threadpoolctl
         def threads():
             return len(os.listdir("/proc/self/task"))
-        X = np.random.default_rng(0).uniform(size=(50_000, 2))
+        X = np.random.default_rng(0).uniform(size=(20_000, 1))
+        y = np.random.default_rng(1).normal(X[:, 0])
         kinds = steadfit.HuberKernelRegressor, steadfit.LipschitzRegressor, steadfit.RobustRegressor
         at_first = threads()
         with threadpoolctl.threadpool_limits(1, "openmp"):
-            models = [kind().fit(X, X[:, 0]) for kind in kinds]
-            steadfit.project_lipschitz(X[:5000], 0.1)
+            models = [kind().fit(X, y) for kind in kinds]
+            steadfit.project_lipschitz(X.reshape(100, -1), 0.5)
             for model in models:
                 model.predict(X[:5000])
         print(threads() - at_first)

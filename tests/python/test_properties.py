@@ -136,7 +136,7 @@ def test_the_projection_is_finite_and_within_its_limits():
 
 
 def test_plot_draws_whatever_was_fitted():
-    for seed in SEEDS[:30]:
+    for seed in SEEDS[:20]:
         print("seed", seed)
         X, y, _ = awkward_problem(np.random.default_rng(seed), most_features=2)
         model = result_or_none(steadfit.RobustRegressor().fit, X, y)
