@@ -6,22 +6,13 @@
 #include <random>
 
 #include "local/sums_kernel.hpp"
+#include "runtime/pace.hpp"
 
 namespace steadfit::detail {
 namespace {
 
 // A tag is the first group, plus this much for each further group.
 constexpr std::uint32_t kTagStep = kMaxGroups + 1;
-
-// Counts the steps of a long loop, and reaches a checkpoint now and then.
-struct Pacer {
-  Workers& workers;
-  std::size_t steps = 0;
-
-  void step() {
-    if (++steps % (1 << 16) == 0) workers.checkpoint();
-  }
-};
 
 double weight_of(const Samples& samples, std::size_t row) {
   return samples.sample_weight.size > 0 ? samples.sample_weight[row] : 1.0;
@@ -39,14 +30,14 @@ struct SortedRow {
   std::size_t row;
 };
 
-std::vector<SortedRow> sort_rows(const Samples& samples, Pacer& pacer) {
+std::vector<SortedRow> sort_rows(const Samples& samples, Pace& pace) {
   std::vector<SortedRow> rows;
   rows.reserve(samples.X.rows);
-  for (std::size_t row = 0; row < samples.X.rows; ++row, pacer.step()) {
+  for (std::size_t row = 0; row < samples.X.rows; ++row, pace.tick()) {
     if (weight_of(samples, row) > 0) rows.push_back({*samples.X.row(row), row});
   }
   std::sort(rows.begin(), rows.end(), [&](const SortedRow& a, const SortedRow& b) {
-    pacer.step();
+    pace.tick();
     return a.first != b.first ? a.first < b.first : precedes(samples, a.row, b.row);
   });
   return rows;
@@ -54,10 +45,10 @@ std::vector<SortedRow> sort_rows(const Samples& samples, Pacer& pacer) {
 
 // Fisher-Yates by hand, since std::shuffle differs between standard libraries.
 std::vector<std::uint32_t> shuffled_deal(std::size_t size, std::size_t groups, std::uint64_t seed,
-                                         Pacer& pacer) {
+                                         Pace& pace) {
   std::mt19937_64 random(seed);
   std::vector<std::uint32_t> deal(size);
-  for (std::size_t i = 0, group = 0; i < size; ++i, pacer.step()) {
+  for (std::size_t i = 0, group = 0; i < size; ++i, pace.tick()) {
     const std::size_t other = (random() >> 32U) * (i + 1) >> 32U;
     deal[i] = deal[other];
     deal[other] = static_cast<std::uint32_t>(group);
@@ -91,17 +82,17 @@ double trimmed_mean(const Neighborhood& rows, double trim, Columns& scratch) {
 
 std::vector<double> deal_groups(const Samples& samples, std::size_t groups, std::uint64_t seed,
                                 Workers& workers) {
-  Pacer pacer{workers};
-  const std::vector<SortedRow> rows = sort_rows(samples, pacer);
+  Pace pace(workers);
+  const std::vector<SortedRow> rows = sort_rows(samples, pace);
   std::vector<std::size_t> starts{0};  // of the stretches of identical rows
-  for (std::size_t i = 1; i < rows.size(); ++i, pacer.step()) {
+  for (std::size_t i = 1; i < rows.size(); ++i, pace.tick()) {
     if (precedes(samples, rows[i - 1].row, rows[i].row)) starts.push_back(i);
   }
-  const std::vector<std::uint32_t> deal = shuffled_deal(starts.size(), groups, seed, pacer);
+  const std::vector<std::uint32_t> deal = shuffled_deal(starts.size(), groups, seed, pace);
   starts.push_back(rows.size());
 
   std::vector<double> tags(samples.X.rows);
-  for (std::size_t distinct = 0; distinct < deal.size(); ++distinct, pacer.step()) {
+  for (std::size_t distinct = 0; distinct < deal.size(); ++distinct, pace.tick()) {
     const std::size_t begin = starts[distinct];
     const std::size_t end = starts[distinct + 1];
     double weight = 0;

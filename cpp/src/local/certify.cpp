@@ -8,6 +8,7 @@
 
 #include "local/huber.hpp"
 #include "local/options.hpp"
+#include "runtime/pace.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -45,10 +46,10 @@ class alignas(64) Attacker {
   void choose_targets(const Neighborhood& rows, const Gain& gain) {
     targets_.resize(rows.size);
     for (std::size_t i = 0; i < rows.size; ++i) targets_[i] = {gain(i), rows.labels[i], i};
-    std::size_t comparisons = 0;
+    Pace pace(workers_);
     std::nth_element(targets_.begin(), targets_.begin() + static_cast<std::ptrdiff_t>(q_),
                      targets_.end(), [&](const Target& a, const Target& b) {
-                       if (++comparisons % (1 << 16) == 0) workers_.checkpoint();
+                       pace.tick();
                        return a.gain != b.gain ? a.gain > b.gain : a.label < b.label;
                      });
   }
