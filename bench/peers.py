@@ -33,6 +33,7 @@ class Contender:
     name: str
     runs: Sequence[Callable[[], Array]]
     target: float | None = None  # the least ratio of its time to ours that we aim for
+    warm_up: Callable[[], object] = lambda: None  # keeps its imports out of the time
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ def robust_race(size: int, dimension: int, target: float | None = None) -> Race:
     contenders = [Contender("RobustRegressor", [functools.partial(robust, X, y)])]
     for rank, (name, peer) in enumerate(SMOOTHERS[dimension].items()):
         run = functools.partial(peer, X, y)
-        contenders.append(Contender(name, [run], target if rank == 0 else None))
+        warm_up = functools.partial(peer, X[:500], y[:500])
+        contenders.append(Contender(name, [run], target if rank == 0 else None, warm_up))
     return Race(contenders, rmse_on(X))
 
 
@@ -179,6 +181,7 @@ def results(race: Race, args: argparse.Namespace) -> Iterator[tuple[Contender, f
     """Each contender with its least time over its settings, and its error."""
     for contender in race.contenders:
         if contender.name not in args.skip:
+            contender.warm_up()
             timed = [best_time(run, args.repeats) for run in contender.runs]
             yield contender, min(seconds for seconds, _ in timed), race.error(timed[0][1])
 
