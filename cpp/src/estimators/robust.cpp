@@ -62,9 +62,8 @@ struct RobustRegressor::Model {
     bandwidth = options.bandwidth.empty()
                     ? fit.frame().lengths(detail::quantile(surface.tiles().radii, 0.5))
                     : options.bandwidth;
-    lipschitz = options.lipschitz.empty()
-                    ? detail::steepest_slopes(surface, fit.frame(), fit.labels())
-                    : options.lipschitz;
+    lipschitz =
+        options.lipschitz.empty() ? fit.limits(surface.steepness().most) : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());
     cutoff = fit.cutoff();
     predictor =

@@ -1,7 +1,6 @@
 #include "robust/auto_values.hpp"
 
 #include "robust/fit.hpp"
-#include "robust/predictor.hpp"
 
 namespace steadfit::detail {
 
@@ -12,8 +11,13 @@ AutoValues choose_values(const Samples& samples, Workers& workers) {
   const RobustOptions options;
   RobustFit fit(samples, options, workers);
   const Surface surface(Basis(samples.X.cols, fit.degree()), fit.finish(nullptr, workers), workers);
-  return {fit.frame().lengths(fit.radius_for_constants(workers)), fit.threshold(),
-          steepest_slopes(surface, fit.frame(), fit.labels())};
+  const Surface::Steepness steepness = surface.steepness();
+  AutoValues values;
+  values.threshold = fit.threshold();
+  // The limits of the axes add up, and in many dimensions few slopes are at their steepest at once.
+  values.lipschitz = fit.limits(samples.X.cols <= 3 ? steepness.most : steepness.mean);
+  values.bandwidth = fit.bandwidth_for_constants(steepness.mean, workers);
+  return values;
 }
 
 }  // namespace steadfit::detail

@@ -54,15 +54,16 @@ void add_shifts(const Monomials& monomials, std::uint32_t count, std::uint32_t o
 }  // namespace
 
 Basis::Basis(std::size_t axes, int degree) : axes_(axes), degree_(degree) {
+  for (std::size_t i = 0; i < terms_.size(); ++i)
+    terms_[i] = count_terms(axes, static_cast<int>(i));
   Monomials monomials;
   monomials.add({});
-  terms_[0] = 1;
+
   for (std::uint32_t a = 0; degree >= 1 && a < axes; ++a) monomials.add({a});
-  terms_[1] = monomials.all.size();
+
   for (std::uint32_t a = 0; degree >= 2 && a < axes; ++a) {
     for (std::uint32_t b = axes <= kMostCrossedAxes ? 0 : a; b <= a; ++b) monomials.add({b, a});
   }
-  terms_[2] = monomials.all.size();
 
   // Row by row, every product comes after the products of lower terms that it is made from.
   pairs_.resize(terms() * terms());

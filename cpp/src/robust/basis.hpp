@@ -32,6 +32,11 @@ class Basis {
 
   Basis(std::size_t axes, int degree);
 
+  static std::size_t count_terms(std::size_t axes, int degree) {
+    const std::size_t quadratic = axes <= kMostCrossedAxes ? axes * (axes + 1) / 2 : axes;
+    return 1 + (degree >= 1 ? axes : 0) + (degree >= 2 ? quadratic : 0);
+  }
+
   std::size_t axes() const { return axes_; }
   int degree() const { return degree_; }
   std::size_t terms() const { return terms(degree_); }

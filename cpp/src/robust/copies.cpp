@@ -27,6 +27,7 @@ struct Site {
 // For each kind of site in a cell, the weight of one observation and the site's whole weight.
 struct Tally {
   std::vector<double> observation, weight;
+  std::size_t sites = 0;
 
   void add(double one, double all) {
     if (observation.empty() || observation.back() != one) {
@@ -100,12 +101,14 @@ void count_in_observations(Rows& rows, CellTree& tree, Workers& workers) {
   std::vector<SiteTable> tables(workers.count());
   tree.for_cells(cells, workers, [&](std::size_t i, std::size_t worker) {
     for (const Site& site : tables[worker].find(rows, tree[cells[i]])) {
+      ++tallies[i].sites;
       tallies[i].add(site.one_label ? site.weight : one_count, site.weight);
     }
   });
   Tally all;
   for (const Tally& tally : tallies) {
     workers.checkpoint();
+    rows.sites += tally.sites;
     for (std::size_t i = 0; i < tally.weight.size(); ++i) {
       all.add(tally.observation[i], tally.weight[i]);
     }

@@ -28,6 +28,15 @@ constexpr int kHuberRoundsIfGiven = 8;
 // Shrunken axes are kept if they lower the error by more than choosing them could by chance.
 constexpr double kRelevanceGain = 0.98;
 
+// A degree that could pass through every row cannot be cross-validated.
+int highest_degree(const Rows& rows, const CellTree& tree) {
+  for (int degree = 2; degree > 0; --degree) {
+    const std::size_t terms = Basis::count_terms(rows.axes(), degree);
+    if (rows.sites >= terms && tree[0].weight > static_cast<double>(terms) + 0.5) return degree;
+  }
+  return 0;
+}
+
 void scale_axes(Rows& rows, const std::vector<double>& factors, Workers& workers) {
   workers.for_each(rows.axes(), [&](std::size_t k, std::size_t) {
     const double before = rows.frame.unit[k];
@@ -50,11 +59,18 @@ struct RobustFit::Stages {
   Stages(Rows& rows, CellTree cells, const RobustOptions& options, double least_noise,
          Workers& workers)
       : tree(with_pilot_cells(std::move(cells), workers)),
-        summaries(rows, tree, options.degree.value_or(2)),
+        summaries(rows, tree, options.degree.value_or(highest_degree(rows, tree))),
         selector(tree, summaries, {!options.bandwidth.empty(), options.degree}),
         review(rows, tree, least_noise) {
     summaries.update(workers);
     smoothing = selector.select(0, workers);
+  }
+
+  // After a review: drops the rows that it found far off, and chooses again.
+  void reselect(double expected, Workers& workers) {
+    review.reweight(HUGE_VAL, workers);
+    summaries.update(workers);
+    smoothing = selector.select(expected, workers);
   }
 
   static CellTree with_pilot_cells(CellTree tree, Workers& workers) {
@@ -76,7 +92,11 @@ RobustFit::RobustFit(const Samples& samples, const RobustOptions& options, Worke
   least_noise_ =
       screen_rows(rows_, tree, working_slopes(frame(), labels(), options.lipschitz), workers);
   stages_ = std::make_unique<Stages>(rows_, std::move(tree), options, least_noise_, workers);
-  if (rows_.axes() > 2 && options.bandwidth.empty() && options.degree != 0) try_relevance(workers);
+  if (rows_.axes() > 2 && options.bandwidth.empty() && stages_->summaries.basis().degree() > 0) {
+    stages_->review.measure(stages_->summaries, stages_->smoothing, workers);
+    stages_->reselect(0, workers);
+    try_axes(axis_relevance(rows_, stages_->summaries, workers), options, workers);
+  }
 
   Stages& s = *stages_;
   s.review.measure(s.summaries, s.smoothing, workers);
@@ -84,9 +104,7 @@ RobustFit::RobustFit(const Samples& samples, const RobustOptions& options, Worke
   double expected = s.review.unexplained(workers) / 4;
   for (int round = 0; round < kMostRounds; ++round) {
     const double before = s.selector.error();
-    s.review.reweight(HUGE_VAL, workers);
-    s.summaries.update(workers);
-    s.smoothing = s.selector.select(std::exchange(expected, 0), workers);
+    s.reselect(std::exchange(expected, 0), workers);
     s.review.measure(s.summaries, s.smoothing, workers);
     if (s.selector.error() > kProgress * before) break;
   }
@@ -94,14 +112,15 @@ RobustFit::RobustFit(const Samples& samples, const RobustOptions& options, Worke
 
 RobustFit::~RobustFit() = default;
 
-void RobustFit::try_relevance(Workers& workers) {
-  std::vector<double> factors = axis_relevance(rows_, stages_->summaries, workers);
+// Scales the axes by `factors` if that lowers the error.
+void RobustFit::try_axes(std::vector<double> factors, const RobustOptions& options,
+                         Workers& workers) {
   if (factors.empty()) return;
   const auto restart = [&] {
     stages_.reset();
     scale_axes(rows_, factors, workers);
     stages_ =
-        std::make_unique<Stages>(rows_, CellTree(rows_, workers), options_, least_noise_, workers);
+        std::make_unique<Stages>(rows_, CellTree(rows_, workers), options, least_noise_, workers);
   };
   const double before = stages_->selector.error();
   restart();
@@ -115,6 +134,15 @@ int RobustFit::degree() const { return stages_->smoothing.degree; }
 double RobustFit::threshold() const {
   return std::max(labels().length_to_user(kHuberScore * stages_->review.typical_noise()),
                   std::numeric_limits<double>::min());
+}
+
+std::vector<double> RobustFit::limits(const std::vector<double>& slopes) const {
+  std::vector<double> limits;
+  for (std::size_t k = 0; k < slopes.size(); ++k) {
+    const double slope = slope_to_user(std::max(slopes[k], 1e-9), k, frame(), labels());
+    limits.push_back(std::max(slope, std::numeric_limits<double>::min()));
+  }
+  return limits;
 }
 
 double RobustFit::cutoff() const { return stages_->review.cutoff(); }
@@ -138,10 +166,17 @@ Tiles RobustFit::finish(std::vector<double>* scores, Workers& workers) {
   return fit_tiles(s.summaries, s.smoothing, s.review.noise(), workers);
 }
 
-double RobustFit::radius_for_constants(Workers& workers) {
+std::vector<double> RobustFit::bandwidth_for_constants(const std::vector<double>& slopes,
+                                                       Workers& workers) {
+  stages_->selector.fix_degree(0);
+  stages_->smoothing = stages_->selector.select(0, workers);
+  if (rows_.axes() > 2) {
+    RobustOptions constant;
+    constant.degree = 0;
+    try_axes(slope_relevance(slopes), constant, workers);
+  }
   Stages& s = *stages_;
-  Selector selector = s.selector.for_degree(0);
-  const Smoothing smoothing = selector.select(0, workers);
+  const Smoothing& smoothing = s.smoothing;
   const std::vector<NodeId> cells = s.tree.cells(smoothing.cut);
   std::vector<double> radii(cells.size()), weights(cells.size());
   for_fits(s.summaries, smoothing, cells.size(), workers, [&](std::size_t i, LocalFit& fit) {
@@ -149,7 +184,7 @@ double RobustFit::radius_for_constants(Workers& workers) {
     radii[i] = fit.radius();
     weights[i] = s.tree[cells[i]].weight;
   });
-  return quantile(radii, 0.5, weights);
+  return frame().lengths(quantile(radii, 0.5, weights));
 }
 
 }  // namespace steadfit::detail

@@ -29,6 +29,8 @@ class RobustFit {
   int degree() const;
   /// The automatic Huber threshold at the median noise, in the user's units.
   double threshold() const;
+  /// Working slopes as Lipschitz limits in the user's units; positive and finite.
+  std::vector<double> limits(const std::vector<double>& slopes) const;
   /// The score above which a row is left out.
   double cutoff() const;
 
@@ -36,13 +38,14 @@ class RobustFit {
   /// in the input. Call it once.
   Tiles finish(std::vector<double>* scores, Workers& workers);
 
-  /// After finish(): the typical radius, in working units, that suits a fit of degree 0.
-  double radius_for_constants(Workers& workers);
+  /// After finish(): the bandwidth per axis, in the user's units, that suits a fit of degree 0.
+  /// `slopes` are the curve's typical ones, in working units. This replaces the fit and its frame.
+  std::vector<double> bandwidth_for_constants(const std::vector<double>& slopes, Workers& workers);
 
  private:
   struct Stages;
 
-  void try_relevance(Workers& workers);
+  void try_axes(std::vector<double> factors, const RobustOptions& options, Workers& workers);
 
   const RobustOptions& options_;
   Rows rows_;

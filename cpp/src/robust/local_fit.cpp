@@ -12,6 +12,9 @@ constexpr double kJitter = 1e-12;
 // The kernel's variance along a line, over the squared radius.
 constexpr double kTermSize = 0.2;
 
+// The squared error of a polynomial grows as this power of the distance it must bridge.
+constexpr double kErrorGrowth = 4;
+
 // A window widens while the variance at its centre, in units of the noise's, exceeds both this and
 // what a window of its mass has at the edge of the data.
 constexpr double kMostVariance = 0.5;
@@ -36,14 +39,23 @@ LocalFit::LocalFit(const Summaries& summaries, const Smoothing& smoothing)
 
 void LocalFit::fit(const double* point, Span span) {
   window_.place(point, span);
+  solve(window_.asked_radius());
+}
+
+void LocalFit::solve(double usual_radius) {
   const double extent = summaries_.tree()[0].radius;
   radius_ = extent > 0 ? std::min(window_.radius(), 2 * extent) : 1;
   window_.sum(moments_.data());
-  factor();
+  // Deep in a hole the polynomial's own error, which no number of rows averages away, outgrows the
+  // noise. Counting it in the ridge levels the fit off instead of letting it shoot away.
+  const double depth = std::min(window_.hole() / usual_radius, 1e30);
+  const double model_error =
+      smoothing_.ridge / smoothing_.span.mass * (depth > 0 ? std::pow(depth, kErrorGrowth) : 0);
+  factor(smoothing_.ridge + moments_[0] * std::clamp(model_error, kJitter, 1.0));
 }
 
 // Cholesky's factor L of the Gram matrix, its inverse, and that inverse times the labels' moments.
-void LocalFit::factor() {
+void LocalFit::factor(double ridge) {
   const std::size_t n = terms_;
   const double* labels = &moments_[basis_.powers()];
   // The mean square of each term in the window, were its rows spread evenly.
@@ -54,7 +66,7 @@ void LocalFit::factor() {
     const double reach = width > 1e-30 ? std::min(radius_, width) : radius_;
     sizes_[a] = sizes_[step.from] * kTermSize * reach * reach;
   }
-  const double ridge = std::max(smoothing_.ridge, kJitter * moments_[0]);
+
   for (std::size_t a = 0; a < n; ++a) {
     double* row = &factor_[a * n];
     for (std::size_t b = 0; b < a; ++b) {
@@ -82,13 +94,15 @@ void LocalFit::factor() {
 
 void LocalFit::fit_steadily(const double* point, Span span) {
   const double most_variance = std::max(kMostVariance, kEdgeVariance / smoothing_.span.mass);
+  fit(point, span);
+  const double usual_radius = window_.asked_radius();
   while (true) {
-    fit(point, span);
     double variance = 0;
     for (std::size_t a = 0; a < terms_; ++a)
       variance += whitener_[a * terms_] * whitener_[a * terms_];
     if (variance <= most_variance || window_.radius() > radius_) return;
-    span.radius = kWidening * window_.radius();
+    window_.place(point, {0, kWidening * window_.radius()});
+    solve(usual_radius);
   }
 }
 

@@ -49,7 +49,8 @@ class LocalFit {
   double radius() const { return radius_; }
 
  private:
-  void factor();
+  void solve(double usual_radius);
+  void factor(double ridge);
   double gram(const double* moments, std::size_t a, std::size_t b) const {
     return moments[basis_.power_of(a, b)];
   }

@@ -5,14 +5,11 @@
 
 #include "lipschitz/envelope.hpp"
 #include "lipschitz/project.hpp"
-#include "robust/quantile.hpp"
+
 #include "robust/regions.hpp"
 
 namespace steadfit::detail {
 namespace {
-
-// A region with more of the weight than this is a real step. The paper's largest patch has 0.25.
-constexpr double kLargestPatch = 0.28;
 
 // The estimated limit, over the steepest slope that was seen.
 constexpr double kSlopeMargin = 1.5;
@@ -23,7 +20,7 @@ constexpr double kOffSurface = 4;
 // Fewer equal labels in a row than this happen by chance.
 constexpr double kShortestRun = 4.5;
 
-// A cliff between regions must show this many cells into each.
+// A region of this many cells may condemn one of any size.
 constexpr std::size_t kDepth = 5;
 
 using Link = CellGraph::Link;
@@ -40,14 +37,14 @@ bool labels_end_at(const Rows& rows, const CellTree::Node& cell, const Band& ban
   return low > high || std::min(std::abs(low - label), std::abs(high - label)) <= slack;
 }
 
-// Runs of one repeated label amid noise.
+// Runs of cells that each repeat one label, amid noise.
 std::vector<char> find_stuck(const Rows& rows, const CellTree& tree, const Pilot& pilot) {
   const std::vector<Band>& bands = pilot.bands;
   CellSets runs(bands.size());
   for (const Link& link : pilot.graph.links) {
     const Band& a = bands[link.a];
     const Band& b = bands[link.b];
-    if (a.flat && b.flat && a.median == b.median) runs.join(link.a, link.b);
+    if (a.flat && b.flat && !link.wide) runs.join(link.a, link.b);
   }
   std::vector<double> weight(bands.size()), stuck_sides(bands.size()), sides(bands.size());
   for (std::uint32_t cell = 0; cell < bands.size(); ++cell) {
@@ -73,37 +70,6 @@ std::vector<char> find_stuck(const Rows& rows, const CellTree& tree, const Pilot
                           weight[run] >= kShortestRun && 2 * weight[run] < tree[0].weight);
   }
   return stuck;
-}
-
-// If a patch shows only one of its cliffs, it has joined the honest region on its other side. It
-// is then the few cells at that cliff which differ both from the cells across it and from those
-// behind them.
-void find_rims(const Pilot& pilot, const std::vector<std::uint32_t>& regions,
-               std::vector<char>& patch) {
-  const std::vector<char> before = patch;
-  const auto check = [&](std::uint32_t cell, std::uint32_t across) {
-    const std::vector<std::uint32_t> behind = pilot.graph.around(
-        cell, kDepth, [&](std::uint32_t next) { return regions[next] == regions[cell]; });
-    if (behind.size() < kDepth) return;
-    const double base = pilot.bands[across].level;
-    std::vector<double> heights;
-    for (const std::uint32_t next : behind) {
-      heights.push_back((pilot.bands[next].level - base) / (pilot.bands[cell].level - base));
-    }
-    if (std::abs(quantile(heights, 0.5)) > 0.5) return;
-    for (std::size_t i = 0; i < behind.size(); ++i) {
-      if (heights[i] > 0.75) patch[behind[i]] = 1;
-    }
-  };
-  for (const Link& link : pilot.graph.links) {
-    const Band& a = pilot.bands[link.a];
-    const Band& b = pilot.bands[link.b];
-    if (regions[link.a] == regions[link.b] || before[link.a] != 0 || before[link.b] != 0 ||
-        std::abs(a.level - b.level) <= 2 * (a.spread + b.spread))
-      continue;
-    check(link.a, link.b);
-    check(link.b, link.a);
-  }
 }
 
 // The steepest slope, beyond its noise, between two halves of any node that lie in one region.
@@ -202,7 +168,7 @@ class RegionJudge {
         pilot_.graph.for_neighbors(cell, [&](std::uint32_t other, const Link&) {
           // A stray cell or two are no ground to condemn many.
           const std::size_t against = members_[regions_[other]].size();
-          gives_way = gives_way || (kept[regions_[other]] != 0 && patch[other] == 0 &&
+          gives_way = gives_way || (kept[regions_[other]] != 0 &&
                                     against >= std::min(members_[name].size(), kDepth));
         });
       }
@@ -243,7 +209,7 @@ std::vector<char> find_patches(const Rows& rows, const CellTree& tree, const Pil
                                const std::vector<double>& lipschitz, Workers& workers) {
   std::vector<char> patch = find_stuck(rows, tree, pilot);
   const std::vector<std::uint32_t> regions = find_regions(rows, tree, pilot, patch, workers);
-  find_rims(pilot, regions, patch);
+
   const RegionJudge judge(pilot, regions, patch);
   if (judge.count() > 1) {
     const double slope = kSlopeMargin * steepest_slope(tree, pilot, regions, patch);

@@ -29,13 +29,6 @@ Box working_box(const Frame& frame) {
   return box;
 }
 
-double slope_to_user(double slope, std::size_t axis, const Frame& frame, const LabelScale& labels) {
-  int exponent = 0;
-  const double fraction = std::frexp(frame.unit[axis], &exponent);
-  return std::clamp(std::ldexp(slope * labels.unit / fraction, labels.exponent - exponent),
-                    -kLargest, kLargest);
-}
-
 Frame stored_frame(const State& state) {
   const std::size_t axes = state.array("low").size();
   if (axes == 0 || axes > kMostRobustFeatures) State::damaged("low", "has ", axes, " values");
@@ -64,21 +57,6 @@ Tiles stored_tiles(const State& state) {
 }
 
 }  // namespace
-
-std::vector<double> steepest_slopes(const Surface& surface, const Frame& frame,
-                                    const LabelScale& labels) {
-  std::vector<double> steepest(frame.axes(), 1e-9);
-  for (std::size_t tile = 0; tile < surface.tiles().radii.size(); ++tile) {
-    const std::vector<double> slopes = surface.slopes(tile);
-    for (std::size_t k = 0; k < slopes.size(); ++k)
-      steepest[k] = std::max(steepest[k], std::abs(slopes[k]));
-  }
-  for (std::size_t k = 0; k < steepest.size(); ++k) {
-    steepest[k] =
-        std::max(slope_to_user(steepest[k], k, frame, labels), std::numeric_limits<double>::min());
-  }
-  return steepest;
-}
 
 // Some queries, moved into the box and into working units.
 struct Predictor::Block {

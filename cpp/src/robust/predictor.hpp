@@ -11,10 +11,6 @@
 
 namespace steadfit::detail {
 
-/// The steepest slope of the surface along each axis, in the user's units; positive and finite.
-std::vector<double> steepest_slopes(const Surface& surface, const Frame& frame,
-                                    const LabelScale& labels);
-
 /// Queries have passed check_queries. A row outside the box follows `extrapolate`.
 class Predictor {
  public:

@@ -12,17 +12,33 @@ namespace {
 // Two bands are apart if they do not touch at this many spreads each. On an even slope they touch
 // at 1.7.
 constexpr double kApart = 2;
+// The spreads of n labels are uncertain, so this over n is added.
+constexpr double kFewLabels = 6;
 
 // Across a gap in x, the curve may be this many times steeper than it is beside the gap.
 constexpr double kSteeper = 2;
 
-// Below a cliff, the middle third of the step holds at most this share of the labels at its ends.
+// At a cliff, the middle quarter of the step holds less than this share of the labels at either
+// end.
 constexpr double kDip = 0.3001;
+constexpr double kMiddle = 0.75;
 
-// Across a wide gap only a step of this many times the labels' usual deviation is a cliff.
+// A cliff stands out from the steps between the cells around it, which a fast season's do not.
+// Where poison is so thick that most steps are cliffs, it is enough to be gross.
+constexpr double kStandsOut = 2;
+constexpr std::size_t kCellsAround = 9;
+constexpr double kGross = 4;
+
+// Across a wide gap, a lone label needs a step of this many times the labels' usual deviation to
+// be cut off, and a cluster with noise of its own needs its square.
 constexpr double kWideStep = 100;
 
+// Beside a cliff, a step below this share of its height is gentle. A cell that straddles the cliff
+// halves it at worst.
+constexpr double kGentle = 0.4001;
+
 using Link = CellGraph::Link;
+using Steps = std::vector<std::pair<double, std::uint32_t>>;  // the links by rising step
 
 // A real slope persists beyond a link, and a cliff does not.
 class Slopes {
@@ -65,7 +81,8 @@ bool has_dip(const Rows& rows, const CellTree& tree, const Pilot& pilot, const L
     return weight;
   };
   constexpr double kSixth = 0.1667;  // not exactly, or a lattice would put labels on the edge
-  return weight_near(0.5, kSixth) < kDip * std::min(weight_near(0, kSixth), weight_near(1, kSixth));
+  return weight_near(0.5, kSixth * kMiddle) <
+         kDip * std::min(weight_near(0, kSixth), weight_near(1, kSixth));
 }
 
 // The distance along the link that no row of either band covers.
@@ -86,6 +103,18 @@ double gap_between_bands(const Rows& rows, const CellTree& tree, const Pilot& pi
     return farthest;
   };
   return std::max(link.distance - reach(link.a, link.b) - reach(link.b, link.a), 0.0);
+}
+
+// The median step of the links around one.
+double usual_step(const Pilot& pilot, const Link& link) {
+  std::vector<double> steps;
+  for (const std::uint32_t cell :
+       pilot.graph.around(link.a, kCellsAround, [](std::uint32_t) { return true; })) {
+    pilot.graph.for_neighbors(cell, [&](std::uint32_t other, const Link&) {
+      steps.push_back(std::abs(pilot.bands[other].level - pilot.bands[cell].level));
+    });
+  }
+  return quantile(steps, 0.5);
 }
 
 // The least step that is a cliff across a wide gap.
@@ -110,14 +139,66 @@ std::vector<double> link_votes(const Rows& rows, const CellTree& tree, const Pil
     const double slope =
         a.level < b.level ? slopes.beside(link.a, link.b) : slopes.beside(link.b, link.a);
     const double width = a.spread + b.spread + 1e-12 * std::abs(a.level) + 1e-290;
+    const double step = std::abs(a.level - b.level);
+    const double across_gap =
+        a.low == a.high || b.low == b.high ? least_if_wide : kWideStep * least_if_wide;
     const double excess =
-        std::abs(a.level - b.level) - std::max(kApart * width, link.wide ? least_if_wide : 0);
+        step - std::max((kApart + kFewLabels / std::max(a.weight + b.weight, 1.0)) * width,
+                        link.wide ? across_gap : 0);
     const bool cliff = excess > 0 &&
+                       (step > kGross * width || step > kStandsOut * usual_step(pilot, link)) &&
                        excess > kSteeper * slope * gap_between_bands(rows, tree, pilot, link) &&
                        has_dip(rows, tree, pilot, link);
     votes.push_back((cliff ? -1 : 1) / width);
   }
   return votes;
+}
+
+// What is entered by a cliff must be left by one, though slope and noise may hide it. So where the
+// cells that gentle links join to a cliff stand above, or below, nearly all the cells around them,
+// their whole border counts as a cliff.
+void close_cliffs(const Pilot& pilot, const Steps& steps, double most_weight,
+                  std::vector<double>& votes) {
+  const std::vector<Link>& links = pilot.graph.links;
+  const std::vector<double> before = votes;
+  CellSets sets(pilot.bands.size());
+  std::vector<double> weights, closed_at(pilot.bands.size());
+  for (const Band& band : pilot.bands) weights.push_back(band.weight);
+
+  const auto close = [&](std::uint32_t cell, std::uint32_t across) {
+    const std::uint32_t set = sets.find(cell);
+    if (set == sets.find(across) || weights[set] > most_weight || closed_at[set] == weights[set])
+      return;
+    closed_at[set] = weights[set];
+    const bool above = pilot.bands[cell].level > pilot.bands[across].level;
+    std::vector<std::size_t> border;
+    std::size_t alike = 0;
+    std::uint32_t member = set;
+    do {
+      pilot.graph.for_neighbors(member, [&](std::uint32_t other, const Link& link) {
+        if (sets.find(other) == set) return;
+        border.push_back(static_cast<std::size_t>(&link - links.data()));
+        alike += (pilot.bands[member].level > pilot.bands[other].level) == above ? 1 : 0;
+      });
+      member = sets.next(member);
+    } while (member != set);
+    if (4 * alike < 3 * border.size()) return;
+    for (const std::size_t i : border) votes[i] = -std::abs(votes[i]);
+  };
+
+  auto gentle = steps.begin();
+  for (const auto& [height, cliff] : steps) {
+    if (before[cliff] > 0) continue;
+    for (; gentle->first < kGentle * height; ++gentle) {
+      const std::uint32_t a = sets.find(links[gentle->second].a);
+      const std::uint32_t b = sets.find(links[gentle->second].b);
+      if (a == b) continue;
+      sets.join(a, b);
+      weights[b] += weights[a];
+    }
+    close(links[cliff].a, links[cliff].b);
+    close(links[cliff].b, links[cliff].a);
+  }
 }
 
 }  // namespace
@@ -127,14 +208,15 @@ std::vector<double> link_votes(const Rows& rows, const CellTree& tree, const Pil
 std::vector<std::uint32_t> find_regions(const Rows& rows, const CellTree& tree, const Pilot& pilot,
                                         const std::vector<char>& excluded, Workers& workers) {
   const std::vector<Link>& links = pilot.graph.links;
-  const std::vector<double> votes = link_votes(rows, tree, pilot);
-  std::vector<std::pair<double, std::uint32_t>> order;
+  std::vector<double> votes = link_votes(rows, tree, pilot);
+  Steps order;
   for (std::uint32_t i = 0; i < links.size(); ++i) {
     const Link& link = links[i];
     if (excluded[link.a] != 0 || excluded[link.b] != 0) continue;
     order.emplace_back(std::abs(pilot.bands[link.a].level - pilot.bands[link.b].level), i);
   }
   std::sort(order.begin(), order.end());
+  close_cliffs(pilot, order, kLargestPatch * tree[0].weight, votes);
 
   std::vector<std::map<std::uint32_t, double>> borders(pilot.bands.size());
   for (const auto& [step, i] : order) {

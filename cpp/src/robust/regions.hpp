@@ -9,11 +9,15 @@
 
 namespace steadfit::detail {
 
+/// A region with more of the weight than this is a real step. The paper's largest patch has 0.25.
+constexpr double kLargestPatch = 0.28;
+
 /// Disjoint sets of cells, each named by one of its members.
 class CellSets {
  public:
   explicit CellSets(std::size_t cells) : parent_(cells) {
     std::iota(parent_.begin(), parent_.end(), 0U);
+    next_ = parent_;
   }
 
   std::uint32_t find(std::uint32_t cell) {
@@ -21,10 +25,16 @@ class CellSets {
     return cell;
   }
   /// The union keeps the name of the set of `into`.
-  void join(std::uint32_t cell, std::uint32_t into) { parent_[find(cell)] = find(into); }
+  void join(std::uint32_t cell, std::uint32_t into) {
+    if (find(cell) == find(into)) return;
+    std::swap(next_[cell], next_[into]);
+    parent_[find(cell)] = find(into);
+  }
+  /// The members of a set form a ring.
+  std::uint32_t next(std::uint32_t cell) const { return next_[cell]; }
 
  private:
-  std::vector<std::uint32_t> parent_;
+  std::vector<std::uint32_t> parent_, next_;
 };
 
 /// For each cell, the name of its region. Cells marked in `excluded` stay alone.

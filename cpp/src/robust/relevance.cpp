@@ -40,6 +40,14 @@ double bend(const Rows& rows, std::size_t axis, double centre, const std::vector
   return excess > 1e-9 ? excess : 0;
 }
 
+std::vector<double> factors_from(std::vector<double> effects, double power) {
+  const double most = *std::max_element(effects.begin(), effects.end());
+  if (most == 0) return {};
+  for (double& effect : effects) effect = std::max(std::pow(effect / most, power), kLeastRelevance);
+  if (*std::min_element(effects.begin(), effects.end()) > 0.8) return {};
+  return effects;
+}
+
 }  // namespace
 
 std::vector<double> axis_relevance(const Rows& rows, const Summaries& summaries, Workers& workers) {
@@ -62,13 +70,12 @@ std::vector<double> axis_relevance(const Rows& rows, const Summaries& summaries,
   workers.for_each(rows.axes(), [&](std::size_t k, std::size_t) {
     relevance[k] = bend(rows, k, tree.centre(0)[k], residuals, workers);
   });
-  const double most = *std::max_element(relevance.begin(), relevance.end());
-  if (most == 0) return {};
   // A quadratic's bias grows with the cube of the window, and its square with the sixth power.
-  for (double& value : relevance)
-    value = std::max(std::pow(value / most, 1.0 / 6), kLeastRelevance);
-  if (*std::min_element(relevance.begin(), relevance.end()) > 0.8) return {};
-  return relevance;
+  return factors_from(relevance, 1.0 / 6);
+}
+
+std::vector<double> slope_relevance(std::vector<double> slopes) {
+  return factors_from(std::move(slopes), 1);
 }
 
 }  // namespace steadfit::detail

@@ -12,4 +12,7 @@ namespace steadfit::detail {
 /// show no such difference.
 std::vector<double> axis_relevance(const Rows& rows, const Summaries& summaries, Workers& workers);
 
+/// The same for a fit of degree 0, whose bias comes from the slopes.
+std::vector<double> slope_relevance(std::vector<double> slopes);
+
 }  // namespace steadfit::detail

@@ -1,6 +1,7 @@
 #include "robust/review.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "robust/pilot.hpp"
@@ -12,7 +13,7 @@ namespace steadfit::detail {
 namespace {
 
 // A node's noise leans on its parent's as on this many rows of its own.
-constexpr double kParentRows = 40;
+constexpr double kParentRows = 60;
 
 // In the noise estimate a residual's weight tapers to zero at kOutlierScore, which leaves Gaussian
 // noise this share of its variance.
@@ -20,13 +21,40 @@ constexpr double kTaperedVariance = 0.7118;
 constexpr int kNoiseSteps = 2;
 
 // The density of scattered poison is read between kOutlierScore and kRingEnd. It is taken to be
-// twice as high near the curve, since wrong labels mostly come from the range of the right ones.
+// four times as high near the curve, since wrong labels mostly come from the range of the right
+// ones.
 constexpr double kRingEnd = 5.5;
-constexpr double kDustFactor = 2;
+constexpr double kDustFactor = 4;
+// What clean noise puts there.
+constexpr double kChanceRows = 1;
+constexpr double kChanceShare = 0.001;
 constexpr double kLeastCutoff = 2.3;
 
 // Standard errors by which residuals must cluster to call for a finer span.
 constexpr double kClearly = 5;
+
+// A cell in which the pilot trusted poison must not excuse it by its own inflated variance, so the
+// first estimate is at most this many times the median variance of the cells next to it.
+constexpr double kOddVariance = 6;
+constexpr std::size_t kCellsBeside = 3;
+
+void cap_odd_cells(const std::vector<NodeId>& cells, std::vector<ResidualSums>& sums) {
+  std::vector<NodeId> filled;
+  std::vector<double> variances;
+  for (const NodeId id : cells) {
+    if (sums[id].weight == 0) continue;
+    filled.push_back(id);
+    variances.push_back(sums[id].squares / sums[id].weight);
+  }
+  std::array<double, 2 * kCellsBeside + 1> near{};
+  for (std::size_t i = 0; filled.size() >= near.size() && i < filled.size(); ++i) {
+    const std::size_t first = std::min(i - std::min(i, kCellsBeside), filled.size() - near.size());
+    std::copy_n(&variances[first], near.size(), near.begin());
+    std::nth_element(near.begin(), near.begin() + kCellsBeside, near.end());
+    sums[filled[i]].squares =
+        sums[filled[i]].weight * std::min(variances[i], kOddVariance * near[kCellsBeside]);
+  }
+}
 
 }  // namespace
 
@@ -58,6 +86,7 @@ void Review::estimate_noise(bool by_verdict, Workers& workers) {
         run(id), static_cast<std::uint8_t>(by_verdict ? Verdict::trusted : Verdict::dropped),
         by_verdict ? 0 : 1 / (kOutlierScore * noise_[id]), kRingEnd / kOutlierScore);
   });
+  if (by_verdict) cap_odd_cells(cells_, sums);
   for (auto id = static_cast<NodeId>(tree_.size()); id-- > 1;) {
     ResidualSums& parent = sums[tree_[id].parent];
     parent = {parent.weight + sums[id].weight, parent.squares + sums[id].squares,
@@ -75,7 +104,8 @@ void Review::estimate_noise(bool by_verdict, Workers& workers) {
 
   // Drop a row where scattered poison is a likelier source than the noise's Gaussian.
   constexpr double kGaussianPeak = 0.4;
-  const double dust = kDustFactor * sums[0].ring / (2 * (kRingEnd - kOutlierScore));
+  const double dust = kDustFactor * (sums[0].ring - kChanceRows - kChanceShare * sums[0].weight) /
+                      (2 * (kRingEnd - kOutlierScore));
   const double odds = dust > 0 ? kGaussianPeak * sums[0].weight / dust : HUGE_VAL;
   cutoff_ = std::clamp(std::sqrt(2 * std::log(std::max(odds, 1.0))), kLeastCutoff, kOutlierScore);
 }

@@ -121,6 +121,13 @@ std::vector<double> working_slopes(const Frame& frame, const LabelScale& labels,
   return working;
 }
 
+double slope_to_user(double slope, std::size_t axis, const Frame& frame, const LabelScale& labels) {
+  int exponent = 0;
+  const double fraction = std::frexp(frame.unit[axis], &exponent);
+  return std::clamp(std::ldexp(slope * labels.unit / fraction, labels.exponent - exponent),
+                    -kLargest, kLargest);
+}
+
 Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers& workers) {
   Rows rows;
   select_rows(rows, samples, workers);

@@ -45,6 +45,9 @@ struct LabelScale {
 std::vector<double> working_slopes(const Frame& frame, const LabelScale& labels,
                                    const std::vector<double>& slopes);
 
+/// A slope along an axis, from working units to the user's; finite.
+double slope_to_user(double slope, std::size_t axis, const Frame& frame, const LabelScale& labels);
+
 enum class Verdict : std::uint8_t {
   trusted,
   dropped,  ///< far from the current fit; may come back
@@ -56,6 +59,7 @@ struct Rows {
   Frame frame;
   LabelScale labels;
   std::size_t count = 0;
+  std::size_t sites = 0;  ///< distinct x, once counted
   std::vector<Buffer<double>> x;
   Buffer<double> y;
   Buffer<double> weight;         ///< in observations; empty if all are one

@@ -23,12 +23,7 @@ class Selector {
   /// soon after the error turns up, but not before the error has fallen by the share `expected`.
   Smoothing select(double expected, Workers& workers);
 
-  /// A selector of that degree alone, which starts at this one's last choice.
-  Selector for_degree(int degree) const {
-    Selector copy = *this;
-    copy.given_.degree = degree;
-    return copy;
-  }
+  void fix_degree(int degree) { given_.degree = degree; }
 
   /// The cross-validated mean squared error of the last choice.
   double error() const { return best_.error; }

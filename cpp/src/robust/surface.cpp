@@ -8,6 +8,13 @@
 
 namespace steadfit::detail {
 
+namespace {
+
+// Choosing the span from the same rows adds to the variance that a fixed span would have.
+constexpr double kChoiceVariance = 1.3;
+
+}  // namespace
+
 Surface::Surface(Basis basis, Tiles tiles, Workers& workers)
     : basis_(std::move(basis)), tiles_(std::move(tiles)) {
   const std::size_t count = tiles_.radii.size();
@@ -207,7 +214,8 @@ Surface::Uncertainty Surface::uncertainty(const double* point) const {
   // At the best span, squared bias is to variance as the dimension is to twice the bias's order.
   const double bias =
       static_cast<double>(std::min<std::size_t>(basis_.axes(), 4)) / (basis_.degree() == 2 ? 8 : 4);
-  return {std::sqrt((1 + bias) * (error / total) * (error / total) + disagreement), noise / total};
+  return {std::sqrt((kChoiceVariance + bias) * (error / total) * (error / total) + disagreement),
+          noise / total};
 }
 
 std::vector<double> Surface::slopes(std::size_t tile) const {
@@ -228,6 +236,19 @@ std::vector<double> Surface::slopes(std::size_t tile) const {
     slopes[k] = (heights[1] - heights[0]) / (2 * step);
   }
   return slopes;
+}
+
+Surface::Steepness Surface::steepness() const {
+  const std::size_t count = tiles_.radii.size();
+  Steepness steepness{std::vector<double>(basis_.axes()), std::vector<double>(basis_.axes())};
+  for (std::size_t tile = 0; tile < count; ++tile) {
+    const std::vector<double> here = slopes(tile);
+    for (std::size_t k = 0; k < here.size(); ++k) {
+      steepness.mean[k] += std::abs(here[k]) / static_cast<double>(count);
+      steepness.most[k] = std::max(steepness.most[k], std::abs(here[k]));
+    }
+  }
+  return steepness;
 }
 
 }  // namespace steadfit::detail

@@ -55,6 +55,12 @@ class Surface {
   /// The gradient at a tile's centre: its polynomial's, or the blend's if that is a constant.
   std::vector<double> slopes(std::size_t tile) const;
 
+  /// Of the absolute slopes at the tiles' centres, per axis.
+  struct Steepness {
+    std::vector<double> mean, most;
+  };
+  Steepness steepness() const;
+
  private:
   /// A tile leads to itself.
   struct Node {

@@ -105,8 +105,9 @@ void CellWindow::place(const double* point, Span span) {
   double guess = std::max({radius_ > 0 ? 1.1 * radius_ : first_guess, span.radius, 1e-60});
   while (true) {
     const bool has_all = list_cells_within(guess);
-    radius_ = std::max({std::sqrt(squared_radius_for(span.mass)), span.radius,
-                        kHoleReach * std::sqrt(squared_distance_to_trusted())});
+    asked_radius_ = std::max(std::sqrt(squared_radius_for(span.mass)), span.radius);
+    hole_ = std::sqrt(squared_distance_to_trusted());
+    radius_ = std::max(asked_radius_, kHoleReach * hole_);
     if (has_all || radius_ <= guess) return;
     guess = std::min(radius_ * (1 + 1e-9), 2 * guess);
   }

@@ -27,6 +27,11 @@ class CellWindow {
   /// Infinite if the span asks for all the weight there is.
   double radius() const { return radius_; }
 
+  /// The distance to the nearest cell with trusted rows.
+  double hole() const { return hole_; }
+  /// The radius that the span itself asks for, hole or no hole.
+  double asked_radius() const { return asked_radius_; }
+
   /// The kernel-weighted moments about the point. Given each node's noise, the weights are
   /// (kernel * noise)^2 instead.
   void sum(double* moments, const std::vector<double>* noise = nullptr);
@@ -40,7 +45,7 @@ class CellWindow {
   const Summaries& summaries_;
   Cut cut_;
   const double* point_ = nullptr;
-  double radius_ = 0;
+  double radius_ = 0, asked_radius_ = 0, hole_ = 0;
 
   // Every cell within `reach_` of the anchor, with a column of `centres_` per axis.
   std::vector<double> anchor_;
