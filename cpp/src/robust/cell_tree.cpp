@@ -16,22 +16,21 @@ constexpr double kTie = 1e-6;
 // Rows closer than this, in working units, count as having the same x.
 constexpr double kSamePoint = 1e-60;
 
-constexpr std::uint32_t kScan = 256;
+constexpr std::uint32_t kScan = 512;
 
 // The rows of one scanned block that lie on the wrong side of a split.
 struct Strays {
   std::array<std::uint32_t, kScan> rows;
   std::uint32_t next = 0, count = 0;
 
-  template <class IsStray>
-  void scan(std::uint32_t begin, std::uint32_t end, const IsStray& is_stray) {
-    std::uint32_t found = 0;
-    for (std::uint32_t i = begin; i < end; ++i) {
-      rows[found] = i;
-      found += is_stray(i) ? 1 : 0;
-    }
+  void scan(const double* x, std::uint32_t begin, std::uint32_t end, double split, bool above) {
+    std::array<double, kScan + kMaxLanes> places;
     next = 0;
-    count = found;
+    count = static_cast<std::uint32_t>(
+        STEADFIT_PICK(list_side)(x + begin, end - begin, split, above, places.data()));
+    std::transform(places.begin(), places.begin() + count, rows.begin(), [=](double place) {
+      return begin + static_cast<std::uint32_t>(static_cast<int>(place));
+    });
   }
   std::uint32_t left() const { return count - next; }
 };
@@ -101,8 +100,6 @@ std::uint32_t CellTree::partition(NodeId id, Workers& workers) {
   const double mean = centre(id)[node.axis];
   const double split = std::min(mean + kTie * (mean - least), std::nextafter(most, least));
   const double* x = rows_.x[node.axis].data();
-  const auto is_upper = [=](std::uint32_t i) { return x[i] > split; };
-  const auto is_lower = [=](std::uint32_t i) { return x[i] <= split; };
 
   // Counting first fixes the boundary, and so the same number of strays on each side of it.
   const auto middle = static_cast<std::uint32_t>(
@@ -112,10 +109,10 @@ std::uint32_t CellTree::partition(NodeId id, Workers& workers) {
   for (std::size_t round = 1; front.left() > 0 || lower < middle; ++round) {
     if (round % 1024 == 0) workers.checkpoint();
     if (front.left() == 0) {
-      front.scan(lower, std::min(lower + kScan, middle), is_upper);
+      front.scan(x, lower, std::min(lower + kScan, middle), split, true);
       lower += kScan;
     } else {
-      back.scan(upper, std::min(upper + kScan, node.end), is_lower);
+      back.scan(x, upper, std::min(upper + kScan, node.end), split, false);
       upper += kScan;
     }
     swap_rows(rows_, front, back);

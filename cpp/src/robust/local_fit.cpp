@@ -39,16 +39,17 @@ LocalFit::LocalFit(const Summaries& summaries, const Smoothing& smoothing)
 
 void LocalFit::fit(const double* point, Span span) {
   window_.place(point, span);
-  solve(window_.asked_radius());
+  usual_radius_ = window_.asked_radius();
+  solve();
 }
 
-void LocalFit::solve(double usual_radius) {
+void LocalFit::solve() {
   const double extent = summaries_.tree()[0].radius;
   radius_ = extent > 0 ? std::min(window_.radius(), 2 * extent) : 1;
   window_.sum(moments_.data());
   // Deep in a hole the polynomial's own error, which no number of rows averages away, outgrows the
   // noise. Counting it in the ridge levels the fit off instead of letting it shoot away.
-  const double depth = std::min(window_.hole() / usual_radius, 1e30);
+  const double depth = std::min(window_.hole() / usual_radius_, 1e30);
   const double model_error =
       smoothing_.ridge / smoothing_.span.mass * (depth > 0 ? std::pow(depth, kErrorGrowth) : 0);
   factor(smoothing_.ridge + moments_[0] * std::clamp(model_error, kJitter, 1.0));
@@ -95,14 +96,14 @@ void LocalFit::factor(double ridge) {
 void LocalFit::fit_steadily(const double* point, Span span) {
   const double most_variance = std::max(kMostVariance, kEdgeVariance / smoothing_.span.mass);
   fit(point, span);
-  const double usual_radius = window_.asked_radius();
+
   while (true) {
     double variance = 0;
     for (std::size_t a = 0; a < terms_; ++a)
       variance += whitener_[a * terms_] * whitener_[a * terms_];
     if (variance <= most_variance || window_.radius() > radius_) return;
     window_.place(point, {0, kWidening * window_.radius()});
-    solve(usual_radius);
+    solve();
   }
 }
 

@@ -47,9 +47,11 @@ class LocalFit {
 
   /// The window's radius, or the data's own if that is less.
   double radius() const { return radius_; }
+  /// The same, before any widening.
+  double usual_radius() const { return std::min(usual_radius_, radius_); }
 
  private:
-  void solve(double usual_radius);
+  void solve();
   void factor(double ridge);
   double gram(const double* moments, std::size_t a, std::size_t b) const {
     return moments[basis_.power_of(a, b)];
@@ -59,7 +61,7 @@ class LocalFit {
   const Basis& basis_;
   Smoothing smoothing_;
   CellWindow window_;
-  double radius_ = 0;
+  double radius_ = 0, usual_radius_ = 0;
   std::size_t terms_;
   std::vector<double> scratch_, moments_, factor_, whitener_, whitened_, coefficients_, sizes_;
 };

@@ -34,4 +34,19 @@ inline Pack load_weights(const double* weights, std::size_t i, std::size_t count
   return load_some(weights != nullptr ? weights + i : kOnes, count - i, 0);
 }
 
+inline Pack lane_indices() {
+  static constexpr double kIndices[kMaxLanes] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load(kIndices);
+}
+
+/// An array of Packs in scratch memory of any alignment.
+struct Packs {
+  double* data;
+
+  Pack operator[](std::size_t i) const { return load(data + i * kLanes); }
+  void set(std::size_t i, Pack value) const { store(data + i * kLanes, value); }
+  void add(std::size_t i, Pack value) const { set(i, (*this)[i] + value); }
+  Packs from(std::size_t i) const { return {data + i * kLanes}; }
+};
+
 }  // namespace steadfit::detail::STEADFIT_ISA

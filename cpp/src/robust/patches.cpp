@@ -162,7 +162,8 @@ class RegionJudge {
              std::make_pair(weight_[a.second], b.second);
     });
     std::vector<char> kept(regions_.size());
-    for (const auto& [mean, name] : order) {
+    for (const auto& entry : order) {
+      const std::uint32_t name = entry.second;
       bool gives_way = false;
       for (const std::uint32_t cell : members_[name]) {
         pilot_.graph.for_neighbors(cell, [&](std::uint32_t other, const Link&) {

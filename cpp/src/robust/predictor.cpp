@@ -175,7 +175,7 @@ double Predictor::overshoot(const double* x, std::size_t axis) const {
 }
 
 std::vector<double> Predictor::values(MatrixView X, Workers& workers) const {
-  return for_queries(X, 1, 2048, workers, [&](const Block& block) {
+  return for_queries(X, 1, 8192, workers, [&](const Block& block) {
     evaluate(block.points, block.out, workers);
     for (const std::size_t i : block.outside) {
       if (extrapolate_ != Extrapolate::linear) break;

@@ -11,8 +11,8 @@ namespace {
 // A band this many times wider than most is junk, unless it is a steep slope.
 constexpr double kJunkSpread = 16;
 
-// Residuals below this share of the labels' spread are rounding, never noise.
-constexpr double kLeastNoise = 1e-7;
+// Residuals below this share of the labels' spread are the polynomials' own error, not poison.
+constexpr double kLeastNoise = 1e-5;
 
 // Whether one feature explains half of the variance of the labels in the band.
 bool is_slope(const Rows& rows, const CellTree& tree, NodeId id, const Band& band) {
@@ -65,7 +65,7 @@ void judge_rows(Rows& rows, const CellTree& tree, const Pilot& pilot,
   const double high = only_repeats ? band.median : band.high;
   const Verdict inside = verdicts[cell];
   for (std::size_t i = node.begin; i < node.end; ++i) {
-    rows.verdict[i] = ((low <= rows.y[i]) & (rows.y[i] <= high)) ? inside : Verdict::dropped;
+    rows.verdict[i] = std::max(low - rows.y[i], rows.y[i] - high) <= 0 ? inside : Verdict::dropped;
   }
   // A patch reaches into the cells around it, where its rows are the minority.
   pilot.graph.for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link&) {

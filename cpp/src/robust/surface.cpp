@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "runtime/buffer.hpp"
+
 namespace steadfit::detail {
 
 namespace {
@@ -104,92 +106,78 @@ void Surface::find_overlaps(Workers& workers) {
   });
 }
 
-// In these templates kAxes is the number of axes, or 0 if only the basis knows it.
-template <std::size_t kAxes>
-inline double Surface::weight(std::uint32_t tile, const double* point) const {
-  const std::size_t axes = kAxes != 0 ? kAxes : basis_.axes();
-  const Reach* reaches = &reaches_[tile * axes];
-  double product = priorities_[tile];
-  for (std::size_t k = 0; k < axes; ++k) {
-    const double offset = point[k] - reaches[k].centre;
-    const double t = std::min(std::max(offset * reaches[k].above, -offset * reaches[k].below), 1.0);
-    product *= (1 - t) * (1 - t) * (1 + 2 * t);
-    if (kAxes == 0 && product == 0) break;
-  }
-  return product;
-}
-
-// Horner's rule over the terms in the order of Basis.
-template <std::size_t kAxes>
-inline double Surface::polynomial(std::uint32_t tile, const double* point) const {
-  const std::size_t axes = kAxes != 0 ? kAxes : basis_.axes();
-  const double* centre = &tiles_.centres[tile * axes];
-  const double* coefficients = &tiles_.coefficients[tile * basis_.terms()];
-  double value = coefficients[0];
-  std::size_t quadratic = 1 + axes;
-  for (std::size_t a = 0; basis_.degree() > 0 && a < axes; ++a) {
-    double slope = coefficients[1 + a];
-    for (std::size_t b = axes <= Basis::kMostCrossedAxes ? 0 : a; basis_.degree() > 1 && b <= a;
-         ++b) {
-      slope += coefficients[quadratic++] * (point[b] - centre[b]);
-    }
-    value += slope * (point[a] - centre[a]);
-  }
-  return value;
-}
-
-template <std::size_t kAxes>
-void Surface::blend(MatrixView points, double* out) const {
-  // Several points descend the tree in step, which hides each one's chain of loads.
-  constexpr std::size_t kGroup = 8;
+// The tile that holds each point. Several points descend the tree in step, which hides each one's
+// chain of loads.
+std::vector<std::uint32_t> Surface::homes(MatrixView points) const {
+  constexpr std::size_t kGroup = 16;
+  std::vector<std::uint32_t> places(points.rows);
   for (std::size_t first = 0; first < points.rows; first += kGroup) {
-    const std::size_t size = std::min(kGroup, points.rows - first);
-    std::array<std::uint32_t, kGroup> places{};
+    const std::size_t last = std::min(first + kGroup, points.rows);
     for (std::uint32_t moved = 1; moved != 0;) {
       moved = 0;
-      for (std::size_t i = 0; i < size; ++i) {
+      for (std::size_t i = first; i < last; ++i) {
         const Node& node = nodes_[places[i]];
-        const std::uint32_t next = node.next[points.row(first + i)[node.axis] > node.at ? 1 : 0];
+        const std::uint32_t next = node.next[points.row(i)[node.axis] > node.at ? 1 : 0];
         moved |= next ^ places[i];
         places[i] = next;
       }
     }
-    for (std::size_t i = 0; i < size; ++i) {
-      const double* point = points.row(first + i);
-      const std::uint32_t home = nodes_[places[i]].tile;
-      double total = 0, sum = 0;
-      for (std::size_t j = first_overlap_[home]; j < first_overlap_[home + 1]; ++j) {
-        const double share = weight<kAxes>(overlaps_[j], point);
-        if (kAxes == 0 && share == 0) continue;
-        total += share;
-        sum += share * polynomial<kAxes>(overlaps_[j], point);
-      }
-      out[first + i] = total > 0 ? sum / total : polynomial<kAxes>(home, point);
-    }
   }
+  for (std::uint32_t& place : places) place = nodes_[place].tile;
+  return places;
 }
 
+// Points of one tile blend the same polynomials, so they are grouped and go through as vectors.
 void Surface::values(MatrixView points, double* out) const {
-  if (points.cols == 1) return blend<1>(points, out);
-  if (points.cols == 2) return blend<2>(points, out);
-  blend<0>(points, out);
+  const std::size_t count = points.rows;
+  const std::vector<std::uint32_t> home = homes(points);
+  std::vector<std::uint32_t> order(count);
+  if (tiles_.radii.size() > count) {
+    std::iota(order.begin(), order.end(), 0U);
+  } else {
+    std::vector<std::uint32_t> ends(tiles_.radii.size());
+    for (const std::uint32_t tile : home) ++ends[tile];
+    std::partial_sum(ends.begin(), ends.end(), ends.begin());
+    for (std::uint32_t i = 0; i < count; ++i) order[--ends[home[i]]] = i;
+  }
+  Buffer<double> columns(count * points.cols), blended(count), scratch(scratch_size(basis_));
+  for (std::size_t k = 0; k < points.cols; ++k) {
+    for (std::size_t i = 0; i < count; ++i) columns[k * count + i] = points.row(order[i])[k];
+  }
+  const auto blend = STEADFIT_PICK(blend_tiles);
+  for (std::size_t first = 0, last = 0; first < count; first = last) {
+    const std::uint32_t tile = home[order[first]];
+    while (last < count && home[order[last]] == tile) ++last;
+    blend(
+        {points.cols, basis_.terms(), basis_.degree(), points.cols <= Basis::kMostCrossedAxes,
+         reaches_.data(), priorities_.data(), tiles_.coefficients.data(),
+         overlaps_.data() + first_overlap_[tile], first_overlap_[tile + 1] - first_overlap_[tile]},
+        &columns[first], count, last - first, scratch.data(), &blended[first]);
+  }
+  for (std::size_t i = 0; i < count; ++i) out[order[i]] = blended[i];
+}
+
+double Surface::weight(std::uint32_t tile, const double* point) const {
+  double product = priorities_[tile];
+  for (std::size_t k = 0; k < basis_.axes() && product > 0; ++k) {
+    const Reach& reach = reaches_[tile * basis_.axes() + k];
+    const double offset = point[k] - reach.centre;
+    const double t = std::min(std::max(offset * reach.above, -offset * reach.below), 1.0);
+    product *= (1 - t) * (1 - t) * (1 + 2 * t);
+  }
+  return product;
 }
 
 // The tiles' windows overlap so much that their errors move together: standard errors are averaged.
 // Their disagreement is added, and so is the bias that a well-chosen span leaves.
 Surface::Uncertainty Surface::uncertainty(const double* point) const {
-  std::uint32_t place = 0;
-  while (nodes_[place].next[0] != place) {
-    place = nodes_[place].next[point[nodes_[place].axis] > nodes_[place].at ? 1 : 0];
-  }
-  const std::uint32_t home = nodes_[place].tile;
-  const double base = polynomial<0>(home, point);
+  const std::uint32_t home = homes({point, 1, basis_.axes()})[0];
   const std::size_t count = basis_.terms();
   std::vector<double> terms(count, 1.0);
   double total = 0, error = 0, noise = 0, shift = 0, squared_shift = 0;
   for (std::size_t j = first_overlap_[home]; j < first_overlap_[home + 1]; ++j) {
     const std::uint32_t tile = overlaps_[j];
-    const double share = weight<0>(tile, point);
+    const double share = weight(tile, point);
     if (share == 0) continue;
     for (std::size_t m = 1; m < count; ++m) {
       const Step& step = basis_.product(m);
@@ -201,7 +189,9 @@ Surface::Uncertainty Surface::uncertainty(const double* point) const {
       const double* row = &tiles_.covariances[(tile * count + a) * count];
       variance += terms[a] * std::inner_product(terms.begin(), terms.end(), row, 0.0);
     }
-    const double difference = polynomial<0>(tile, point) - base;
+    const double difference =
+        std::inner_product(terms.begin(), terms.end(), &tiles_.coefficients[tile * count],
+                           -tiles_.coefficients[home * count]);
     total += share;
     error += share * std::sqrt(std::max(variance, 0.0));
     noise += share * tiles_.noises[tile];

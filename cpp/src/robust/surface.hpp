@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "robust/basis.hpp"
+#include "robust/blend.hpp"
 #include "runtime/state.hpp"
 #include "runtime/workers.hpp"
 
@@ -68,18 +69,11 @@ class Surface {
     std::uint32_t axis, tile;
     std::uint32_t next[2];
   };
-  struct Reach {
-    double centre, below, above;  ///< the last two are reciprocal distances, or 0 for no limit
-  };
 
   void read_partition();
   void find_overlaps(Workers& workers);
-  template <std::size_t kAxes>
-  void blend(MatrixView points, double* out) const;
-  template <std::size_t kAxes>
+  std::vector<std::uint32_t> homes(MatrixView points) const;
   double weight(std::uint32_t tile, const double* point) const;
-  template <std::size_t kAxes>
-  double polynomial(std::uint32_t tile, const double* point) const;
 
   Basis basis_;
   Tiles tiles_;

@@ -63,7 +63,7 @@ struct CellTiler {
   void tile(const Box& box, const std::vector<double>& centre, Span span, int splits_left) {
     fit.fit_steadily(centre.data(), span);
     // A gap adds no mass, so a window in it keeps the radius of the rows beside it.
-    const Span in_gap{0, span.mass > 0 ? fit.radius() : span.radius};
+    const Span in_gap{0, span.mass > 0 ? fit.usual_radius() : span.radius};
     std::size_t axis = 0;
     double farthest = 0;
     for (std::size_t k = 0; k < centre.size(); ++k) {
@@ -110,7 +110,21 @@ struct CellTiler {
 Tiles fit_tiles(const Summaries& summaries, const Smoothing& smoothing,
                 const std::vector<double>& noise, Workers& workers) {
   const CellTree& tree = summaries.tree();
-  const std::vector<NodeId> cells = tree.cells(smoothing.cut);
+  // A hole is one cell, however many rows were dropped in it, and is tiled like a gap.
+  const auto is_cell = [&](NodeId id) {
+    return tree.is_cell(id, smoothing.cut) ||
+           (summaries.mass(id) == 0 && tree.axes() <= kMostFilledAxes);
+  };
+  std::vector<NodeId> preorder, cells;
+  for (std::vector<NodeId> pending{0}; !pending.empty();) {
+    const NodeId id = preorder.emplace_back(pending.back());
+    pending.pop_back();
+    if (is_cell(id)) {
+      cells.push_back(id);
+    } else {
+      pending.insert(pending.end(), {tree[id].child + 1, tree[id].child});
+    }
+  }
   std::vector<Tiles> parts(cells.size());
   for_fits(summaries, smoothing, cells.size(), workers, [&](std::size_t i, LocalFit& fit) {
     const NodeId id = cells[i];
@@ -121,17 +135,13 @@ Tiles fit_tiles(const Summaries& summaries, const Smoothing& smoothing,
 
   Tiles tiles;
   std::size_t next_cell = 0;
-  for (std::vector<NodeId> pending{0}; !pending.empty();) {
-    const NodeId id = pending.back();
-    pending.pop_back();
-    if (tree.is_cell(id, smoothing.cut)) {
+  for (const NodeId id : preorder) {
+    if (is_cell(id)) {
       append(tiles, parts[next_cell++]);
-      continue;
+    } else {
+      tiles.split_axis.push_back(tree[id].axis);
+      tiles.split_at.push_back(split_of(tree, id));
     }
-    tiles.split_axis.push_back(tree[id].axis);
-    tiles.split_at.push_back(split_of(tree, id));
-    pending.push_back(tree[id].child + 1);
-    pending.push_back(tree[id].child);
   }
   return tiles;
 }

@@ -5,9 +5,8 @@ namespace steadfit::detail::STEADFIT_ISA {
 
 std::size_t cells_within(const CellList& cells, const double* point, double squared_radius,
                          const NearCells& near) {
-  static constexpr double kLaneIndex[kMaxLanes] = {0, 1, 2, 3, 4, 5, 6, 7};
   std::size_t found = 0;
-  Pack index = load(kLaneIndex);
+  Pack index = lane_indices();
   for (std::size_t i = 0; i < cells.count; i += kLanes, index += static_cast<double>(kLanes)) {
     const std::size_t left = cells.count - i;
     Pack squared = broadcast(0);
