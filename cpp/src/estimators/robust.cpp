@@ -63,7 +63,7 @@ struct RobustRegressor::Model {
                     ? fit.frame().lengths(detail::quantile(surface.tiles().radii, 0.5))
                     : options.bandwidth;
     lipschitz =
-        options.lipschitz.empty() ? fit.limits(surface.steepness().most) : options.lipschitz;
+        options.lipschitz.empty() ? fit.limits(surface.steepness(workers).most) : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());
     cutoff = fit.cutoff();
     predictor =

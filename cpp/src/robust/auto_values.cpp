@@ -11,7 +11,7 @@ AutoValues choose_values(const Samples& samples, Workers& workers) {
   const RobustOptions options;
   RobustFit fit(samples, options, workers);
   const Surface surface(Basis(samples.X.cols, fit.degree()), fit.finish(nullptr, workers), workers);
-  const Surface::Steepness steepness = surface.steepness();
+  const Surface::Steepness steepness = surface.steepness(workers);
   AutoValues values;
   values.threshold = fit.threshold();
   // The limits of the axes add up, and in many dimensions few slopes are at their steepest at once.

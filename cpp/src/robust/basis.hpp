@@ -75,7 +75,7 @@ struct RowRun {
 
 /// The doubles of scratch that each kernel below needs.
 inline std::size_t scratch_size(const Basis& basis) {
-  return (2 * basis.moments() + basis.axes()) * kMaxLanes;
+  return 2 * (basis.moments() + basis.axes()) * kMaxLanes;
 }
 
 STEADFIT_KERNELS(

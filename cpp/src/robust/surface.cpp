@@ -228,10 +228,11 @@ std::vector<double> Surface::slopes(std::size_t tile) const {
   return slopes;
 }
 
-Surface::Steepness Surface::steepness() const {
+Surface::Steepness Surface::steepness(Workers& workers) const {
   const std::size_t count = tiles_.radii.size();
   Steepness steepness{std::vector<double>(basis_.axes()), std::vector<double>(basis_.axes())};
   for (std::size_t tile = 0; tile < count; ++tile) {
+    if (tile % 16 == 0) workers.checkpoint();
     const std::vector<double> here = slopes(tile);
     for (std::size_t k = 0; k < here.size(); ++k) {
       steepness.mean[k] += std::abs(here[k]) / static_cast<double>(count);

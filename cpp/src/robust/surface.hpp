@@ -60,7 +60,7 @@ class Surface {
   struct Steepness {
     std::vector<double> mean, most;
   };
-  Steepness steepness() const;
+  Steepness steepness(Workers& workers) const;
 
  private:
   /// A tile leads to itself.
