@@ -69,6 +69,7 @@ class Basis {
 struct RowRun {
   const double* const* x;  ///< whole columns
   const double* y;
+  const double* weights;  ///< in observations; null if all are one
   std::size_t begin, end;
   const double* origin;
 };

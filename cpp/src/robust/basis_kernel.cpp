@@ -52,7 +52,10 @@ void studentize(const BasisView& basis, const RowRun& rows, std::size_t terms,
       leverage += whitened * whitened;
     }
     const Pack weight = load_some(weights_then_residuals + i, rows.end - i, 0);
-    const Pack pulled = max(1 - min(weight, broadcast(1)) * leverage, broadcast(0.01));
+    // The pull of one observation, so that a weighted row and its copies agree.
+    const Pack pull =
+        rows.weights != nullptr ? weight / load_some(rows.weights + i, rows.end - i, 1) : weight;
+    const Pack pulled = max(1 - pull * leverage, broadcast(0.01));
     const Pack variance = weight > 0 ? pulled : 1 + min(leverage, broadcast(8));
     store_some(weights_then_residuals + i, rows.end - i, residual / sqrt(variance));
   }

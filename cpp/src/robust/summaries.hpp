@@ -22,7 +22,8 @@ class Summaries {
   /// The sum of the node's fit weights.
   double mass(NodeId id) const { return mass_[id]; }
   RowRun run(NodeId id) const {
-    return {columns_.data(), rows_.y.data(), tree_[id].begin, tree_[id].end, tree_.centre(id)};
+    return {columns_.data(), rows_.y.data(), rows_.weights_from(0),
+            tree_[id].begin, tree_[id].end,  tree_.centre(id)};
   }
 
  private:
