@@ -58,12 +58,18 @@ def cars(rng: Rng) -> Split:
 
 
 SOURCES: dict[str, Callable[[Rng], Split]] = {
-    "decay, 250 × 1": synthetic(lambda x: 3 * np.exp(-3 * x) * np.cos(10 * x), 250, 1, 0.25),
-    "resonance, 4000 × 1": synthetic(lambda x: 2 / (1 + (25 * x - 9) ** 2) + x, 4000, 1, 0.15),
-    "sweep, 4000 × 1": synthetic(lambda x: np.sin(6 / (x + 0.3)), 4000, 1, 0.4),
-    "ripple, 3000 × 2": synthetic(lambda u, v: np.cos(8 * np.hypot(u - 0.4, v)), 3000, 2, 0.25),
-    "twist, 4000 × 3": synthetic(lambda u, v, w: np.sin(3 * u + 2 * v * w) + w, 4000, 3, 0.2),
-    "cars, 314 × 2": cars,
+    "decay, N = 250, d = 1": synthetic(lambda x: 3 * np.exp(-3 * x) * np.cos(10 * x), 250, 1, 0.25),
+    "resonance, N = 4000, d = 1": synthetic(
+        lambda x: 2 / (1 + (25 * x - 9) ** 2) + x, 4000, 1, 0.15
+    ),
+    "sweep, N = 4000, d = 1": synthetic(lambda x: np.sin(6 / (x + 0.3)), 4000, 1, 0.4),
+    "ripple, N = 3000, d = 2": synthetic(
+        lambda u, v: np.cos(8 * np.hypot(u - 0.4, v)), 3000, 2, 0.25
+    ),
+    "twist, N = 4000, d = 3": synthetic(
+        lambda u, v, w: np.sin(3 * u + 2 * v * w) + w, 4000, 3, 0.2
+    ),
+    "cars, N = 314, d = 2": cars,
 }
 
 

@@ -100,7 +100,7 @@ struct LipschitzRegressor::Model {
                                  : checked_domain(options.domain, axes);
 
     if (bandwidth.empty() || lipschitz.empty() || !options.threshold) {
-      values = detail::choose_values(samples, workers);
+      values = detail::choose_values(samples, workers, detail::Projected::yes);
     }
     if (!bandwidth.empty()) values.bandwidth = bandwidth;
     if (!lipschitz.empty()) values.lipschitz = lipschitz;

@@ -15,7 +15,11 @@ struct AutoValues {
   std::vector<double> lipschitz;  ///< per axis
 };
 
+/// Whether a Lipschitz projection will correct the local estimate.
+enum class Projected { no, yes };
+
 /// The samples must have passed check_samples.
-AutoValues choose_values(const Samples& samples, Workers& workers);
+AutoValues choose_values(const Samples& samples, Workers& workers,
+                         Projected projected = Projected::no);
 
 }  // namespace steadfit::detail

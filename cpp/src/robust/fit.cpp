@@ -28,6 +28,8 @@ constexpr int kHuberRoundsIfGiven = 8;
 // Shrunken axes are kept if they lower the error by more than choosing them could by chance.
 constexpr double kRelevanceGain = 0.98;
 
+constexpr double kSparseQuantile = 0.98;
+
 // A degree that could pass through every row cannot be cross-validated.
 int highest_degree(const Rows& rows, const CellTree& tree) {
   for (int degree = 2; degree > 0; --degree) {
@@ -166,8 +168,8 @@ Tiles RobustFit::finish(std::vector<double>* scores, Workers& workers) {
   return fit_tiles(s.summaries, s.smoothing, s.review.noise(), workers);
 }
 
-std::vector<double> RobustFit::bandwidth_for_constants(const std::vector<double>& slopes,
-                                                       Workers& workers) {
+RobustFit::Bandwidths RobustFit::bandwidths_for_constants(const std::vector<double>& slopes,
+                                                          Workers& workers) {
   stages_->selector.fix_degree(0);
   stages_->smoothing = stages_->selector.select(0, workers);
   if (rows_.axes() > 2) {
@@ -184,7 +186,8 @@ std::vector<double> RobustFit::bandwidth_for_constants(const std::vector<double>
     radii[i] = fit.radius();
     weights[i] = s.tree[cells[i]].weight;
   });
-  return frame().lengths(quantile(radii, 0.5, weights));
+  return {frame().lengths(quantile(radii, 0.5, weights)),
+          frame().lengths(quantile(radii, kSparseQuantile, weights))};
 }
 
 }  // namespace steadfit::detail

@@ -38,9 +38,13 @@ class RobustFit {
   /// in the input. Call it once.
   Tiles finish(std::vector<double>* scores, Workers& workers);
 
-  /// After finish(): the bandwidth per axis, in the user's units, that suits a fit of degree 0.
-  /// `slopes` are the curve's typical ones, in working units. This replaces the fit and its frame.
-  std::vector<double> bandwidth_for_constants(const std::vector<double>& slopes, Workers& workers);
+  /// Per axis, in the user's units: at the median row, and at one of the sparsest.
+  struct Bandwidths {
+    std::vector<double> typical, sparse;
+  };
+  /// After finish(): those that suit a fit of degree 0. `slopes` are the curve's typical ones, in
+  /// working units. This replaces the fit and its frame.
+  Bandwidths bandwidths_for_constants(const std::vector<double>& slopes, Workers& workers);
 
  private:
   struct Stages;
