@@ -24,11 +24,9 @@ struct HuberKernelRegressor::Model {
       : threshold(chosen_threshold), bound(chosen_bound), rows(std::move(indexed)) {}
 
   Model(const State& state, Workers& workers)
-      : threshold(state.scalar("threshold")),
+      : threshold(state.positive("threshold", 1)[0]),
         bound(detail::load_bound(state)),
-        rows(LocalRows::load(state, workers)) {
-    if (threshold <= 0) State::damaged("threshold", "is ", threshold);
-  }
+        rows(LocalRows::load(state, workers)) {}
 
   State save() const {
     State state;

@@ -63,14 +63,6 @@ Box box_of_rows(const Samples& samples, Workers& workers) {
   return box;
 }
 
-const std::vector<double>& stored_positive(const State& state, const char* name, std::size_t size) {
-  const std::vector<double>& values = state.array(name, size);
-  for (const double value : values) {
-    if (value <= 0) State::damaged(name, "holds ", value);
-  }
-  return values;
-}
-
 Box stored_box(const State& state) {
   const std::size_t axes = state.array("domain_low").size();
   if (axes == 0 || axes > detail::kMaxFeatures) {
@@ -118,9 +110,9 @@ struct LipschitzRegressor::Model {
   }
 
   Model(const State& state, Workers& workers) : box(stored_box(state)) {
-    values.bandwidth = stored_positive(state, "bandwidth", box.axes());
-    values.threshold = stored_positive(state, "threshold", 1)[0];
-    values.lipschitz = stored_positive(state, "lipschitz", box.axes());
+    values.bandwidth = state.positive("bandwidth", box.axes());
+    values.threshold = state.positive("threshold", 1)[0];
+    values.lipschitz = state.positive("lipschitz", box.axes());
     if (state.array("grid").empty()) {
       fit = std::make_unique<detail::GraphFit>(state, box, values.threshold, values.lipschitz,
                                                workers);

@@ -7,7 +7,7 @@
 
 #include "robust/fit.hpp"
 #include "robust/predictor.hpp"
-#include "robust/quantile.hpp"
+
 #include "runtime/access.hpp"
 #include "runtime/checks.hpp"
 
@@ -59,9 +59,7 @@ struct RobustRegressor::Model {
     scores = detail::large_vector(samples.X.rows);
     detail::Surface surface(detail::Basis(samples.X.cols, fit.degree()),
                             fit.finish(&scores, workers), workers);
-    bandwidth = options.bandwidth.empty()
-                    ? fit.frame().lengths(detail::quantile(surface.tiles().radii, 0.5))
-                    : options.bandwidth;
+    bandwidth = options.bandwidth.empty() ? fit.bandwidths(workers).typical : options.bandwidth;
     lipschitz =
         options.lipschitz.empty() ? fit.limits(surface.steepness(workers).most) : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());

@@ -74,12 +74,6 @@ const std::vector<double>& optional_column(const State& state, const std::string
   return state.array(name, state.array(name).empty() ? 0 : rows);
 }
 
-void check_stored_positive(const char* name, const std::vector<double>& values) {
-  for (const double value : values) {
-    if (value <= 0) State::damaged(name, "holds ", value);
-  }
-}
-
 std::vector<std::uint32_t> leaves_in_order(const KdTree& tree) {
   std::vector<std::uint32_t> leaves;
   for (std::vector<std::uint32_t> pending{0}; !pending.empty();) {
@@ -110,8 +104,8 @@ LocalRows LocalRows::load(const State& state, Workers& workers) {
   if (y.empty() || y.size() > kMaxRows) State::damaged("y", "has ", y.size(), " values");
   const std::vector<double>& X = state.array("X", y.size() * bandwidth.size());
   const std::vector<double>& weights = optional_column(state, "sample_weight", y.size());
-  check_stored_positive("bandwidth", bandwidth);
-  check_stored_positive("sample_weight", weights);
+  state.positive("bandwidth", bandwidth.size());
+  state.positive("sample_weight", weights.size());
   const std::size_t kernel = state.count("kernel", 0, static_cast<std::size_t>(Kernel::tricube));
   return {{{X.data(), y.size(), bandwidth.size()}, y, weights},
           bandwidth,

@@ -177,7 +177,11 @@ RobustFit::Bandwidths RobustFit::bandwidths_for_constants(const std::vector<doub
     constant.degree = 0;
     try_axes(slope_relevance(slopes), constant, workers);
   }
-  Stages& s = *stages_;
+  return bandwidths(workers);
+}
+
+RobustFit::Bandwidths RobustFit::bandwidths(Workers& workers) const {
+  const Stages& s = *stages_;
   const Smoothing& smoothing = s.smoothing;
   const std::vector<NodeId> cells = s.tree.cells(smoothing.cut);
   std::vector<double> radii(cells.size()), weights(cells.size());

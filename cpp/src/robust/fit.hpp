@@ -42,6 +42,8 @@ class RobustFit {
   struct Bandwidths {
     std::vector<double> typical, sparse;
   };
+  /// After finish(): those of the fit.
+  Bandwidths bandwidths(Workers& workers) const;
   /// After finish(): those that suit a fit of degree 0. `slopes` are the curve's typical ones, in
   /// working units. This replaces the fit and its frame.
   Bandwidths bandwidths_for_constants(const std::vector<double>& slopes, Workers& workers);

@@ -21,7 +21,7 @@ constexpr double kNodesPerRadius = 16;
 constexpr std::size_t kAnchorLinks = 12;
 
 // The distance, in working units, over which an anchor's bounds turn from level to the limit.
-constexpr double kTurn = 1.5;
+constexpr double kTurn = 0.5;
 
 // Each point counts by its precision, so that empty space cannot pull on the data.
 std::vector<double> project_at(const Surface& surface, MatrixView points, const Graph& graph,

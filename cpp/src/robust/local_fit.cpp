@@ -15,9 +15,9 @@ constexpr double kTermSize = 0.2;
 // The squared error of a polynomial grows as this power of the distance it must bridge.
 constexpr double kErrorGrowth = 4;
 
-// A window widens while the variance at its centre, in units of the noise's, exceeds both this and
-// what a window of its mass has at the edge of the data.
-constexpr double kMostVariance = 0.5;
+// A window widens while the variance at its centre, in units of the noise's, exceeds both one row's
+// and what a window of its mass has at the edge of the data.
+constexpr double kMostVariance = 1.01;
 constexpr double kEdgeVariance = 10;
 constexpr double kWidening = 1.3;
 

@@ -6,6 +6,7 @@
 #include "lipschitz/envelope.hpp"
 #include "lipschitz/project.hpp"
 
+#include "robust/quantile.hpp"
 #include "robust/regions.hpp"
 
 namespace steadfit::detail {
@@ -22,6 +23,9 @@ constexpr double kShortestRun = 4.5;
 
 // A region of this many cells may condemn one of any size.
 constexpr std::size_t kDepth = 5;
+
+// A step that shows through this many cells is no accident.
+constexpr std::size_t kDeepest = 64;
 
 using Link = CellGraph::Link;
 
@@ -164,16 +168,8 @@ class RegionJudge {
     std::vector<char> kept(regions_.size());
     for (const auto& entry : order) {
       const std::uint32_t name = entry.second;
-      bool gives_way = false;
-      for (const std::uint32_t cell : members_[name]) {
-        pilot_.graph.for_neighbors(cell, [&](std::uint32_t other, const Link&) {
-          // A stray cell or two are no ground to condemn many.
-          const std::size_t against = members_[regions_[other]].size();
-          gives_way = gives_way || (kept[regions_[other]] != 0 &&
-                                    against >= std::min(members_[name].size(), kDepth));
-        });
-      }
-      kept[name] = static_cast<char>(!gives_way || is_large(name));
+      const bool gives_way = !is_large(name) && is_cut_off(name, kept);
+      kept[name] = static_cast<char>(!gives_way);
       for (const std::uint32_t cell : members_[name])
         patch[cell] = static_cast<char>(kept[name] == 0);
     }
@@ -194,6 +190,33 @@ class RegionJudge {
   }
 
  private:
+  // Whether the region stands apart from a kept one. Among many links a few are cliffs by chance,
+  // so the step must show as deep into both sides as the region is large.
+  bool is_cut_off(std::uint32_t name, const std::vector<char>& kept) const {
+    const std::size_t size = members_[name].size();
+    const auto level_behind = [&](std::uint32_t cell) {
+      std::vector<double> levels;
+      const auto in_region = [&](std::uint32_t next) { return regions_[next] == regions_[cell]; };
+      for (const std::uint32_t next :
+           pilot_.graph.around(cell, std::min(size, kDeepest), in_region)) {
+        levels.push_back(pilot_.bands[next].level);
+      }
+      return quantile(levels, 0.5);
+    };
+    bool cut_off = false;
+    for (const std::uint32_t cell : members_[name]) {
+      pilot_.graph.for_neighbors(cell, [&](std::uint32_t other, const Link&) {
+        // A stray cell or two are no ground to condemn many.
+        if (cut_off || kept[regions_[other]] == 0 ||
+            members_[regions_[other]].size() < std::min(size, kDepth))
+          return;
+        const double step = pilot_.bands[cell].level - pilot_.bands[other].level;
+        cut_off = (level_behind(cell) - level_behind(other)) * (step < 0 ? -2 : 2) > std::abs(step);
+      });
+    }
+    return cut_off;
+  }
+
   bool is_large(std::uint32_t name) const { return weight_[name] > kLargestPatch * total_; }
 
   const Pilot& pilot_;

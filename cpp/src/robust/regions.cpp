@@ -145,7 +145,7 @@ std::vector<double> link_votes(const Rows& rows, const CellTree& tree, const Pil
     const double excess =
         step - std::max((kApart + kFewLabels / std::max(a.weight + b.weight, 1.0)) * width,
                         link.wide ? across_gap : 0);
-    const bool cliff = excess > 0 &&
+    const bool cliff = excess > 0 && (a.high < b.low || b.high < a.low) &&
                        (step > kGross * width || step > kStandsOut * usual_step(pilot, link)) &&
                        excess > kSteeper * slope * gap_between_bands(rows, tree, pilot, link) &&
                        has_dip(rows, tree, pilot, link);
@@ -156,7 +156,7 @@ std::vector<double> link_votes(const Rows& rows, const CellTree& tree, const Pil
 
 // What is entered by a cliff must be left by one, though slope and noise may hide it. So where the
 // cells that gentle links join to a cliff stand above, or below, nearly all the cells around them,
-// their whole border counts as a cliff.
+// and a quarter of that border is a clear cliff, all of it counts as one.
 void close_cliffs(const Pilot& pilot, const Steps& steps, double most_weight,
                   std::vector<double>& votes) {
   const std::vector<Link>& links = pilot.graph.links;
@@ -182,7 +182,10 @@ void close_cliffs(const Pilot& pilot, const Steps& steps, double most_weight,
       });
       member = sets.next(member);
     } while (member != set);
-    if (4 * alike < 3 * border.size()) return;
+    const auto clear =
+        std::count_if(border.begin(), border.end(), [&](std::size_t i) { return before[i] < 0; });
+    if (4 * alike < 3 * border.size() || 4 * static_cast<std::size_t>(clear) < border.size())
+      return;
     for (const std::size_t i : border) votes[i] = -std::abs(votes[i]);
   };
 

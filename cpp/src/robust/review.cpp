@@ -30,6 +30,10 @@ constexpr double kChanceRows = 1;
 constexpr double kChanceShare = 0.001;
 constexpr double kLeastCutoff = 2.3;
 
+// Where the curve changes far more than the noise, a residual of this share of its change over two
+// cells may be the polynomial's own error. A sharp peak in clean data would otherwise be dropped.
+constexpr double kMisfitShare = 0.03;
+
 // Standard errors by which residuals must cluster to call for a finer span.
 constexpr double kClearly = 5;
 
@@ -73,6 +77,10 @@ void Review::measure(const Summaries& summaries, const Smoothing& smoothing, Wor
     fit.fit_steadily(tree_.centre(cells[i]), smoothing.span);
     fit.studentize(cells[i], rows_.fit_weight.data());
   });
+  misfits_.resize(tree_.size());
+  for (const NodeId id : cells_) {
+    misfits_[id] = kMisfitShare * summaries.label_spread(tree_[id].parent);
+  }
   estimate_noise(true, workers);
   for (int step = 0; step < kNoiseSteps; ++step) estimate_noise(false, workers);
 }
@@ -84,7 +92,7 @@ void Review::estimate_noise(bool by_verdict, Workers& workers) {
     const NodeId id = cells_[cell];
     sums[id] = STEADFIT_PICK(residual_sums)(
         run(id), static_cast<std::uint8_t>(by_verdict ? Verdict::trusted : Verdict::dropped),
-        by_verdict ? 0 : 1 / (kOutlierScore * noise_[id]), kRingEnd / kOutlierScore);
+        by_verdict ? 0 : 1 / (kOutlierScore * tolerance(id)), kRingEnd / kOutlierScore);
   });
   if (by_verdict) cap_odd_cells(cells_, sums);
   for (auto id = static_cast<NodeId>(tree_.size()); id-- > 1;) {
@@ -150,7 +158,7 @@ void Review::write_scores(std::vector<double>& scores, Workers& workers) const {
   const double least_banned = std::nextafter(kOutlierScore, HUGE_VAL);
   tree_.for_cells(cells_, workers, [&](std::size_t cell, std::size_t) {
     const CellTree::Node& node = tree_[cells_[cell]];
-    const double scale = 1 / noise_[cells_[cell]];
+    const double scale = 1 / tolerance(cells_[cell]);
     for (std::size_t i = node.begin; i < node.end; ++i) {
       scores[rows_.source[i]] = std::max(std::abs(rows_.fit_weight[i]) * scale,
                                          rows_.verdict[i] == Verdict::banned ? least_banned : 0);
@@ -160,7 +168,7 @@ void Review::write_scores(std::vector<double>& scores, Workers& workers) const {
 
 void Review::reweight(std::optional<double> threshold, Workers& workers) {
   tree_.for_cells(cells_, workers, [&](std::size_t cell, std::size_t) {
-    const double noise = noise_[cells_[cell]];
+    const double noise = tolerance(cells_[cell]);
     STEADFIT_PICK(renew_verdicts)(run(cells_[cell]), cutoff_ * noise,
                                   threshold.value_or(kHuberScore * noise));
   });

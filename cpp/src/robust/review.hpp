@@ -43,6 +43,8 @@ class Review {
 
  private:
   ResidualRun run(NodeId id) const;
+  /// The unit in which a cell's residuals are judged.
+  double tolerance(NodeId cell) const { return std::max(noise_[cell], misfits_[cell]); }
   void estimate_noise(bool by_verdict, Workers& workers);
 
   Rows& rows_;
@@ -51,7 +53,7 @@ class Review {
   std::vector<NodeId> cells_;
   double least_noise_;
   double cutoff_ = kOutlierScore;
-  std::vector<double> noise_;
+  std::vector<double> noise_, misfits_;
 };
 
 }  // namespace steadfit::detail

@@ -20,6 +20,10 @@ constexpr double kFarLabel = 1e100;
 // An axis spans at most this many units, so that the fourth power of a distance is finite.
 constexpr double kWidestAxis = 1e30;
 
+// A value this many standard deviations from its column's mean is far.
+constexpr double kFarDeviations = 4.001;
+constexpr int kMostTrims = 4;
+
 // Gives the rows of positive weight their `source` and `weight`.
 void select_rows(Rows& rows, const Samples& samples, Workers& workers) {
   const VectorView weights = samples.sample_weight;
@@ -42,11 +46,12 @@ void select_rows(Rows& rows, const Samples& samples, Workers& workers) {
 }
 
 ColumnSums sum_column(const Rows& rows, const Buffer<double>& column, double centre, double scale,
-                      Workers& workers) {
+                      Workers& workers, bool window = false) {
+  const auto sum = window ? STEADFIT_PICK(window_sums) : STEADFIT_PICK(column_sums);
   std::vector<ColumnSums> parts((rows.count + kRowBlock - 1) / kRowBlock);
   workers.for_blocks(rows.count, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    parts[begin / kRowBlock] = STEADFIT_PICK(column_sums)(&column[begin], rows.weights_from(begin),
-                                                          end - begin, centre, scale);
+    parts[begin / kRowBlock] =
+        sum(&column[begin], rows.weights_from(begin), end - begin, centre, scale);
   });
   ColumnSums total = parts[0];
   for (std::size_t i = 1; i < parts.size(); ++i) {
@@ -64,16 +69,32 @@ void map_column(const Rows& rows, Buffer<double>& column, Workers& workers, cons
   });
 }
 
+// The standard deviation, without the few far values, if any, that would make up most of it.
+double deviation(const Rows& rows, const Buffer<double>& column, double middle, double half_width,
+                 Workers& workers) {
+  double found = 0;
+  for (int round = 0; round < kMostTrims; ++round) {
+    const ColumnSums sums = sum_column(rows, column, middle, 1 / half_width, workers, round > 0);
+    if (!(sums.low < sums.high)) break;
+    const double mean = sums.sum / sums.weight;
+    const double share =
+        std::sqrt(std::clamp(sums.squares / sums.weight - mean * mean, 1e-12, 1.0));
+    if (round > 0 && share * half_width > found / 2) break;
+    found = share * half_width;
+    if (share * kFarDeviations > 0.5 || found < 1e-300) break;
+    middle += mean * half_width;
+    half_width = kFarDeviations * found;
+  }
+  return found;
+}
+
 void scale_axis(Rows& rows, std::size_t axis, double unit, Workers& workers) {
   const ColumnSums range = sum_column(rows, rows.x[axis], 0, 0, workers);
   const double half_width = std::max(range.high / 2 - range.low / 2, 1e-305);
-  if (unit == 0 && range.low == range.high) {
-    unit = 1;
-  } else if (unit == 0) {
-    const ColumnSums sums =
-        sum_column(rows, rows.x[axis], range.low / 2 + range.high / 2, 1 / half_width, workers);
-    const double mean = sums.sum / sums.weight;
-    unit = half_width * std::sqrt(std::clamp(sums.squares / sums.weight - mean * mean, 1e-12, 1.0));
+  if (unit == 0) {
+    unit = range.low == range.high
+               ? 1
+               : deviation(rows, rows.x[axis], range.low / 2 + range.high / 2, half_width, workers);
   }
   unit = std::max(unit, half_width / kWidestAxis);
   rows.frame.low.push_back(range.low);

@@ -9,7 +9,9 @@ namespace {
 // The moments' rounding, relative to the labels' variance: smaller errors cannot be told apart.
 constexpr double kRounding = 1e-13;
 
-// Degree 0 would chase exact data down to single rows, so it stops within 1% of the labels' spread.
+// Exact data would lead down to single rows, so the ladder ends at these errors: 0.001% of the
+// labels' spread, or 1% for degree 0.
+constexpr double kGood = 1e-10;
 constexpr double kGoodConstant = 1e-4;
 
 // An error must be this much lower to win, so that rounding never chooses.
@@ -103,7 +105,7 @@ Smoothing Selector::select(double expected, Workers& workers) {
       const bool done = worse >= patience || (step > 0 && best_.rung < start);
       if (done && (step < 0 || best_.error <= target)) break;
       if (step > 0 && smoothing_at(rung, 0).span.mass < least_mass) break;
-      if (best_.error <= (given_.degree == 0 ? kGoodConstant : kRounding)) break;
+      if (best_.error <= (given_.degree == 0 ? kGoodConstant : kGood)) break;
       const Choice choice = try_rung(rung, workers);
       worse = choice.error < kBetter * best_.error ? 0 : worse + 1;
       if (worse == 0) best_ = choice;

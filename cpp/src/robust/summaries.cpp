@@ -1,6 +1,7 @@
 #include "robust/summaries.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace steadfit::detail {
 
@@ -35,6 +36,12 @@ void Summaries::update(Workers& workers) {
     }
     mass_[id] = moments(id)[0];
   }
+}
+
+double Summaries::label_spread(NodeId id) const {
+  if (mass(id) == 0) return 0;
+  const double mean = moments(id)[basis_.powers()] / mass(id);
+  return std::sqrt(std::max(moments(id)[basis_.moments() - 1] / mass(id) - mean * mean, 0.0));
 }
 
 }  // namespace steadfit::detail

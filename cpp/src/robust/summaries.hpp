@@ -21,6 +21,8 @@ class Summaries {
   const double* moments(NodeId id) const { return &moments_[id * basis_.moments()]; }
   /// The sum of the node's fit weights.
   double mass(NodeId id) const { return mass_[id]; }
+  /// The standard deviation of its labels under those weights.
+  double label_spread(NodeId id) const;
   RowRun run(NodeId id) const {
     return {columns_.data(), rows_.y.data(), rows_.weights_from(0),
             tree_[id].begin, tree_[id].end,  tree_.centre(id)};
