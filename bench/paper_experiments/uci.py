@@ -8,7 +8,7 @@ import numpy as np
 
 from paper_experiments import setting
 from paper_experiments.session import Floats, Session, markdown
-from steadfit import LipschitzRegressor, attacks
+from steadfit import HuberKernelRegressor, LipschitzRegressor, attacks
 
 ATTACKS = {"random": attacks.gaussian, "concentrated": attacks.concentrated}
 QUICK_ROWS = 400
@@ -70,8 +70,9 @@ def score_split(values: Floats, seed: int) -> list[list[float]]:
     for attack in ATTACKS.values():
         labels, _ = attack(X, y, round(len(y) / 10), rng=rng)
         corrected = LipschitzRegressor(n_threads=1).fit(X, labels)
-        shared = {"bandwidth": corrected.bandwidth_, "n_threads": 1}
-        others = setting.estimators(shared, corrected.threshold_, seed)
+        initial = HuberKernelRegressor(n_threads=1).fit(X, labels)
+        shared = {"bandwidth": initial.bandwidth_, "n_threads": 1}
+        others = setting.estimators(shared, initial.threshold_, seed)
         predictions = [others["kernel"].fit(X, y).predict(test[:, :-1])]
         predictions += [model.fit(X, labels).predict(test[:, :-1]) for model in others.values()]
         predictions.append(corrected.predict(test[:, :-1]))

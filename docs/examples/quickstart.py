@@ -35,7 +35,12 @@ def main() -> None:
 
     robust = steadfit.RobustRegressor().fit(X, y)
     plain = steadfit.baselines.NadarayaWatson().fit(X, y)
-    others = [steadfit.LipschitzRegressor(), steadfit.HuberKernelRegressor()]
+    # The paper's estimators, told to look at weeks and that seasons turn by at most 0.2 °C a day.
+    week, per_second = pd.Timedelta(weeks=1), 0.2 / 86400
+    others = [
+        steadfit.LipschitzRegressor(week, lipschitz=per_second),
+        steadfit.HuberKernelRegressor(week),
+    ]
 
     print(f"The thermometer is stuck on {stuck.sum()} of {len(y)} days.")
     print(f"\n{'RMSE from the true readings (°C)':36}{'stuck days':>10}{'all days':>10}")

@@ -64,7 +64,7 @@ GridFit::GridFit(const InitialEstimator& initial, Box box, std::vector<std::size
   std::vector<double> weights;
   while (estimates.size() < nodes) {
     workers.checkpoint();
-    const std::size_t count = std::min(nodes - estimates.size(), kBatchCoordinates / axes);
+    const std::size_t count = std::min(nodes - estimates.size(), kBatchCoordinates / (axes + 1));
     std::vector<double> points(count * axes);
     for (std::size_t i = 0; i < count; ++i) {
       std::size_t rest = estimates.size() + i;

@@ -43,7 +43,7 @@ class SiteTable {
   const std::vector<Site>& find(const Rows& rows, const CellTree::Node& cell) {
     // A cell that cannot split is one site, however many rows it has.
     const std::size_t most = cell.radius > 0 ? cell.size() : 1;
-    int bits = 2;
+    unsigned bits = 2;
     while ((std::size_t{1} << bits) < 4 * most) ++bits;
     slots_.assign(std::size_t{1} << bits, 0);
     sites_.clear();

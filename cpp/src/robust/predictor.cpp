@@ -217,9 +217,9 @@ std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Worke
 }
 
 double Predictor::score(const double* x, double y, Workers& workers) const {
-  std::vector<double> point;
+  std::vector<double> point(frame_.axes());
   for (std::size_t k = 0; k < frame_.axes(); ++k) {
-    point.push_back(frame_.to_working(k, std::clamp(x[k], frame_.low[k], frame_.high[k])));
+    point[k] = frame_.to_working(k, std::clamp(x[k], frame_.low[k], frame_.high[k]));
   }
   double value = 0;
   evaluate({point.data(), 1, point.size()}, &value, workers);

@@ -120,6 +120,7 @@ double usual_step(const Pilot& pilot, const Link& link) {
 // The least step that is a cliff across a wide gap.
 double wide_step(const Pilot& pilot) {
   std::vector<double> levels;
+  levels.reserve(pilot.bands.size());
   for (const Band& band : pilot.bands) levels.push_back(band.level);
   const double middle = quantile(levels, 0.5);
   for (std::size_t i = 0; i < levels.size(); ++i)

@@ -135,6 +135,7 @@ double LabelScale::length_to_working(double length) const {
 std::vector<double> working_slopes(const Frame& frame, const LabelScale& labels,
                                    const std::vector<double>& slopes) {
   std::vector<double> working;
+  working.reserve(slopes.size());
   for (std::size_t k = 0; k < slopes.size(); ++k) {
     working.push_back(
         std::clamp(labels.length_to_working(slopes[k] * frame.unit[k]), 1e-250, 1e250));

@@ -33,6 +33,9 @@ constexpr double kFewestCells = 4;
 // units of the noise's variance, costs little when it would not.
 constexpr double kSurcharge = 0.8;
 
+// The most that a finer span could gain, over what is expected of it.
+constexpr double kMostGain = 6;
+
 // Above this, the leave-one-out error of one isolated row would outweigh all the others.
 constexpr double kMostLeverage = 0.9;
 
@@ -101,13 +104,18 @@ Smoothing Selector::select(double expected, Workers& workers) {
   const double target = (1 - expected) * best_.error;
   for (const int step : {-1, 1}) {
     int worse = 0;
+    double last_error = best_.error;
     for (int rung = start + step; !given_.bandwidth && rung >= 0; rung += step) {
       const bool done = worse >= patience || (step > 0 && best_.rung < start);
-      if (done && (step < 0 || best_.error <= target)) break;
+      // Once a rung's variance costs more than the hidden structure could repay, finer ones lose.
+      const bool may_gain =
+          best_.error > target && last_error < (1 + kMostGain * expected) * best_.error;
+      if (done && (step < 0 || !may_gain)) break;
       if (step > 0 && smoothing_at(rung, 0).span.mass < least_mass) break;
       if (best_.error <= (given_.degree == 0 ? kGoodConstant : kGood)) break;
       const Choice choice = try_rung(rung, workers);
       worse = choice.error < kBetter * best_.error ? 0 : worse + 1;
+      last_error = choice.error;
       if (worse == 0) best_ = choice;
       ridge_ = std::min(ridge_, best_.error);
     }

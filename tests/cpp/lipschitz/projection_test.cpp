@@ -257,7 +257,7 @@ TEST_CASE("a solver that stops short says so, and its gap bounds the loss") {
 
 TEST_CASE("a projection can be interrupted") {
   std::mt19937 rng(7);
-  const Values values = noise(1000 * 1000, rng);
+  const Values values = noise(1'000'000, rng);
   CHECK_THROWS_AS(project_lipschitz(values, {1000, 1000}, {0.01}, {}, {1, [] { return true; }}),
                   Interrupted);
 }

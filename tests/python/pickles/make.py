@@ -24,14 +24,17 @@ def samples(features):
 
 
 def cases(name):
-    """A date feature, and enough features for a neighbour graph."""
+    """A date feature, and enough features for a neighbour graph; with a given limit too."""
     kind = getattr(steadfit, name, None) or getattr(steadfit.baselines, name)
     params = {"random_state": 0} if "random_state" in kind().get_params() else {}
     X, y = samples(1)
     dates = np.datetime64("2020-01-01", "s") + (1e7 * X).astype(int)
     for X, labels in ((dates, y), samples(4)):
-        model = kind(**params).fit(X, labels)
-        yield model, X[:8], model.predict(X[:8])
+        models = [kind(**params)]
+        if kind is steadfit.RobustRegressor:
+            models.append(kind(lipschitz=2.0))
+        for model in models:
+            yield model, X[:8], model.fit(X, labels).predict(X[:8])
 
 
 if __name__ == "__main__":
