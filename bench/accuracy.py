@@ -66,8 +66,8 @@ SOURCES: dict[str, Callable[[Rng], Split]] = {
     "ripple, N = 3000, d = 2": synthetic(
         lambda u, v: np.cos(8 * np.hypot(u - 0.4, v)), 3000, 2, 0.25
     ),
-    "twist, N = 4000, d = 3": synthetic(
-        lambda u, v, w: np.sin(3 * u + 2 * v * w) + w, 4000, 3, 0.2
+    "twist, N = 1500, d = 3": synthetic(
+        lambda u, v, w: np.sin(3 * u + 2 * v * w) + w, 1500, 3, 0.2
     ),
     "cars, N = 314, d = 2": cars,
 }

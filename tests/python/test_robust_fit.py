@@ -153,3 +153,21 @@ def test_a_given_limit_defends_where_no_cliff_shows(features, attack):
         for make in (RobustRegressor, LipschitzRegressor)
     )
     assert robust <= 1.5 * paper
+
+
+def test_a_sharp_peak_in_exact_data_is_kept():
+    x = np.linspace(0, 1, 500)
+    peak = np.exp(-(((x - 0.5) / 0.02) ** 2))
+    assert_allclose(smooth(x, peak), peak, atol=1e-3)
+
+
+def test_one_far_feature_value_does_not_flatten_its_axis():
+    X, y = wave(2000, 2)
+    X[0, 0] = 1e4
+    assert rmse(RobustRegressor().fit(X, y).predict(X[1:]), truth(X[1:])) < 0.04
+
+
+def test_a_long_season_has_no_cliffs_by_chance():
+    x = np.arange(100_000.0)
+    y = np.sin(x / 32) + np.random.default_rng(0).normal(0, 0.2, len(x))
+    assert RobustRegressor().fit(x[:, None], y).outliers_.mean() < 0.005

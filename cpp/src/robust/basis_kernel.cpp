@@ -56,7 +56,8 @@ void studentize(const BasisView& basis, const RowRun& rows, std::size_t terms,
     const Pack pull =
         rows.weights != nullptr ? weight / load_some(rows.weights + i, rows.end - i, 1) : weight;
     const Pack pulled = max(1 - pull * leverage, broadcast(0.1));
-    const Pack variance = weight > 0 ? pulled : 1 + leverage;
+    // Being hard to predict excuses a dropped row only so far, or poison far out would return.
+    const Pack variance = weight > 0 ? pulled : 1 + min(leverage, broadcast(8));
     store_some(weights_then_residuals + i, rows.end - i, residual / sqrt(variance));
   }
 }

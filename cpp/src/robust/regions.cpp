@@ -29,9 +29,10 @@ constexpr double kStandsOut = 2;
 constexpr std::size_t kCellsAround = 9;
 constexpr double kGross = 4;
 
-// Across a wide gap, a lone label needs a step of this many times the labels' usual deviation to
-// be cut off, and a cluster with noise of its own needs its square.
-constexpr double kWideStep = 100;
+// Across a wide gap, the step that cuts off a lone label and the one that cuts off a cluster with
+// noise of its own, in usual deviations of the labels.
+constexpr double kWideStepAlone = 20;
+constexpr double kWideStepNoisy = 10000;
 
 // Beside a cliff, a step below this share of its height is gentle. A cell that straddles the cliff
 // halves it at worst.
@@ -117,22 +118,22 @@ double usual_step(const Pilot& pilot, const Link& link) {
   return quantile(steps, 0.5);
 }
 
-// The least step that is a cliff across a wide gap.
-double wide_step(const Pilot& pilot) {
+// The median distance of the labels from their middle.
+double usual_deviation(const Pilot& pilot) {
   std::vector<double> levels;
   levels.reserve(pilot.bands.size());
   for (const Band& band : pilot.bands) levels.push_back(band.level);
   const double middle = quantile(levels, 0.5);
   for (std::size_t i = 0; i < levels.size(); ++i)
     levels[i] = std::abs(levels[i] - middle) + pilot.bands[i].spread;
-  return kWideStep * quantile(levels, 0.5);
+  return quantile(levels, 0.5);
 }
 
 // Positive for a smooth link and negative for a cliff. A cell that straddles a cliff has a wide
 // band and seems smooth to both sides, so wide bands get a small vote.
 std::vector<double> link_votes(const Rows& rows, const CellTree& tree, const Pilot& pilot) {
   const Slopes slopes(pilot);
-  const double least_if_wide = wide_step(pilot);
+  const double deviation = usual_deviation(pilot);
   std::vector<double> votes;
   for (const Link& link : pilot.graph.links) {
     const Band& a = pilot.bands[link.a];
@@ -142,7 +143,7 @@ std::vector<double> link_votes(const Rows& rows, const CellTree& tree, const Pil
     const double width = a.spread + b.spread + 1e-12 * std::abs(a.level) + 1e-290;
     const double step = std::abs(a.level - b.level);
     const double across_gap =
-        a.low == a.high || b.low == b.high ? least_if_wide : kWideStep * least_if_wide;
+        deviation * (a.low == a.high || b.low == b.high ? kWideStepAlone : kWideStepNoisy);
     const double excess =
         step - std::max((kApart + kFewLabels / std::max(a.weight + b.weight, 1.0)) * width,
                         link.wide ? across_gap : 0);

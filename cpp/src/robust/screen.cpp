@@ -4,6 +4,7 @@
 
 #include "robust/patches.hpp"
 #include "robust/quantile.hpp"
+#include "robust/roughness.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -16,6 +17,7 @@ constexpr double kLeastNoise = 1e-5;
 
 // Whether one feature explains half of the variance of the labels in the band.
 bool is_slope(const Rows& rows, const CellTree& tree, NodeId id, const Band& band) {
+  if (rows.axes() > kMostBinnedAxes) return false;  // among many, one would by chance
   for (std::size_t k = 0; k < rows.axes(); ++k) {
     double x_sum = 0, xx = 0, xy = 0, yy = 0;
     for (std::size_t i = tree[id].begin; i < tree[id].end; ++i) {
@@ -72,9 +74,10 @@ void judge_rows(Rows& rows, const CellTree& tree, const Pilot& pilot,
     if (verdicts[other] != Verdict::banned) return;
     const Band& patch = pilot.bands[other];
     for (std::size_t i = node.begin; i < node.end; ++i) {
-      const bool member =
-          patch.flat ? rows.y[i] == patch.median : patch.holds(rows.y[i]) && !band.holds(rows.y[i]);
-      if (member) rows.verdict[i] = Verdict::banned;
+      if (patch.flat ? rows.y[i] != patch.median : !patch.holds(rows.y[i])) continue;
+      // A band that straddles the rim holds rows of both sides; the fit will tell them apart.
+      const bool in_doubt = !patch.flat && band.holds(rows.y[i]);
+      rows.verdict[i] = std::max(rows.verdict[i], in_doubt ? Verdict::dropped : Verdict::banned);
     }
   });
   for (std::size_t i = node.begin; i < node.end; ++i) {

@@ -31,7 +31,7 @@ constexpr double kFewestCells = 4;
 
 // Leave-one-out error often undersmooths by chance. This surcharge on each degree of freedom, in
 // units of the noise's variance, costs little when it would not.
-constexpr double kSurcharge = 0.8;
+constexpr double kSurcharge = 0.6;
 
 // The most that a finer span could gain, over what is expected of it.
 constexpr double kMostGain = 6;
