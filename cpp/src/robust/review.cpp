@@ -133,8 +133,7 @@ double Review::unexplained(Workers& workers) const {
   std::vector<Roughness::Result> results(cells_.size());
   std::vector<Roughness> roughness(workers.count());
   tree_.for_cells(cells_, workers, [&](std::size_t i, std::size_t worker) {
-    results[i] = roughness[worker].measure(rows_, tree_, cells_[i], rows_.fit_weight.data(), 0,
-                                           1 / noise_[cells_[i]]);
+    results[i] = roughness[worker].measure(rows_, tree_, cells_[i], rows_.fit_weight.data(), 0, 1);
   });
   Scatter in_bins, in_cells, about_fit;
   for (const Roughness::Result& result : results) {

@@ -13,7 +13,7 @@ namespace steadfit::detail {
 namespace {
 
 // Choosing the span from the same rows adds to the variance that a fixed span would have.
-constexpr double kChoiceVariance = 1.3;
+constexpr double kChoiceVariance = 1.15;
 
 }  // namespace
 
