@@ -16,7 +16,8 @@ function(steadfit_simd_kernels target)
   target_compile_definitions(${target} PRIVATE STEADFIT_X86_KERNELS)
 
   set(avx2_flags -mavx2 -mfma -mpopcnt)
-  set(avx512_flags ${avx2_flags} -mavx512f -mavx512dq -mavx512vl -mprefer-vector-width=512)
+  set(avx512_flags ${avx2_flags} -mavx512f -mavx512dq -mavx512vl -mprefer-vector-width=512
+                   -mbmi -mbmi2 -mavx512bw -mtune=skylake-avx512 -falign-loops=32)
   get_target_property(kernels ${target} SOURCES)
   list(FILTER kernels INCLUDE REGEX "_kernel\\.cpp$")
   foreach(kernel IN LISTS kernels)

@@ -32,7 +32,8 @@ InstructionSet best_instruction_set() {
   __builtin_cpu_init();
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
     const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-                      __builtin_cpu_supports("avx512vl");
+                      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") &&
+                      __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     return wide ? InstructionSet::avx512 : InstructionSet::avx2;
   }
 #endif
