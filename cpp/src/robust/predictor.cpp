@@ -11,8 +11,6 @@
 namespace steadfit::detail {
 namespace {
 
-constexpr double kLargest = std::numeric_limits<double>::max();
-
 // A query counts as at most this far outside the box, in working units, so products stay finite.
 constexpr double kFarthest = 1e50;
 
