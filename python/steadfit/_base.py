@@ -1,5 +1,6 @@
 """What all estimators share: input conversion, an all-or-nothing fit, threads and pickling."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -160,6 +161,11 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         derived = getattr(self, "_derived", ())
         return {name: value for name, value in vars(self).items() if name not in derived}
 
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        parameters = inspect.signature(cls).parameters.values()
+        return {each.name: each.default for each in parameters if each.default is not each.empty}
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fit")
 
@@ -167,7 +173,7 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return _storage.pack(self._given(), getattr(self, "_fit", None))
 
     def __setstate__(self, state: object) -> None:
-        attributes, fit = _storage.unpack(state, self._get_param_names(), self._model_type)
+        attributes, fit = _storage.unpack(state, self._defaults(), self._model_type)
         self.__dict__ = dict(attributes)
         if fit is not None:
             self._adopt(fit)

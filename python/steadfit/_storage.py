@@ -9,7 +9,6 @@ Format 1 is a dict:
 """
 
 import zlib
-from collections.abc import Iterable
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -65,8 +64,9 @@ def pack(attributes: dict[str, Any], fit: Fit | None) -> dict[str, Any]:
 
 
 def unpack(
-    state: object, parameters: Iterable[str], model_type: Any
+    state: object, defaults: dict[str, Any], model_type: Any
 ) -> tuple[dict[str, Any], Fit | None]:
+    """A parameter that is younger than the pickle takes its value from `defaults`."""
     if not isinstance(state, dict):
         damaged(f"its state is a {type(state).__name__}, not a dict")
     version = _entry(state, "format", int)
@@ -78,8 +78,7 @@ def unpack(
     if version < 1:
         damaged(f"its format version is {version}")
     attributes = _entry(state, "attributes", dict)
-    for name in parameters:
-        _entry(attributes, name, object)
+    _entry(attributes, "bandwidth", object)  # Every estimator has had it from the start.
     arrays = _entry(state, "arrays", dict)
     for name, array in arrays.items():
         plain = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in "bifU"
@@ -87,7 +86,7 @@ def unpack(
             damaged(f"{name!r} is not a plain array")
     if _entry(state, "checksum", int) != checksum(arrays):
         damaged("its arrays do not match their checksum")
-    return attributes, _read_fit(arrays, model_type) if arrays else None
+    return defaults | attributes, _read_fit(arrays, model_type) if arrays else None
 
 
 def _entry(mapping: dict[Any, Any], name: str, kind: type) -> Any:

@@ -10,9 +10,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
+from pickles.make import answers
 from steadfit import RobustRegressor
 from steadfit._storage import checksum
 from support import ESTIMATORS, every_estimator, wave
+
+PICKLES = Path(__file__).parent / "pickles"
 
 
 def fitted(make, features=2):
@@ -75,10 +78,31 @@ def test_a_pickle_names_only_numpy_and_the_public_class(make):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_format_1_still_opens(name):
-    path = Path(__file__).parent / "pickles" / "format1" / f"{name}.pickle"
+    path = PICKLES / "format1" / f"{name}.pickle"
     for model, X, expected in pickle.loads(path.read_bytes()):
         assert type(model).__name__ == name
         assert_allclose(model.predict(X), expected, atol=1e-9)  # Processors round differently.
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PICKLES.glob("*/answers*.pickle")), ids=lambda p: p.parent.name
+)
+def test_old_pickles_give_their_old_answers_to_every_query(path):
+    for model, X, expected in pickle.loads(path.read_bytes()):
+        for copied in (model, pickle.loads(pickle.dumps(model))):
+            assert copied.get_params().keys() == type(model)().get_params().keys()
+            found = answers(copied, X)
+            for name, value in expected.items():
+                size = np.abs(np.nan_to_num(np.asarray(value, float), posinf=0, neginf=0)).max()
+                assert_allclose(found[name], value, rtol=0, atol=1e-8 * size, err_msg=name)
+
+
+def test_a_parameter_that_a_pickle_lacks_takes_its_default():
+    model, X = fitted(RobustRegressor)
+    state = model.__getstate__()
+    del state["attributes"]["missing"]
+    assert loaded(model, state).get_params() == model.get_params()
+    assert_array_equal(loaded(model, state).predict(X), model.predict(X))
 
 
 @every_estimator

@@ -1,8 +1,9 @@
-"""Writes a small pickle of each named estimator, with its predictions, for today's format.
+"""Stores small fitted models, with their answers to every query, in today's format.
 
-    python tests/python/pickles/make.py RobustRegressor ...
+    python tests/python/pickles/make.py FILE [ESTIMATOR...]
 
-A released format's files are never rewritten: they show that old pickles still open.
+writes format<N>/FILE.pickle. A released file is never rewritten: it shows that old pickles still
+open and answer as they did.
 """
 
 import pickle
@@ -14,31 +15,60 @@ import numpy as np
 import steadfit
 from steadfit._storage import FORMAT
 
+# Per estimator: the number of features, and the parameters. One feature is a column of dates.
+CASES = {
+    "RobustRegressor": [
+        (1, {}),
+        (1, {"lipschitz": 2e-7, "extrapolate": "linear"}),
+        (1, {"missing": "drop", "extrapolate": "nan", "degree": 0}),
+        (2, {}),
+        (2, {"lipschitz": 20.0, "bandwidth": 4.0, "degree": 1, "threshold": 0.2}),
+        (4, {"lipschitz": 2.0, "degree": 1}),
+        (8, {"degree": 1}),
+    ],
+    "HuberKernelRegressor": [(1, {}), (2, {"bound": 1.5, "kernel": "tricube"}), (8, {})],
+    "LipschitzRegressor": [(1, {}), (2, {"lipschitz": 2.0, "grid": 6}), (8, {})],
+    "NadarayaWatson": [(2, {})],
+    "MedianOfMeans": [(2, {"random_state": 0})],
+    "TrimmedMean": [(2, {})],
+}
 
-def samples(features):
+
+def answers(model, X):
+    """Every fitted attribute of the model, and its answer to every query, by name."""
+    found = {name: value for name, value in vars(model).items() if name[0] != "_" == name[-1]}
+    found["predict"] = model.predict(X)
+    if isinstance(model, steadfit.RobustRegressor):
+        found["std"] = model.predict(X, return_std=True)[1]
+        found["interval"] = model.predict_interval(X, 0.9)
+        found["label interval"] = model.predict_interval(X, kind="label")
+        found["gradient"] = model.gradient(X)
+    if isinstance(model, steadfit.HuberKernelRegressor):
+        found["certify"] = model.certify(X, 1)
+    return found
+
+
+def fit(name, features, params):
+    """The model, and queries inside and outside its rows' box."""
     rng = np.random.default_rng(features)
-    X = rng.uniform(size=(40, features))
-    y = np.sin(3 * X).sum(axis=1) + rng.normal(0, 0.1, 40)
+    X, queries = rng.uniform(size=(80, features)), rng.uniform(-0.1, 1.1, (12, features))
+    y = np.sin(3 * X).sum(axis=1) + rng.normal(0, 0.1, len(X))
     y[::13] = 9
-    return X, y
-
-
-def cases(name):
-    """A date feature, and enough features for a neighbour graph; with a given limit too."""
+    y[np.argsort(np.linalg.norm(X - 0.5, axis=1))[:8]] += 5
+    if params.get("missing") == "drop":
+        y[5] = np.nan
+    if features == 1:
+        X, queries = (
+            np.datetime64("2020-01-01", "s") + (1e7 * x).astype(int) for x in (X, queries)
+        )
     kind = getattr(steadfit, name, None) or getattr(steadfit.baselines, name)
-    params = {"random_state": 0} if "random_state" in kind().get_params() else {}
-    X, y = samples(1)
-    dates = np.datetime64("2020-01-01", "s") + (1e7 * X).astype(int)
-    for X, labels in ((dates, y), samples(4)):
-        models = [kind(**params)]
-        if kind is steadfit.RobustRegressor:
-            models.append(kind(lipschitz=2.0))
-        for model in models:
-            yield model, X[:8], model.fit(X, labels).predict(X[:8])
+    return kind(**params).fit(X, y), queries
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent / f"format{FORMAT}"
-    folder.mkdir(exist_ok=True)
-    for name in sys.argv[1:]:
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(list(cases(name)), protocol=4))
+    fits = [fit(name, *case) for name in sys.argv[2:] or CASES for case in CASES[name]]
+    stored = [(model, X, answers(model, X)) for model, X in fits]
+    path = Path(__file__).parent / f"format{FORMAT}" / f"{sys.argv[1]}.pickle"
+    path.parent.mkdir(exist_ok=True)
+    with path.open("xb") as file:
+        pickle.dump(stored, file, protocol=4)
