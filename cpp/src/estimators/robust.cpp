@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "robust/fit.hpp"
-#include "robust/predictor.hpp"
+#include "robust/model/predictor.hpp"
 
 #include "runtime/access.hpp"
 #include "runtime/checks.hpp"

@@ -4,14 +4,14 @@
 #include <limits>
 #include <utility>
 
-#include "robust/copies.hpp"
-#include "robust/pilot.hpp"
-#include "robust/quantile.hpp"
-#include "robust/relevance.hpp"
-#include "robust/review.hpp"
-#include "robust/screen.hpp"
-#include "robust/selection.hpp"
-#include "robust/tiling.hpp"
+#include "robust/cells/copies.hpp"
+#include "robust/cells/quantile.hpp"
+#include "robust/model/tiling.hpp"
+#include "robust/screen/pilot.hpp"
+#include "robust/screen/screen.hpp"
+#include "robust/tune/relevance.hpp"
+#include "robust/tune/review.hpp"
+#include "robust/tune/selection.hpp"
 
 namespace steadfit::detail {
 namespace {

@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "robust/rows.hpp"
-#include "robust/surface.hpp"
+#include "robust/cells/rows.hpp"
+#include "robust/model/surface.hpp"
 #include "steadfit/robust.hpp"
 
 namespace steadfit::detail {

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <random>
 
-#include "robust/local_fit.hpp"
-#include "robust/quantile.hpp"
+#include "robust/cells/quantile.hpp"
+#include "robust/smooth/local_fit.hpp"
 #include "runtime/instruction_sets.hpp"
 
 using namespace steadfit;

@@ -1,0 +1,120 @@
+#include "robust/cells/cell_graph.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "neighbors/kd_tree.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+using Pair = std::pair<std::uint32_t, std::uint32_t>;
+
+// Enough to surround a cell in three dimensions.
+constexpr std::size_t kCandidates = 10;
+
+// In standard deviations of a feature: the step of one that has up to four evenly used values.
+constexpr double kWideGap = 0.8;
+
+constexpr double kTie = 1 + 1e-6;
+
+// One link across each split joins all the cells; on a line these are all the links there are.
+std::vector<Pair> links_across_splits(const CellTree& tree, const std::vector<NodeId>& cells) {
+  constexpr std::uint32_t kNoCell = ~std::uint32_t{0};
+  std::vector<std::uint32_t> index(tree.size(), kNoCell);
+  for (std::uint32_t i = 0; i < cells.size(); ++i) index[cells[i]] = i;
+  const auto descend_towards = [&](NodeId id, const double* point) {
+    while (index[id] == kNoCell) {
+      const NodeId child = tree[id].child;
+      const double first = squared_distance(tree.centre(child), point, tree.axes());
+      const double second = squared_distance(tree.centre(child + 1), point, tree.axes());
+      id = first <= second * kTie ? child : child + 1;
+    }
+    return id;
+  };
+  std::vector<Pair> pairs;
+  for (std::vector<NodeId> pending{0}; !pending.empty();) {
+    const NodeId id = pending.back();
+    pending.pop_back();
+    if (index[id] != kNoCell) continue;
+    const NodeId child = tree[id].child;
+    const NodeId a = descend_towards(child, tree.centre(child + 1));
+    pairs.emplace_back(index[a], index[descend_towards(child + 1, tree.centre(a))]);
+    pending.insert(pending.end(), {child, child + 1});
+  }
+  return pairs;
+}
+
+// A third cell stands in front if it lies in the ball that has the link as its diameter.
+void add_near_links(const CellTree& tree, const std::vector<NodeId>& cells,
+                    std::vector<Pair>& pairs, Workers& workers) {
+  const std::size_t axes = tree.axes();
+  std::vector<double> centres;
+  for (const NodeId id : cells)
+    centres.insert(centres.end(), tree.centre(id), tree.centre(id) + axes);
+  const MatrixView points{centres.data(), cells.size(), axes};
+  const KdTree search(points, {}, workers);
+
+  constexpr std::size_t kBlock = 64;
+  std::vector<std::vector<Pair>> parts(cells.size() / kBlock + 1);
+  workers.for_blocks(cells.size(), kBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    std::vector<Neighbor> near;
+    for (auto cell = static_cast<std::uint32_t>(begin); cell < end; ++cell) {
+      search.nearest(points.row(cell), kCandidates + 1, Ties::keep, near);
+      for (const Neighbor& other : near) {
+        const bool hidden = std::any_of(near.begin(), near.end(), [&](const Neighbor& third) {
+          const double onward =
+              squared_distance(points.row(third.row), points.row(other.row), axes);
+          return (third.squared_distance + onward) * kTie < other.squared_distance;
+        });
+        if (other.row != cell && !hidden) {
+          parts[begin / kBlock].emplace_back(std::minmax(cell, other.row));
+        }
+      }
+    }
+  });
+  for (const std::vector<Pair>& part : parts) pairs.insert(pairs.end(), part.begin(), part.end());
+}
+
+// The widest gap, along one axis, between the rows of two cells.
+double box_gap(const CellTree& tree, NodeId a, NodeId b) {
+  double gap = 0;
+  for (std::size_t k = 0; k < tree.axes(); ++k) {
+    gap = std::max({gap, tree.low(a)[k] - tree.high(b)[k], tree.low(b)[k] - tree.high(a)[k]});
+  }
+  return gap;
+}
+
+}  // namespace
+
+CellGraph link_cells(const CellTree& tree, std::vector<NodeId> cells, Workers& workers) {
+  CellGraph graph;
+  graph.cells = std::move(cells);
+  std::vector<Pair> pairs = links_across_splits(tree, graph.cells);
+  if (tree.axes() > 1) add_near_links(tree, graph.cells, pairs, workers);
+  std::sort(pairs.begin(), pairs.end());
+  pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
+
+  const double wide_gap = kWideGap * tree[0].radius / std::sqrt(static_cast<double>(tree.axes()));
+  graph.first_link.assign(graph.cells.size() + 1, 0);
+  for (const auto& [a, b] : pairs) {
+    const NodeId first = graph.cells[a];
+    const NodeId second = graph.cells[b];
+    const double squared = squared_distance(tree.centre(first), tree.centre(second), tree.axes());
+
+    graph.links.push_back({a, b, std::sqrt(squared), box_gap(tree, first, second) > wide_gap});
+    ++graph.first_link[a];
+    ++graph.first_link[b];
+  }
+  std::partial_sum(graph.first_link.begin(), graph.first_link.end(), graph.first_link.begin());
+  graph.links_by_cell.resize(2 * pairs.size());
+  for (std::uint32_t i = 0; i < pairs.size(); ++i) {
+    graph.links_by_cell[--graph.first_link[pairs[i].first]] = i;
+    graph.links_by_cell[--graph.first_link[pairs[i].second]] = i;
+  }
+  return graph;
+}
+
+}  // namespace steadfit::detail

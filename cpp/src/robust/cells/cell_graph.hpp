@@ -1,0 +1,56 @@
+// Which cells of a partition are adjacent.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "robust/cells/cell_tree.hpp"
+
+namespace steadfit::detail {
+
+/// Connected. Cells are numbered by their place in `cells`.
+struct CellGraph {
+  struct Link {
+    std::uint32_t a, b;  ///< a < b
+    double distance;     ///< between the centres
+
+    bool wide;  ///< their rows are apart on the scale of the data, like two categories
+  };
+
+  std::vector<NodeId> cells;
+  std::vector<Link> links;
+
+  /// Calls visit(neighbour, link) for each link of a cell.
+  template <class Visit>
+  void for_neighbors(std::size_t cell, const Visit& visit) const {
+    for (std::size_t i = first_link[cell]; i < first_link[cell + 1]; ++i) {
+      const Link& link = links[links_by_cell[i]];
+      visit(link.a == cell ? link.b : link.a, link);
+    }
+  }
+
+  /// The cell and those nearest to it by links, through cells that pass admit(): until there
+  /// are `enough` or no more.
+  template <class Admit>
+  std::vector<std::uint32_t> around(std::uint32_t cell, std::size_t enough,
+                                    const Admit& admit) const {
+    std::vector<std::uint32_t> seen;
+    seen.reserve(2 * enough);
+    seen.push_back(cell);
+    for (std::size_t next = 0; next < seen.size() && seen.size() < enough; ++next) {
+      for_neighbors(seen[next], [&](std::uint32_t other, const Link&) {
+        if (admit(other) && std::find(seen.begin(), seen.end(), other) == seen.end())
+          seen.push_back(other);
+      });
+    }
+    return seen;
+  }
+
+  std::vector<std::uint32_t> first_link, links_by_cell;
+};
+
+/// Links each cell to those of its nearest cells that no other one stands in front of.
+CellGraph link_cells(const CellTree& tree, std::vector<NodeId> cells, Workers& workers);
+
+}  // namespace steadfit::detail

@@ -1,0 +1,185 @@
+#include "robust/cells/cell_tree.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "robust/cells/row_sums.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// Relative differences below this count as ties, so that rounding does not shape a lattice's tree.
+constexpr double kTie = 1e-6;
+
+// Rows closer than this, in working units, count as having the same x.
+constexpr double kSamePoint = 1e-60;
+
+constexpr std::uint32_t kScan = 512;
+
+// The rows of one scanned block that lie on the wrong side of a split.
+struct Strays {
+  std::array<std::uint32_t, kScan> rows;
+  std::uint32_t next = 0, count = 0;
+
+  void scan(const double* x, std::uint32_t begin, std::uint32_t end, double split, bool above) {
+    std::array<double, kScan + kMaxLanes> places;
+    next = 0;
+    count = static_cast<std::uint32_t>(
+        STEADFIT_PICK(list_side)(x + begin, end - begin, split, above, places.data()));
+    std::transform(places.begin(), places.begin() + count, rows.begin(), [=](double place) {
+      return begin + static_cast<std::uint32_t>(static_cast<int>(place));
+    });
+  }
+  std::uint32_t left() const { return count - next; }
+};
+
+void swap_rows(Rows& rows, Strays& a, Strays& b) {
+  const std::uint32_t pairs = std::min(a.left(), b.left());
+  const std::uint32_t* first = a.rows.data() + a.next;
+  const std::uint32_t* second = b.rows.data() + b.next;
+  const auto swap_in = [&](auto& column) {
+    if (column.empty()) return;
+    auto* values = column.data();
+    for (std::uint32_t i = 0; i < pairs; ++i) std::swap(values[first[i]], values[second[i]]);
+  };
+  for (Buffer<double>& column : rows.x) swap_in(column);
+  swap_in(rows.y);
+  swap_in(rows.weight);
+  swap_in(rows.source);
+  swap_in(rows.verdict);
+  swap_in(rows.fit_weight);
+  a.next += pairs;
+  b.next += pairs;
+}
+
+}  // namespace
+
+CellTree::CellTree(Rows& rows, Workers& workers)
+    : rows_(rows), nodes_(1), geometry_(3 * rows.axes()) {
+  nodes_[0].end = static_cast<std::uint32_t>(rows.count);
+  measure(0, workers);
+}
+
+// Sums are taken about one of the rows, which keeps the variance of a small cell accurate.
+void CellTree::measure(NodeId id, Workers& workers) {
+  Node& node = nodes_[id];
+  double* geometry = &geometry_[3 * axes() * id];
+  double widest = 0;
+  double total = 0;
+  for (std::size_t k = 0; k < axes(); ++k) {
+    if (node.size() > kRowBlock) workers.checkpoint();
+    const double* x = &rows_.x[k][node.begin];
+    const ColumnSums sums =
+        STEADFIT_PICK(column_sums)(x, rows_.weights_from(node.begin), node.size(), x[0], 1);
+    const double mean = sums.sum / sums.weight;
+    const double width = sums.high - sums.low;
+    const double variance = width > kSamePoint ? std::max(sums.squares / sums.weight - mean * mean,
+                                                          1e-12 * width * width)
+                                               : 0;
+    node.weight = sums.weight;
+    geometry[k] = std::clamp(x[0] + mean, sums.low, sums.high);
+    geometry[axes() + k] = sums.low;
+    geometry[2 * axes() + k] = sums.high;
+    total += variance;
+    if (variance > widest * (1 + kTie)) {
+      widest = variance;
+      node.axis = static_cast<std::uint32_t>(k);
+    }
+  }
+  node.radius = std::sqrt(total);
+}
+
+// Returns the first row of the upper half. Strays are listed a block at a time and then swapped
+// column by column, which avoids an unpredictable branch per row.
+std::uint32_t CellTree::partition(NodeId id, Workers& workers) {
+  const Node& node = nodes_[id];
+  const double least = low(id)[node.axis];
+  const double most = high(id)[node.axis];
+  const double mean = centre(id)[node.axis];
+  const double split = std::min(mean + kTie * (mean - least), std::nextafter(most, least));
+  const double* x = rows_.x[node.axis].data();
+
+  // Counting first fixes the boundary, and so the same number of strays on each side of it.
+  const auto middle = static_cast<std::uint32_t>(
+      node.begin + STEADFIT_PICK(count_at_most)(x + node.begin, node.size(), split));
+  Strays front, back;
+  std::uint32_t lower = node.begin, upper = middle;
+  for (std::size_t round = 1; front.left() > 0 || lower < middle; ++round) {
+    if (round % 1024 == 0) workers.checkpoint();
+    if (front.left() == 0) {
+      front.scan(x, lower, std::min(lower + kScan, middle), split, true);
+      lower += kScan;
+    } else {
+      back.scan(x, upper, std::min(upper + kScan, node.end), split, false);
+      upper += kScan;
+    }
+    swap_rows(rows_, front, back);
+  }
+  return middle;
+}
+
+void CellTree::split(std::vector<NodeId> open, Workers& workers) {
+  open.erase(
+      std::remove_if(open.begin(), open.end(), [&](NodeId id) { return nodes_[id].child != 0; }),
+      open.end());
+  const std::size_t first = nodes_.size();
+  nodes_.resize(first + 2 * open.size());
+  geometry_.resize(3 * axes() * nodes_.size());
+  for_cells(open, workers, [&](std::size_t i, std::size_t) {
+    Node& node = nodes_[open[i]];
+    const std::uint32_t middle = partition(open[i], workers);
+    node.child = static_cast<NodeId>(first + 2 * i);
+    nodes_[node.child] = {node.begin, middle, open[i]};
+    nodes_[node.child + 1] = {middle, node.end, open[i]};
+    measure(node.child, workers);
+    measure(node.child + 1, workers);
+  });
+}
+
+bool CellTree::refine(Cut cut, Workers& workers) {
+  const std::size_t before = nodes_.size();
+  for (NodeId id = 0; id < nodes_.size();) {
+    std::vector<NodeId> open;
+    for (; id < nodes_.size(); ++id) {
+      const Node& node = nodes_[id];
+      if (node.child == 0 && node.weight > cut.weight && node.radius > cut.radius)
+        open.push_back(id);
+    }
+    split(std::move(open), workers);
+  }
+  return nodes_.size() > before;
+}
+
+double CellTree::most_cells() const {
+  const auto features = static_cast<double>(axes());
+  if (features <= 3) return (1 << 18) / features;
+  return std::min(std::clamp(nodes_[0].weight / 16, 1024.0, 16384.0),
+                  (1 << 21) / (features * features));
+}
+
+void CellTree::divide_weights(double divisor) {
+  if (divisor == 1) return;
+  if (rows_.weight.empty()) rows_.weight.assign(rows_.count, 1.0);
+  for (std::size_t i = 0; i < rows_.count; ++i) rows_.weight[i] /= divisor;
+  for (Node& node : nodes_) node.weight /= divisor;
+  rows_.weight_unit *= divisor;
+}
+
+std::vector<NodeId> CellTree::cells(Cut cut, NodeId root) const {
+  std::vector<NodeId> found;
+  for (std::vector<NodeId> pending{root}; !pending.empty();) {
+    const NodeId id = pending.back();
+    pending.pop_back();
+    if (is_cell(id, cut)) {
+      found.push_back(id);
+    } else {
+      pending.push_back(nodes_[id].child + 1);
+      pending.push_back(nodes_[id].child);
+    }
+  }
+  return found;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,97 @@
+// A k-d partition of the rows into nested cells, deepened on demand.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "robust/cells/rows.hpp"
+#include "runtime/workers.hpp"
+
+namespace steadfit::detail {
+
+using NodeId = std::uint32_t;
+
+/// Names a partition: its cells are the largest nodes within either limit.
+struct Cut {
+  double weight = 0;
+  double radius = 0;
+};
+
+/// A node splits at the mean of its widest axis, so the tree depends neither on the rows' order
+/// nor on whether a row is repeated or weighted, and rows of equal x stay together.
+class CellTree {
+ public:
+  struct Node {
+    std::uint32_t begin = 0, end = 0;  ///< its rows
+    NodeId parent = 0;
+    NodeId child = 0;  ///< the first of two adjacent children, or 0 in a leaf
+    std::uint32_t axis = 0;
+    double weight = 0;
+    double radius = 0;  ///< root mean square distance from the centre; 0 if it cannot split
+
+    std::size_t size() const { return end - begin; }
+  };
+
+  /// Reorders `rows`, now and in each refine().
+  CellTree(Rows& rows, Workers& workers);
+
+  /// Splits leaves until the tree holds `cut`. Returns whether it split any.
+  bool refine(Cut cut, Workers& workers);
+
+  /// Splits each of these nodes, whose radius is positive, if it is still a leaf.
+  void split(std::vector<NodeId> open, Workers& workers);
+
+  /// About the most cells that a cut should have: it bounds the memory of their moments and, above
+  /// three dimensions, where a window's search visits most cells, the time.
+  double most_cells() const;
+
+  /// Divides every weight, the rows' too.
+  void divide_weights(double divisor);
+
+  bool is_cell(NodeId id, Cut cut) const {
+    const Node& node = nodes_[id];
+    return node.child == 0 || node.weight <= cut.weight || node.radius <= cut.radius;
+  }
+  /// The cells below `root`, in the order of their rows.
+  std::vector<NodeId> cells(Cut cut, NodeId root = 0) const;
+
+  /// Runs body(index in cells, worker), in tasks of a few thousand rows.
+  template <class Body>
+  void for_cells(const std::vector<NodeId>& cells, Workers& workers, const Body& body) const {
+    std::size_t rows = 1;
+    for (const NodeId id : cells) rows += nodes_[id].size();
+    const std::size_t block = cells.size() * kTaskRows / (axes() * rows) + 1;
+    workers.for_blocks(cells.size(), block,
+                       [&](std::size_t begin, std::size_t end, std::size_t worker) {
+                         for (std::size_t i = begin; i < end; ++i) body(i, worker);
+                       });
+  }
+
+  /// A parent comes before its children.
+  std::size_t size() const { return nodes_.size(); }
+  const Node& operator[](NodeId id) const { return nodes_[id]; }
+  std::size_t axes() const { return rows_.axes(); }
+  const double* centre(NodeId id) const { return &geometry_[3 * axes() * id]; }
+  /// The corners of the smallest box around a node's rows.
+  const double* low(NodeId id) const { return centre(id) + axes(); }
+  const double* high(NodeId id) const { return centre(id) + 2 * axes(); }
+
+ private:
+  static constexpr std::size_t kTaskRows = 4096;
+
+  void measure(NodeId id, Workers& workers);
+  std::uint32_t partition(NodeId id, Workers& workers);
+
+  Rows& rows_;
+  std::vector<Node> nodes_;
+  std::vector<double> geometry_;
+};
+
+inline double squared_distance(const double* a, const double* b, std::size_t axes) {
+  double sum = 0;
+  for (std::size_t k = 0; k < axes; ++k) sum += (a[k] - b[k]) * (a[k] - b[k]);
+  return sum;
+}
+
+}  // namespace steadfit::detail

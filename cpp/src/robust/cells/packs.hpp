@@ -1,0 +1,47 @@
+// What the robust fit's kernels share. For *_kernel.cpp files alone.
+#pragma once
+
+#include "runtime/simd.hpp"
+
+namespace steadfit::detail::STEADFIT_ISA {
+
+/// The next `remaining` values, with `fill` in the lanes past them.
+inline Pack load_some(const double* from, std::size_t remaining, double fill) {
+  if (remaining >= kLanes) return load(from);
+#if STEADFIT_LANES == 8
+  return _mm512_mask_loadu_pd(broadcast(fill), static_cast<__mmask8>(first_lanes(remaining)), from);
+#else
+  double lanes[kLanes];
+  for (std::size_t i = 0; i < kLanes; ++i) lanes[i] = i < remaining ? from[i] : fill;
+  return load(lanes);
+#endif
+}
+
+inline void store_some(double* to, std::size_t remaining, Pack pack) {
+  if (remaining >= kLanes) return store(to, pack);
+#if STEADFIT_LANES == 8
+  _mm512_mask_storeu_pd(to, static_cast<__mmask8>(first_lanes(remaining)), pack);
+#else
+  double lanes[kLanes];
+  store(lanes, pack);
+  for (std::size_t i = 0; i < remaining; ++i) to[i] = lanes[i];
+#endif
+}
+
+/// The weights from row `i` on, and zeros past `count`. A null `weights` means all ones.
+inline Pack load_weights(const double* weights, std::size_t i, std::size_t count) {
+  static constexpr double kOnes[kMaxLanes] = {1, 1, 1, 1, 1, 1, 1, 1};
+  return load_some(weights != nullptr ? weights + i : kOnes, count - i, 0);
+}
+
+/// An array of Packs in scratch memory of any alignment.
+struct Packs {
+  double* data;
+
+  Pack operator[](std::size_t i) const { return load(data + i * kLanes); }
+  void set(std::size_t i, Pack value) const { store(data + i * kLanes, value); }
+  void add(std::size_t i, Pack value) const { set(i, (*this)[i] + value); }
+  Packs from(std::size_t i) const { return {data + i * kLanes}; }
+};
+
+}  // namespace steadfit::detail::STEADFIT_ISA

@@ -1,0 +1,91 @@
+#include "robust/cells/quantile.hpp"
+
+#include <algorithm>
+
+#include "robust/cells/row_sums.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// Keeps rounding in a sum of weights from deciding which side of an exact tie is taken.
+constexpr double kTie = 1e-11;
+
+// Pivots drawn this many times without an end mean crafted input; a sort then bounds the cost.
+constexpr int kMostPivots = 60;
+
+double middle(double a, double b, double c) {
+  return std::max(std::min(a, b), std::min(std::max(a, b), c));
+}
+
+}  // namespace
+
+void Quantiles::assign(const double* values, const double* weights, std::size_t count) {
+  values_ = values;
+  count_ = count;
+  total_ = weights == nullptr ? static_cast<double>(count) : 0;
+  weighted_.clear();
+  for (std::size_t i = 0; weights != nullptr && i < count; ++i) {
+    weighted_.emplace_back(values[i], weights[i]);
+    total_ += weights[i];
+  }
+}
+
+double Quantiles::lower(double share) { return at_weight((share - kTie) * total_); }
+
+double Quantiles::upper(double share) { return at_weight((share + kTie) * total_); }
+
+// The least value with more than `target` of weight at or below it, or the greatest value.
+double Quantiles::at_weight(double target) {
+  if (!weighted_.empty()) {
+    auto begin = weighted_.begin();
+    for (auto end = weighted_.end(); end - begin > 1;) {
+      const auto half = begin + (end - begin) / 2;
+      std::nth_element(begin, half, end);
+      double below = 0;
+      for (auto it = begin; it != half; ++it) below += it->second;
+      if (below > target) {
+        end = half;
+      } else {
+        target -= below;
+        begin = half;
+      }
+    }
+    return begin->first;
+  }
+
+  auto rank = static_cast<std::size_t>(std::clamp(target, 0.0, total_ - 1));
+  if (first_.size() < count_ + kMaxLanes) {
+    first_.resize(count_ + kMaxLanes);
+    second_.resize(count_ + kMaxLanes);
+  }
+  const auto split = STEADFIT_PICK(split_values);
+  const double* values = values_;
+  std::size_t size = count_;
+  for (int round = 0; round < kMostPivots; ++round) {
+    const double pivot = middle(values[size / 4], values[size / 2], values[size - 1 - size / 4]);
+    std::size_t counts[2];
+    split(values, size, pivot, first_.data(), second_.data(), counts);
+    if (rank < counts[0]) {
+      values = first_.data();
+      size = counts[0];
+    } else if (rank >= size - counts[1]) {
+      rank -= size - counts[1];
+      values = second_.data();
+      size = counts[1];
+    } else {
+      return pivot;
+    }
+  }
+  std::vector<double> rest(values, values + size);
+  std::sort(rest.begin(), rest.end());
+  return rest[rank];
+}
+
+double quantile(const std::vector<double>& values, double share,
+                const std::vector<double>& weights) {
+  Quantiles quantiles;
+  quantiles.assign(values.data(), weights.empty() ? nullptr : weights.data(), values.size());
+  return quantiles.lower(share) / 2 + quantiles.upper(share) / 2;
+}
+
+}  // namespace steadfit::detail

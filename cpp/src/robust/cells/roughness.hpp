@@ -1,0 +1,46 @@
+// How much values vary between close neighbours, against how much they vary in their whole cell.
+#pragma once
+
+#include <vector>
+
+#include "robust/cells/cell_tree.hpp"
+
+namespace steadfit::detail {
+
+/// A weighted sum of squared deviations, and its degrees of freedom.
+struct Scatter {
+  double squares = 0, freedom = 0;
+
+  double variance() const { return freedom > 0 ? squares / freedom : 0; }
+  void operator+=(const Scatter& other) {
+    squares += other.squares;
+    freedom += other.freedom;
+  }
+};
+
+/// Above this many features a cell has too few rows to have close neighbours.
+constexpr std::size_t kMostBinnedAxes = 3;
+
+/// Lays a grid with about two rows a bin over a cell. Holds scratch memory: use one per thread.
+class Roughness {
+ public:
+  struct Result {
+    Scatter in_bins;       ///< about each bin's mean
+    Scatter in_cell;       ///< of the rows that share their bin, about their mean
+    Scatter about_centre;  ///< of the same rows
+  };
+
+  /// Of (values - centre) * scale. Once there are verdicts, over the trusted rows alone.
+  Result measure(const Rows& rows, const CellTree& tree, NodeId cell, const double* values,
+                 double centre, double scale);
+
+ private:
+  struct Bin {
+    double weight, sum, squares;
+  };
+
+  std::vector<int> index_;
+  std::vector<Bin> bins_;
+};
+
+}  // namespace steadfit::detail

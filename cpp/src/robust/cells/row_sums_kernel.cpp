@@ -1,0 +1,154 @@
+#include "robust/cells/packs.hpp"
+#include "robust/cells/row_sums.hpp"
+
+namespace steadfit::detail::STEADFIT_ISA {
+namespace {
+
+template <bool kWindow>
+ColumnSums sums(const double* values, const double* weights, std::size_t count, double centre,
+                double scale) {
+  const Pack zero = broadcast(0);
+  Pack weight = zero, first = zero, second = zero;
+  Pack low = broadcast(HUGE_VAL), high = broadcast(-HUGE_VAL);
+  for (std::size_t i = 0; i < count; i += kLanes) {
+    const Pack value = load_some(values + i, count - i, values[i]);
+    Pack w = load_weights(weights, i, count);
+    Pack t = (value - centre) * scale;
+    if constexpr (kWindow) {
+      const auto inside = abs(t) <= 1;
+      w = inside ? w : zero;
+      t = inside ? t : zero;
+      low = inside ? min(low, value) : low;
+      high = inside ? max(high, value) : high;
+    } else {
+      low = min(low, value);
+      high = max(high, value);
+    }
+    weight += w;
+    first += w * t;
+    second += w * t * t;
+  }
+  return {sum(weight), sum(first), sum(second), least(low), greatest(high)};
+}
+
+// Up to kLanes verdicts, the first in the lowest byte.
+std::uint64_t load_verdicts(const std::uint8_t* verdicts, std::size_t remaining) {
+  std::uint64_t bytes = 0;
+  if (remaining >= kLanes) {  // a fixed count compiles to one load
+    for (std::size_t i = 0; i < kLanes; ++i) bytes |= std::uint64_t{verdicts[i]} << (8 * i);
+  } else {
+    for (std::size_t i = 0; i < remaining; ++i) bytes |= std::uint64_t{verdicts[i]} << (8 * i);
+  }
+  return bytes;
+}
+
+constexpr std::uint64_t kLowBits = 0x0101010101010101U;
+
+// `values` in the lanes whose byte has its lowest bit clear, and 0 in the others.
+Pack unless_marked(Pack values, std::uint64_t bytes) {
+#if STEADFIT_LANES > 1
+  using Bits = std::uint64_t __attribute__((vector_size(sizeof(Pack))));
+  Bits lanes{};
+  for (std::size_t i = 0; i < kLanes; ++i) lanes[i] = std::uint64_t{1} << (8 * i);
+  return (lanes & bytes) == 0 ? values : broadcast(0);
+#else
+  return (bytes & 1U) == 0 ? values : 0;
+#endif
+}
+
+}  // namespace
+
+ResidualSums residual_sums(const ResidualRun& rows, std::uint8_t worst, double scale,
+                           double ring_end) {
+  const Pack zero = broadcast(0);
+  Pack weight = zero, squares = zero, ring = zero;
+
+  for (std::size_t i = 0; i < rows.count; i += kLanes) {
+    const std::size_t left = rows.count - i;
+    const std::uint64_t verdicts = load_verdicts(rows.verdicts + i, left);
+    const Pack w = unless_marked(load_weights(rows.weights, i, rows.count),
+                                 worst == 0 ? verdicts | verdicts >> 1 : verdicts >> 1);
+    const Pack residual = load_some(rows.residuals + i, left, 0);
+    const Pack t = abs(residual * scale);
+    const Pack taper = max(1 - t * t, zero);
+    const Pack tapered = w * taper * taper;
+    weight += tapered;
+    squares += tapered * residual * residual;
+    ring += t > 1 ? (t <= ring_end ? w : zero) : zero;
+  }
+  return {sum(weight), sum(squares), sum(ring)};
+}
+
+void renew_verdicts(const ResidualRun& rows, double limit, double threshold) {
+  const ResidualRun run = rows;  // a copy, which the stores below cannot alias
+  for (std::size_t i = 0; i < run.count; i += kLanes) {
+    const std::size_t left = run.count - i;
+    const Pack distance = abs(load_some(run.residuals + i, left, 0));
+    const std::uint64_t far = ~at_most(distance, broadcast(limit)) & kAllLanes;
+    // Spreads bit i to the lowest bit of byte i.
+    const std::uint64_t far_bytes =
+        ((((far * kLowBits) & 0x8040201008040201U) + 0x7F * kLowBits) >> 7) & kLowBits;
+    const std::uint64_t banned = (load_verdicts(run.verdicts + i, left) >> 1) & kLowBits;
+    const std::uint64_t verdicts = banned << 1 | (far_bytes & ~banned);
+    if (left >= kLanes) {
+      for (std::size_t j = 0; j < kLanes; ++j)
+        run.verdicts[i + j] = static_cast<std::uint8_t>(verdicts >> (8 * j));
+    } else {
+      for (std::size_t j = 0; j < left; ++j)
+        run.verdicts[i + j] = static_cast<std::uint8_t>(verdicts >> (8 * j));
+    }
+    const Pack pull = distance > threshold ? threshold / distance : broadcast(1);
+    store_some(run.residuals + i, left,
+               unless_marked(load_weights(run.weights, i, run.count) * pull, banned | far_bytes));
+  }
+}
+
+ColumnSums column_sums(const double* values, const double* weights, std::size_t count,
+                       double centre, double scale) {
+  return sums<false>(values, weights, count, centre, scale);
+}
+
+ColumnSums window_sums(const double* values, const double* weights, std::size_t count,
+                       double centre, double scale) {
+  return sums<true>(values, weights, count, centre, scale);
+}
+
+std::size_t count_at_most(const double* values, std::size_t size, double limit) {
+  std::size_t found = 0;
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    found += count(at_most(load_some(values + i, size - i, HUGE_VAL), broadcast(limit)));
+  }
+  return found;
+}
+
+std::size_t list_side(const double* values, std::size_t size, double limit, bool above,
+                      double* places) {
+  std::size_t found = 0;
+  Pack place = lane_numbers();
+  for (std::size_t i = 0; i < size; i += kLanes, place += static_cast<double>(kLanes)) {
+    const Lanes lower = at_most(load_some(values + i, size - i, 0), broadcast(limit));
+    const Lanes wanted = (above ? ~lower : lower) & first_lanes(size - i);
+    store(places + found, compress(place, wanted));
+    found += count(wanted);
+  }
+  return found;
+}
+
+void split_values(const double* values, std::size_t size, double pivot, double* below,
+                  double* above, std::size_t* counts) {
+  const Pack pivots = broadcast(pivot);
+  std::size_t less = 0, more = 0;
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    const Pack value = load_some(values + i, size - i, pivot);
+    const Lanes is_below = ~at_most(pivots, value) & kAllLanes;
+    const Lanes is_above = ~at_most(value, pivots) & kAllLanes;
+    store(below + less, compress(value, is_below));
+    store(above + more, compress(value, is_above));
+    less += count(is_below);
+    more += count(is_above);
+  }
+  counts[0] = less;
+  counts[1] = more;
+}
+
+}  // namespace steadfit::detail::STEADFIT_ISA
