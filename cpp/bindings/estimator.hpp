@@ -56,8 +56,9 @@ py::class_<Estimator> bind_estimator(py::module_& module, const char* name) {
     return to_python(
         call_released(1, [&](const Execution&) { return detail::Access::save(self); }));
   });
-  bound.def_static("load", [](const NamedArrays& arrays, int n_threads) {
-    const detail::State state = to_state(arrays);
+  bound.def_static("load", [](const NamedArrays& arrays, int format, int n_threads) {
+    detail::State state = to_state(arrays);
+    state.format = format;
     return call_released(n_threads, [&](const Execution& execution) {
       return detail::Access::load<Estimator>(state, execution);
     });

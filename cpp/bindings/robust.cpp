@@ -6,6 +6,27 @@
 #include "families.hpp"
 
 namespace steadfit::bindings {
+namespace {
+
+py::array_t<bool> flags_array(const std::vector<bool>& flags) {
+  py::array_t<bool> copy(static_cast<py::ssize_t>(flags.size()));
+  std::copy(flags.begin(), flags.end(), copy.mutable_data());
+  return copy;
+}
+
+// A read-only view that keeps the model alive: a copy would be as large as the labels.
+template <class T>
+void def_view(py::class_<RobustRegressor>& bound, const char* name,
+              const std::vector<T>& (RobustRegressor::*accessor)() const) {
+  bound.def_property_readonly(name, [accessor](const py::object& self) {
+    const std::vector<T>& values = (self.cast<const RobustRegressor&>().*accessor)();
+    py::array_t<T> view(static_cast<py::ssize_t>(values.size()), values.data(), self);
+    view.attr("setflags")(py::arg("write") = false);
+    return view;
+  });
+}
+
+}  // namespace
 
 void bind_robust(py::module_& module) {
   py::enum_<Extrapolate>(module, "Extrapolate")
@@ -16,13 +37,19 @@ void bind_robust(py::module_& module) {
   py::enum_<IntervalKind>(module, "IntervalKind")
       .value("mean", IntervalKind::mean)
       .value("label", IntervalKind::label);
+  py::enum_<Noise>(module, "Noise")
+      .value("independent", Noise::independent)
+      .value("correlated", Noise::correlated);
   py::class_<RobustOptions>(module, "RobustOptions")
       .def(py::init<>())
       .def_readwrite("bandwidth", &RobustOptions::bandwidth)
       .def_readwrite("threshold", &RobustOptions::threshold)
       .def_readwrite("lipschitz", &RobustOptions::lipschitz)
       .def_readwrite("degree", &RobustOptions::degree)
-      .def_readwrite("extrapolate", &RobustOptions::extrapolate);
+      .def_readwrite("extrapolate", &RobustOptions::extrapolate)
+      .def_readwrite("max_patch", &RobustOptions::max_patch)
+      .def_readwrite("bound", &RobustOptions::bound)
+      .def_readwrite("noise", &RobustOptions::noise);
 
   auto bound = bind_estimator<RobustRegressor, RobustOptions>(module, "RobustRegressor");
   def_query(bound, "predict_std", &RobustRegressor::predict_std);
@@ -36,19 +63,19 @@ void bind_robust(py::module_& module) {
   bound.def_property_readonly("threshold", &RobustRegressor::threshold);
   bound.def_property_readonly("lipschitz", &RobustRegressor::lipschitz);
   bound.def_property_readonly("degree", &RobustRegressor::degree);
-  bound.def_property_readonly("outliers", [](const RobustRegressor& self) {
-    const std::vector<bool>& flags = self.outliers();
-    py::array_t<bool> copy(static_cast<py::ssize_t>(flags.size()));
-    std::copy(flags.begin(), flags.end(), copy.mutable_data());
-    return copy;
-  });
-  // A read-only view that keeps the model alive: a copy would be as large as the labels.
-  bound.def_property_readonly("outlier_scores", [](const py::object& self) {
-    const std::vector<double>& scores = self.cast<const RobustRegressor&>().outlier_scores();
-    Array view(static_cast<py::ssize_t>(scores.size()), scores.data(), self);
-    view.attr("setflags")(py::arg("write") = false);
-    return view;
-  });
+  bound.def_property_readonly(
+      "outliers", [](const RobustRegressor& self) { return flags_array(self.outliers()); });
+  def_view(bound, "outlier_scores", &RobustRegressor::outlier_scores);
+  def_view(bound, "patches", &RobustRegressor::patches);
+  bound.def(
+      "judge", [](const RobustRegressor& self, const Array& X, const Array& y, int n_threads) {
+        const MatrixView rows = matrix_view(X);
+        const VectorView labels = vector_view(y);
+        Judgement found = call_released(n_threads, [&](const Execution& execution) {
+          return self.judge(rows, labels, execution);
+        });
+        return py::make_tuple(flags_array(found.outliers), to_python(std::move(found.scores)));
+      });
 }
 
 }  // namespace steadfit::bindings

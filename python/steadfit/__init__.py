@@ -6,13 +6,14 @@ from ._lipschitz import LipschitzRegressor
 from ._plot import plot
 from ._projection import project_lipschitz
 from ._robust import RobustRegressor
-from ._smooth import smooth
+from ._smooth import PatchWarning, smooth
 
 __version__ = _core.VERSION
 
 __all__ = [
     "HuberKernelRegressor",
     "LipschitzRegressor",
+    "PatchWarning",
     "RobustRegressor",
     "attacks",
     "baselines",

@@ -1,6 +1,5 @@
-"""What all estimators share: input conversion, an all-or-nothing fit, threads and pickling."""
+"""What all estimators share: input conversion, an all-or-nothing fit and threads."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -9,10 +8,11 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _parameters, _storage
+from . import _parameters
 from ._axes import Axis
 from ._columns import Column, Floats
 from ._inputs import Table, first_missing, read_labels, read_weights
+from ._storable import Storable
 from ._storage import Fit
 
 if TYPE_CHECKING:
@@ -37,13 +37,12 @@ def _origins(columns: Sequence[Column], axes: Sequence[Axis]) -> str:
     )
 
 
-class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """A subclass names its class in the core, and translates its parameters and chosen values.
 
     It also sets `__module__` to the module that exports it, so that pickles name no private file.
     """
 
-    _model_type: ClassVar[Any]
     _missing_advice: ClassVar[str] = "; leave such rows out"
     _fit: Fit
     n_threads: int | None
@@ -55,10 +54,6 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _options(self, axes: Sequence[Axis]) -> Any:
         """The parameters, as the core's options."""
         raise NotImplementedError
-
-    def _chosen(self, fit: Fit) -> dict[str, Any]:
-        """The fitted attributes that the subclass adds."""
-        return {}
 
     def _review(self, model: Any) -> None:
         """Warn of anything amiss in a model that has just been fitted."""
@@ -146,34 +141,5 @@ class Estimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not self._drops_missing() and (where := first_missing(columns)):
             raise ValueError(where + self._missing_advice) from None
 
-    def _adopt(self, fit: Fit) -> None:
-        fitted = {
-            "n_features_in_": len(fit.axes),
-            "bandwidth_": np.array(fit.model.bandwidth),
-            **self._chosen(fit),
-        }
-        if fit.feature_names is not None:
-            fitted["feature_names_in_"] = fit.feature_names
-        self.__dict__.update(fitted, _fit=fit, _derived={*fitted, "_fit", "_derived"})
-
-    def _given(self) -> dict[str, Any]:
-        """The parameters, and any other attribute that `_adopt` did not set."""
-        derived = getattr(self, "_derived", ())
-        return {name: value for name, value in vars(self).items() if name not in derived}
-
-    @classmethod
-    def _defaults(cls) -> dict[str, Any]:
-        parameters = inspect.signature(cls).parameters.values()
-        return {each.name: each.default for each in parameters if each.default is not each.empty}
-
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fit")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return _storage.pack(self._given(), getattr(self, "_fit", None))
-
-    def __setstate__(self, state: object) -> None:
-        attributes, fit = _storage.unpack(state, self._defaults(), self._model_type)
-        self.__dict__ = dict(attributes)
-        if fit is not None:
-            self._adopt(fit)

@@ -24,6 +24,9 @@ class IntervalKind:
     mean: ClassVar[IntervalKind]
     label: ClassVar[IntervalKind]
 
+class Noise:
+    __members__: ClassVar[Mapping[str, Noise]]
+
 class Bound:
     def __init__(self, low: float, high: float, /) -> None: ...
 
@@ -57,6 +60,9 @@ class RobustOptions:
     lipschitz: list[float]
     degree: int | None
     extrapolate: Extrapolate
+    max_patch: int | float | None
+    bound: Bound
+    noise: Noise
 
 @type_check_only
 class _Estimator(Generic[_Options]):
@@ -68,7 +74,7 @@ class _Estimator(Generic[_Options]):
     def bandwidth(self) -> list[float]: ...
     def save(self) -> dict[str, _Floats]: ...
     @classmethod
-    def load(cls, arrays: Mapping[str, NDArray[Any]], n_threads: int, /) -> Self: ...
+    def load(cls, arrays: Mapping[str, NDArray[Any]], format: int, n_threads: int, /) -> Self: ...
 
 class HuberKernelRegressor(_Estimator[HuberOptions]):
     def certify(self, X: _Floats, q: int, n_threads: int, /) -> tuple[_Floats, _Floats]: ...
@@ -103,6 +109,11 @@ class RobustRegressor(_Estimator[RobustOptions]):
     def outliers(self) -> NDArray[np.bool_]: ...
     @property
     def outlier_scores(self) -> _Floats: ...
+    @property
+    def patches(self) -> NDArray[np.intc]: ...
+    def judge(
+        self, X: _Floats, y: _Floats, n_threads: int, /
+    ) -> tuple[NDArray[np.bool_], _Floats]: ...
 
 def project_lipschitz(
     values: _Floats,

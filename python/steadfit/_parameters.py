@@ -2,6 +2,7 @@
 
 import numbers
 import reprlib
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NoReturn, TypeVar
 
@@ -90,6 +91,15 @@ def threads(value: object) -> int:
 
 def threshold(value: object) -> float | None:
     return None if is_auto(value) else number("threshold", value, "'auto' or a number")
+
+
+def max_patch(value: object) -> int | float | None:
+    wanted = "'auto', a whole number of rows, or a share from 0 to 1"
+    if is_auto(value):
+        return None
+    if _scalar(value, numbers.Integral) is None:
+        return number("max_patch", value, wanted)
+    return min(integer("max_patch", value, 0, wanted, most=sys.maxsize), _LARGEST_INT)
 
 
 def lipschitz(value: object) -> list[float]:

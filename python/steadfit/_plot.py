@@ -1,5 +1,6 @@
 """A picture of a fit. matplotlib is imported only when one is drawn."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,8 @@ _MAP_POINTS = 150
 _VIEW_REACH = 10
 """Labels further from the fit than this many times its height are drawn on the view's edge."""
 _LARGEST_DRAWN = 1e300
+_SHADE_POINTS = 9
+"""On a map, the diameter of the disc that shades a row of a patch."""
 _DISTRUSTED: dict[str, Any] = {"color": "tab:red", "linestyle": "none", "markersize": 4}
 
 
@@ -28,8 +31,9 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     """Draw a fitted steadfit estimator over its data, and return the matplotlib Axes.
 
     One feature gives the rows and the fitted curve; two give a map. A `RobustRegressor` adds its
-    95% band for the curve and, when X and y have the rows it was fitted on, those it distrusts.
-    Labels far off the scale are drawn as triangles on its edge. X may be 1-D.
+    95% band for the curve and, when X and y have the rows it was fitted on, those it distrusts;
+    dropped patches are shaded. Labels far off the scale are drawn as triangles on its edge. X may
+    be 1-D.
     """
     if not isinstance(model, Estimator):
         raise TypeError(f"model must be a steadfit estimator, got {type(model).__name__}")
@@ -42,9 +46,9 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
         model._check_columns(table)
     axes = model._fit.axes
     rows, labels = table.rows(axes), read_labels(y, table.n_rows)
-    distrusted = getattr(model, "outliers_", np.empty(0))
-    if len(distrusted) != len(rows):
-        distrusted = np.zeros(len(rows), dtype=bool)
+    distrusted, patches = np.zeros(len(rows), dtype=bool), np.full(len(rows), -1)
+    if isinstance(model, RobustRegressor) and len(model.outliers_) == len(rows):
+        distrusted, patches = model.outliers_, model.patches_
     known = np.isfinite(rows).all(axis=1) & np.isfinite(labels)
     if not known.any():
         raise ValueError("X and y have no complete row to draw")
@@ -61,12 +65,13 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
         ax.set_ylabel(y_name)
     else:
         _draw_map(ax, model, rows, distrusted, y_name)
+    _shade_patches(ax, axes, rows, patches[known])
     for index, axis in enumerate(axes):
         name = table.names[index] if table.is_frame else None
         default = "x" if len(axes) == 1 else f"x{index}"
         title = name if isinstance(name, str) and name else default
         _label_axis((ax.xaxis, ax.yaxis)[index], axis, title, table.columns[index].zone)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize="small")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")
     return ax
 
 
@@ -93,6 +98,21 @@ def _draw_rows(ax: "Axes", x: NDArray[Any], y: NDArray[Any], distrusted: NDArray
     ax.plot(x[~distrusted], y[~distrusted], ".", color="0.55", markersize=size, label="data")
     if distrusted.any():
         ax.plot(x[distrusted], y[distrusted], marker="x", label="distrusted", **_DISTRUSTED)
+
+
+def _shade_patches(ax: "Axes", axes: Sequence[Axis], rows: Floats, patches: NDArray[Any]) -> None:
+    order = np.flatnonzero(patches >= 0)
+    if order.size == 0:
+        return
+    style: dict[str, Any] = {"color": "mistyrose", "label": "dropped patch"}
+    if len(axes) == 2:
+        places = [axis.restore(column) for axis, column in zip(axes, rows[order].T, strict=True)]
+        ax.plot(*places, "o", markersize=_SHADE_POINTS, zorder=1.5, **style)
+        return
+    order = order[np.argsort(patches[order])]
+    for x in np.split(rows[order, 0], np.flatnonzero(np.diff(patches[order])) + 1):
+        ax.axvspan(*axes[0].restore(np.array([x.min(), x.max()])), zorder=0, **style)
+        style["label"] = "_nolegend_"
 
 
 def _view(curve: Floats, trusted: Floats) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from ._axes import Axis
 from ._base import Estimator, spread_out
 from ._columns import Floats
 from ._inputs import read_labels, read_weights
-from ._parameters import Auto, Bandwidth, PerAxis
+from ._parameters import Auto, Bandwidth, Bound, PerAxis
 from ._storage import Fit
 
 
@@ -25,7 +25,7 @@ class RobustRegressor(Estimator):
         How far a row's influence reaches, in the feature's units (seconds for dates).
     threshold : "auto" or float
         The residual past which a kept row's pull stops growing, in the labels' units. A large
-        value gives the mean of the kept rows.
+        value gives the mean of the kept rows, and `np.inf` also keeps every row.
     lipschitz : "auto", float, or one per feature
         The steepest slope that the true curve can have. A given value also binds the final fit.
     degree : "auto", 0, 1 or 2
@@ -37,6 +37,15 @@ class RobustRegressor(Estimator):
         What a query outside the box of the training rows gets.
     n_threads : int, optional
         None follows OpenMP's limit. The result is the same for any value.
+    max_patch : "auto", int or float
+        The largest patch to drop: an int counts rows, and a float is a share of them. 0 drops only
+        scattered rows. A number also says that faults of up to that size are expected, so they go
+        even where cliffs are common.
+    bound : float or (low, high), optional
+        Predictions and intervals are clipped to it; one number means (-bound, bound).
+    noise : "independent" or "correlated"
+        "independent" follows whatever persists from row to row, which best predicts a new label.
+        "correlated", for one feature, gives the trend beneath such noise.
 
     Attributes
     ----------
@@ -45,6 +54,8 @@ class RobustRegressor(Estimator):
     outlier_scores_ : ndarray of float, one per row given to `fit`
         Each label's distance from the fit, in standard deviations of the local noise. A row
         dropped as missing gets NaN.
+    patches_ : ndarray of int, one per row given to `fit`
+        The number of the dropped patch that the row belongs to, from 0, or -1.
     bandwidth_, lipschitz_ : ndarray, one per feature
     threshold_ : float
     degree_ : int
@@ -57,6 +68,7 @@ class RobustRegressor(Estimator):
 
     outliers_: NDArray[np.bool_]
     outlier_scores_: Floats
+    patches_: NDArray[np.intc]
     threshold_: float
     lipschitz_: Floats
     degree_: int
@@ -71,6 +83,9 @@ class RobustRegressor(Estimator):
         missing: Literal["raise", "drop"] = "raise",
         extrapolate: Literal["nearest", "linear", "nan", "raise"] = "nearest",
         n_threads: int | None = None,
+        max_patch: Auto | int | float = "auto",
+        bound: Bound = None,
+        noise: Literal["independent", "correlated"] = "independent",
     ) -> None:
         self.bandwidth = bandwidth
         self.threshold = threshold
@@ -79,6 +94,9 @@ class RobustRegressor(Estimator):
         self.missing = missing
         self.extrapolate = extrapolate
         self.n_threads = n_threads
+        self.max_patch = max_patch
+        self.bound = bound
+        self.noise = noise
 
     @overload
     def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
@@ -145,6 +163,9 @@ class RobustRegressor(Estimator):
         options.extrapolate = _parameters.choice(
             "extrapolate", self.extrapolate, _core.Extrapolate.__members__
         )
+        options.max_patch = _parameters.max_patch(self.max_patch)
+        options.bound = _core.Bound(*_parameters.bound(self.bound))
+        options.noise = _parameters.choice("noise", self.noise, _core.Noise.__members__)
         return options
 
     def _chosen(self, fit: Fit) -> dict[str, Any]:
@@ -154,4 +175,5 @@ class RobustRegressor(Estimator):
             "degree_": fit.model.degree,
             "outliers_": spread_out(fit.model.outliers, fit.kept, False),
             "outlier_scores_": spread_out(fit.model.outlier_scores, fit.kept, np.nan),
+            "patches_": spread_out(fit.model.patches, fit.kept, -1),
         }

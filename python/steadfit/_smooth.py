@@ -1,11 +1,33 @@
 """Smoothing in one line."""
 
 import sys
+import warnings
 from typing import Any
+
+import numpy as np
 
 from ._columns import is_from
 from ._inputs import as_table
 from ._robust import RobustRegressor
+
+_NOTABLE_PATCH_SHARE = 0.1
+
+
+class PatchWarning(UserWarning):
+    """Patches that hold over a tenth of a series' rows were dropped, and might be real."""
+
+    __module__ = "steadfit"
+
+
+def _warn_of_patches(model: RobustRegressor) -> None:
+    dropped = np.count_nonzero(model.patches_ >= 0)
+    judged = np.count_nonzero(~np.isnan(model.outlier_scores_))
+    if dropped > _NOTABLE_PATCH_SHARE * judged:
+        message = (
+            f"{dropped} of {judged} rows were dropped as patches of wrong labels; "
+            "if they are real, lower max_patch (0 keeps them all)"
+        )
+        warnings.warn(message, PatchWarning, stacklevel=3)
 
 
 def smooth(x: Any, y: Any, **params: Any) -> Any:
@@ -20,7 +42,7 @@ def smooth(x: Any, y: Any, **params: Any) -> Any:
         Numbers, dates or durations, in any order.
     y : array-like of shape (n_rows,)
     **params
-        Parameters of `RobustRegressor`.
+        Parameters of `RobustRegressor`. With one feature, `noise` defaults to "correlated".
 
     Returns
     -------
@@ -28,7 +50,11 @@ def smooth(x: Any, y: Any, **params: Any) -> Any:
     pandas Series or DataFrame; else an array.
     """
     X = as_table(x)
-    fitted = RobustRegressor(**{"missing": "drop", **params}).fit(X, y).predict(X)
+    noise = "correlated" if np.shape(X)[1:] == (1,) else "independent"
+    defaults: dict[str, Any] = {"missing": "drop", "noise": noise}
+    model = RobustRegressor(**defaults | params).fit(X, y)
+    _warn_of_patches(model)
+    fitted = model.predict(X)
     if is_from("pandas", y, "Series"):
         return sys.modules["pandas"].Series(fitted, index=y.index, name=y.name)
     if is_from("polars", y, "Series"):

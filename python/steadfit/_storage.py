@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ._axes import Axis, Kind
 
-FORMAT = 1
+FORMAT = 2
 _MODEL = "model."
 
 Arrays = dict[str, NDArray[Any]]
@@ -86,7 +86,7 @@ def unpack(
             damaged(f"{name!r} is not a plain array")
     if _entry(state, "checksum", int) != checksum(arrays):
         damaged("its arrays do not match their checksum")
-    return defaults | attributes, _read_fit(arrays, model_type) if arrays else None
+    return defaults | attributes, _read_fit(arrays, version, model_type) if arrays else None
 
 
 def _entry(mapping: dict[Any, Any], name: str, kind: type) -> Any:
@@ -104,13 +104,13 @@ def _array(arrays: Arrays, name: str, kind: str, size: int | None = None) -> NDA
     return array
 
 
-def _read_fit(arrays: Arrays, model_type: Any) -> Fit:
+def _read_fit(arrays: Arrays, version: int, model_type: Any) -> Fit:
     stored = {
         name.removeprefix(_MODEL): _array(arrays, name, "f")
         for name in arrays
         if name.startswith(_MODEL)
     }
-    model = model_type.load(stored, 0)
+    model = model_type.load(stored, version, 0)
     features = len(model.bandwidth)
     kinds = _array(arrays, "axis_kinds", "i", features).tolist()
     origins = _array(arrays, "axis_origins", "f", features)

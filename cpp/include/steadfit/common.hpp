@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <limits>
 #include <stdexcept>
 #include <vector>
 
@@ -34,6 +35,12 @@ struct Samples {
   MatrixView X;
   VectorView y;
   VectorView sample_weight = {};
+};
+
+/// Predictions are clipped to [low, high]. The paper's M is {-M, M}.
+struct Bound {
+  double low = -std::numeric_limits<double>::infinity();
+  double high = std::numeric_limits<double>::infinity();
 };
 
 /// A lower and an upper value for each query.

@@ -23,12 +23,6 @@ enum class Kernel {
   tricube,       ///< (1 - u^3)^3
 };
 
-/// Predictions are clipped to [low, high]. The paper's M is {-M, M}.
-struct Bound {
-  double low = -std::numeric_limits<double>::infinity();
-  double high = std::numeric_limits<double>::infinity();
-};
-
 /// An empty member is chosen from the data. `bandwidth` takes one value, or one per feature.
 struct HuberOptions {
   std::vector<double> bandwidth = {};

@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <optional>
+#include <variant>
 #include <vector>
 
 #include "steadfit/common.hpp"
@@ -20,13 +21,32 @@ enum class Extrapolate {
   raise,    ///< std::invalid_argument
 };
 
+/// What to make of noise that persists from row to row.
+enum class Noise {
+  independent,  ///< follow it, as that best predicts a new label
+  correlated,   ///< give the trend beneath it; for one feature
+};
+
 /// An empty member is chosen from the data. Vectors take one value, or one per feature.
 struct RobustOptions {
   std::vector<double> bandwidth = {};
+  /// Infinity trusts every row.
   std::optional<double> threshold = {};
   std::vector<double> lipschitz = {};
   std::optional<int> degree = {};
   Extrapolate extrapolate = Extrapolate::nearest;
+  /// The largest patch to drop: an int counts rows, and a double is a share of them. 0 drops only
+  /// scattered rows. A number also says that faults of up to that size are expected.
+  std::variant<std::monostate, int, double> max_patch = {};
+  /// Holds for intervals too.
+  Bound bound = {};
+  Noise noise = Noise::independent;
+};
+
+/// Per row: whether it would be distrusted, and its distance from the fit in standard deviations.
+struct Judgement {
+  std::vector<bool> outliers;
+  std::vector<double> scores;
 };
 
 /// What an interval is meant to cover: the true curve, or a new clean label.
@@ -52,10 +72,15 @@ class RobustRegressor {
   /// The slope of the prediction along each feature, row-major in the shape of X.
   std::vector<double> gradient(MatrixView X, const Execution& execution = {}) const;
 
+  /// New rows, each on its own, against the fitted curve and noise.
+  Judgement judge(MatrixView X, VectorView y, const Execution& execution = {}) const;
+
   /// Per training row: whether the fit left it out.
   const std::vector<bool>& outliers() const;
   /// Per training row: its distance from the fit, in standard deviations of the local noise.
   const std::vector<double>& outlier_scores() const;
+  /// Per training row: the number of the dropped patch that it belongs to, from 0, or -1.
+  const std::vector<int>& patches() const;
 
   const std::vector<double>& bandwidth() const;
   double threshold() const;

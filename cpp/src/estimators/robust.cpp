@@ -5,6 +5,7 @@
 #include <limits>
 #include <utility>
 
+#include "local/options.hpp"
 #include "robust/fit.hpp"
 #include "robust/model/predictor.hpp"
 
@@ -23,7 +24,23 @@ RobustOptions checked_options(RobustOptions options, std::size_t axes) {
   detail::check_robust_features(axes, "RobustRegressor");
   options.bandwidth = detail::per_axis("bandwidth", options.bandwidth, axes);
   options.lipschitz = detail::per_axis("lipschitz", options.lipschitz, axes);
-  if (options.threshold) detail::check_positive("threshold", *options.threshold);
+  if (options.threshold && !(*options.threshold > 0)) {
+    reject("threshold must be positive, got ", *options.threshold);
+  }
+  if (const int* rows = std::get_if<int>(&options.max_patch); rows != nullptr && *rows < 0) {
+    reject("max_patch must not be negative, got ", *rows);
+  }
+  const double* share = std::get_if<double>(&options.max_patch);
+  if (share != nullptr && !(*share >= 0 && *share <= 1)) {
+    reject("max_patch must be a whole number of rows, or a share from 0 to 1, got ", *share);
+  }
+  detail::check_bound(options.bound);
+  if (options.noise != Noise::independent && options.noise != Noise::correlated) {
+    reject("noise has the unknown value ", static_cast<int>(options.noise));
+  }
+  if (options.noise == Noise::correlated && axes > 1) {
+    reject("noise=\"correlated\" needs one feature, but X has ", axes);
+  }
   if (options.degree && (*options.degree < 0 || *options.degree > 2)) {
     reject("degree must be 0, 1 or 2, got ", *options.degree);
   }
@@ -43,38 +60,61 @@ double gaussian_reach(double level) {
   return high;
 }
 
+constexpr double kLargest = std::numeric_limits<double>::max();
+
+std::vector<bool> above(const std::vector<double>& scores, double cutoff) {
+  std::vector<bool> flags(scores.size());
+  for (std::size_t i = 0; i < scores.size(); ++i) {
+    if (scores[i] > cutoff) flags[i] = true;
+  }
+  return flags;
+}
+
+// Few rows are in patches, so only those are stored: a row, then its patch's number.
+std::vector<int> stored_patches(const State& state, std::size_t rows) {
+  std::vector<int> patches(rows, -1);
+  if (state.format < 2) return patches;
+  const std::vector<double>& pairs = state.array("patches");
+  for (const double value : pairs) {
+    if (value < 0 || value >= static_cast<double>(rows) || pairs.size() % 2 != 0) {
+      State::damaged("patches", "holds ", value);
+    }
+  }
+  for (std::size_t i = 0; i < pairs.size(); i += 2) {
+    patches[static_cast<std::size_t>(pairs[i])] = static_cast<int>(pairs[i + 1]);
+  }
+  return patches;
+}
+
 }  // namespace
 
 struct RobustRegressor::Model {
   std::unique_ptr<const detail::Predictor> predictor;
   std::vector<double> bandwidth, lipschitz, scores;
-  double threshold = 0;
-  double cutoff = 0;
+  double threshold = 0, cutoff = 0, least_noise = 0;
+  int degree = 0;
   std::vector<bool> outliers;
+  std::vector<int> patches;
 
   Model(const Samples& samples, const RobustOptions& given, Workers& workers) {
     detail::check_samples(samples);
     const RobustOptions options = checked_options(given, samples.X.cols);
-    detail::RobustFit fit(samples, options, workers);
-    scores = detail::large_vector(samples.X.rows);
-    detail::Surface surface(detail::Basis(samples.X.cols, fit.degree()),
-                            fit.finish(&scores, workers), workers);
-    bandwidth = options.bandwidth.empty() ? fit.bandwidths(workers).typical : options.bandwidth;
-    lipschitz =
-        options.lipschitz.empty() ? fit.limits(surface.steepness(workers).most) : options.lipschitz;
+    detail::RobustFit fit = detail::fit_robustly(samples, options, detail::Purpose::model, workers);
+    bandwidth = options.bandwidth.empty() ? fit.bandwidth : options.bandwidth;
+    lipschitz = options.lipschitz.empty() ? fit.limits(fit.steepness.most) : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());
-    cutoff = fit.cutoff();
-    predictor =
-        std::make_unique<const detail::Predictor>(fit.frame(), fit.labels(), std::move(surface),
-                                                  options.lipschitz, options.extrapolate, workers);
-    workers.for_blocks(samples.sample_weight.size, 256,
-                       [&](std::size_t begin, std::size_t end, std::size_t) {
-                         for (std::size_t i = begin; i < end; ++i) {
-                           if (samples.sample_weight[i] == 0)
-                             scores[i] = predictor->score(samples.X.row(i), samples.y[i], workers);
-                         }
-                       });
-    flag_outliers();
+    degree = options.degree.value_or(fit.degree);
+    cutoff = fit.cutoff;
+    least_noise = fit.least_noise;
+    scores = std::move(fit.scores);
+    predictor = std::make_unique<const detail::Predictor>(
+        fit.frame, fit.labels, std::move(fit.shape), options.extrapolate, options.bound);
+    score_weightless(samples, workers);
+    outliers = above(scores, cutoff);
+    patches.assign(scores.size(), -1);
+    for (std::size_t patch = 0; patch < fit.patches.size(); ++patch) {
+      for (const std::uint32_t row : fit.patches[patch]) patches[row] = static_cast<int>(patch);
+    }
   }
 
   Model(const State& state, Workers& workers) {
@@ -82,25 +122,47 @@ struct RobustRegressor::Model {
     bandwidth = state.positive("bandwidth", predictor->frame().axes());
     lipschitz = state.positive("lipschitz", predictor->frame().axes());
     scores = state.array("scores");
-    threshold = state.positive("threshold", 1)[0];
+    // A state holds no infinity.
+    const bool trusts_all = state.format >= 2 && state.array("threshold").empty();
+    threshold = trusts_all ? HUGE_VAL : state.positive("threshold", 1)[0];
     cutoff = state.positive("cutoff", 1)[0];
-    flag_outliers();
+    least_noise = state.format >= 2 ? state.scalar("least_noise") : 0;
+    degree = static_cast<int>(state.count("degree", 0, 2));
+    outliers = above(scores, cutoff);
+    patches = stored_patches(state, scores.size());
   }
 
   State save() const {
     State state{{{"bandwidth", bandwidth},
                  {"lipschitz", lipschitz},
                  {"scores", scores},
-                 {"threshold", {threshold}},
-                 {"cutoff", {cutoff}}}};
+                 {"threshold", std::vector<double>(threshold < HUGE_VAL ? 1 : 0, threshold)},
+                 {"cutoff", {cutoff}},
+                 {"least_noise", {least_noise}},
+                 {"degree", {static_cast<double>(degree)}}}};
+    std::vector<double>& pairs = state.arrays["patches"];
+    for (std::size_t row = 0; row < patches.size(); ++row) {
+      if (patches[row] < 0) continue;
+      pairs.insert(pairs.end(), {static_cast<double>(row), static_cast<double>(patches[row])});
+    }
     predictor->save(state);
     return state;
   }
 
-  void flag_outliers() {
-    outliers.resize(scores.size());
-    std::transform(scores.begin(), scores.end(), outliers.begin(),
-                   [&](double score) { return score > cutoff; });
+  // Rows of weight zero took no part in the fit, and are judged like new ones.
+  void score_weightless(const Samples& samples, Workers& workers) {
+    std::vector<std::size_t> rows;
+    std::vector<double> X, y;
+    for (std::size_t i = 0; i < samples.sample_weight.size; ++i) {
+      if (samples.sample_weight[i] > 0) continue;
+      rows.push_back(i);
+      X.insert(X.end(), samples.X.row(i), samples.X.row(i + 1));
+      y.push_back(samples.y[i]);
+    }
+    const std::vector<double> found =
+        predictor->with(Extrapolate::nearest)
+            .scores({X.data(), y.size(), samples.X.cols}, y.data(), least_noise, workers);
+    for (std::size_t i = 0; i < rows.size(); ++i) scores[rows[i]] = found[i];
   }
 
   const detail::Predictor& asked(MatrixView X) const {
@@ -119,7 +181,12 @@ RobustRegressor::RobustRegressor(std::shared_ptr<const Model> model) : model_(st
 
 std::vector<double> RobustRegressor::predict(MatrixView X, const Execution& execution) const {
   Workers workers(execution);
-  return model_->asked(X).values(X, workers);
+  std::vector<double> values = model_->asked(X).values(X, workers);
+  const Bound bound = model_->predictor->bound();
+  if (std::isfinite(bound.low) || std::isfinite(bound.high)) {
+    for (double& value : values) value = detail::clip(value, bound);
+  }
+  return values;
 }
 
 std::vector<double> RobustRegressor::predict_std(MatrixView X, const Execution& execution) const {
@@ -133,13 +200,14 @@ Intervals RobustRegressor::predict_interval(MatrixView X, double level, Interval
   Workers workers(execution);
   const detail::Predictor& predictor = model_->asked(X);
   Intervals intervals{predictor.values(X, workers), predictor.deviations(X, kind, workers)};
-  constexpr double kLargest = std::numeric_limits<double>::max();
+  const Bound bound{std::max(predictor.bound().low, -kLargest),
+                    std::min(predictor.bound().high, kLargest)};
   const double reach = gaussian_reach(level);
   for (std::size_t i = 0; i < X.rows; ++i) {
     const double value = intervals.low[i];
     const double half_width = reach * intervals.high[i];
-    intervals.low[i] = std::clamp(value - half_width, -kLargest, kLargest);
-    intervals.high[i] = std::clamp(value + half_width, -kLargest, kLargest);
+    intervals.low[i] = detail::clip(value - half_width, bound);
+    intervals.high[i] = detail::clip(value + half_width, bound);
   }
   return intervals;
 }
@@ -148,6 +216,17 @@ std::vector<double> RobustRegressor::gradient(MatrixView X, const Execution& exe
   Workers workers(execution);
   return model_->asked(X).gradients(X, workers);
 }
+
+Judgement RobustRegressor::judge(MatrixView X, VectorView y, const Execution& execution) const {
+  Workers workers(execution);
+  const detail::Predictor& predictor = model_->asked(X);
+  if (y.size != X.rows) reject("y must have one value per row of X (", X.rows, "), got ", y.size);
+  detail::check_finite("y", y);
+  std::vector<double> scores = predictor.scores(X, y.data, model_->least_noise, workers);
+  return {above(scores, model_->cutoff), std::move(scores)};
+}
+
+const std::vector<int>& RobustRegressor::patches() const { return model_->patches; }
 
 const std::vector<bool>& RobustRegressor::outliers() const { return model_->outliers; }
 
@@ -159,7 +238,7 @@ double RobustRegressor::threshold() const { return model_->threshold; }
 
 const std::vector<double>& RobustRegressor::lipschitz() const { return model_->lipschitz; }
 
-int RobustRegressor::degree() const { return model_->predictor->surface().basis().degree(); }
+int RobustRegressor::degree() const { return model_->degree; }
 
 STEADFIT_STORABLE(RobustRegressor)
 

@@ -7,19 +7,9 @@
 
 #include "local/huber.hpp"
 #include "local/local_rows.hpp"
+#include "runtime/box.hpp"
 
 namespace steadfit::detail {
-
-/// The domain: low <= high on every axis.
-struct Box {
-  std::vector<double> low;
-  std::vector<double> high;
-
-  std::size_t axes() const { return low.size(); }
-  /// The whole width may be past the range of a double.
-  double half_width(std::size_t axis) const { return high[axis] / 2 - low[axis] / 2; }
-  double clamp(double x, std::size_t axis) const { return std::clamp(x, low[axis], high[axis]); }
-};
 
 /// The paper's initial estimator.
 struct InitialEstimator {

@@ -1,62 +1,64 @@
-// The self-tuning fit, from samples to tiles.
+// The self-tuning fit, from samples to a shape and a verdict on each row.
 #pragma once
 
 #include <memory>
 #include <optional>
 #include <vector>
 
-#include "robust/cells/rows.hpp"
-#include "robust/model/surface.hpp"
+#include "robust/model/shape.hpp"
+#include "robust/screen/screened.hpp"
+#include "robust/tune/smoothing.hpp"
 #include "steadfit/robust.hpp"
 
 namespace steadfit::detail {
 
-/// A quadratic in more features has too many moments to keep for every cell.
-constexpr std::size_t kMostRobustFeatures = 100;
-
 /// `user` names what needs the self-tuning fit, for the error.
 void check_robust_features(std::size_t features, const char* user);
 
-/// Construction screens the rows and settles the verdicts, the span and the degree.
-class RobustFit {
- public:
-  /// The samples are checked, and the options hold one value per axis or none.
-  RobustFit(const Samples& samples, const RobustOptions& options, Workers& workers);
-  ~RobustFit();
+/// What a fit is wanted for.
+enum class Purpose {
+  model,
+  kernel_estimator,  ///< the values of a local-constant estimator with one bandwidth
+};
 
-  const Frame& frame() const { return rows_.frame; }
-  const LabelScale& labels() const { return rows_.labels; }
-  int degree() const;
+struct RobustFit {
+  Frame frame;
+  LabelScale labels;
+  std::unique_ptr<const Shape> shape;
+  Steepness steepness;  ///< before any Lipschitz limit
+  int degree = 0;
+  double noise = 0;        ///< at the median row, in working units
+  double least_noise = 0;  ///< by which a label is judged
+
+  /// Per axis, in the user's units: at the median row, and at one of the sparsest.
+  std::vector<double> bandwidth, sparse_bandwidth;
+
+  std::vector<double> scores;                       ///< per input row; 0 for one without weight
+  double cutoff = 0;                                ///< the score above which a row is left out
+  std::vector<std::vector<std::uint32_t>> patches;  ///< each one's input rows
+
   /// The automatic Huber threshold at the median noise, in the user's units.
   double threshold() const;
   /// Working slopes as Lipschitz limits in the user's units; positive and finite.
   std::vector<double> limits(const std::vector<double>& slopes) const;
-  /// The score above which a row is left out.
-  double cutoff() const;
-
-  /// The final fit. `scores`, if given, gets the score of each row that has weight, at its place
-  /// in the input. Call it once.
-  Tiles finish(std::vector<double>* scores, Workers& workers);
-
-  /// Per axis, in the user's units: at the median row, and at one of the sparsest.
-  struct Bandwidths {
-    std::vector<double> typical, sparse;
-  };
-  /// After finish(): those of the fit.
-  Bandwidths bandwidths(Workers& workers) const;
-  /// After finish(): those that suit a fit of degree 0. `slopes` are the curve's typical ones, in
-  /// working units. This replaces the fit and its frame.
-  Bandwidths bandwidths_for_constants(const std::vector<double>& slopes, Workers& workers);
-
- private:
-  struct Stages;
-
-  void try_axes(std::vector<double> factors, const RobustOptions& options, Workers& workers);
-
-  const RobustOptions& options_;
-  Rows rows_;
-  double least_noise_ = 0;
-  std::unique_ptr<Stages> stages_;
 };
+
+/// The samples are checked, and the options hold one value per axis or none.
+RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Purpose purpose,
+                       Workers& workers);
+
+/// The options as the stages take them, for rows in their final units.
+struct WorkingOptions {
+  ScreenOptions screen;
+  SmoothingOptions smoothing;
+  std::optional<double> threshold;
+
+  WorkingOptions(const RobustOptions& options, const Rows& rows);
+};
+
+RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& options, Purpose purpose,
+                   Workers& workers);
+RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& options, Purpose purpose,
+                    Workers& workers);
 
 }  // namespace steadfit::detail

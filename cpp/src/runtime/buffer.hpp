@@ -1,6 +1,7 @@
 // A vector for large arrays that are filled right after they are sized.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <memory>
 #include <new>
@@ -12,6 +13,29 @@ namespace steadfit::detail {
 /// much as several passes over the data.
 void prefer_huge_pages(void* memory, std::size_t bytes);
 
+/// While one lives, the large buffers that its thread frees are kept for that thread's next ones.
+/// The system would clear every page again.
+class BufferPool {
+ public:
+  BufferPool();
+  ~BufferPool();
+  BufferPool(const BufferPool&) = delete;
+  BufferPool& operator=(const BufferPool&) = delete;
+
+  static void* take(std::size_t bytes);
+  static void give(void* memory, std::size_t bytes) noexcept;
+
+ private:
+  struct Block {
+    void* memory = nullptr;
+    std::size_t bytes = 0;
+  };
+
+  std::array<Block, 12> spare_{};
+  std::size_t oldest_ = 0;
+  BufferPool* outer_;
+};
+
 /// Leaves new elements uninitialised, so that the threads which fill them touch the pages first.
 template <class T>
 struct BufferAllocator {
@@ -21,12 +45,8 @@ struct BufferAllocator {
   template <class U>
   BufferAllocator(const BufferAllocator<U>& /*other*/) {}
 
-  T* allocate(std::size_t count) {
-    T* memory = std::allocator<T>().allocate(count);
-    prefer_huge_pages(memory, count * sizeof(T));
-    return memory;
-  }
-  void deallocate(T* memory, std::size_t count) { std::allocator<T>().deallocate(memory, count); }
+  T* allocate(std::size_t count) { return static_cast<T*>(BufferPool::take(count * sizeof(T))); }
+  void deallocate(T* memory, std::size_t count) { BufferPool::give(memory, count * sizeof(T)); }
   template <class U>
   void construct(U* element) {
     ::new (static_cast<void*>(element)) U;

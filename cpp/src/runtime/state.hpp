@@ -11,9 +11,14 @@
 
 namespace steadfit::detail {
 
+/// The version of what models store. Readers still take every earlier one.
+constexpr int kFormat = 2;
+
 /// Readers check what they return, so a damaged state ends in std::invalid_argument.
 struct State {
   std::map<std::string, std::vector<double>> arrays;
+  /// Of the release that stored it.
+  int format = kFormat;
 
   template <class... Parts>
   [[noreturn]] static void damaged(const std::string& name, const Parts&... parts) {

@@ -18,6 +18,9 @@ constexpr std::size_t kCandidates = 10;
 // In standard deviations of a feature: the step of one that has up to four evenly used values.
 constexpr double kWideGap = 0.8;
 
+// A neighbour lies on some side if its direction has at least this cosine to it.
+constexpr double kEdgeCosine = 0.25;
+
 constexpr double kTie = 1 + 1e-6;
 
 // One link across each split joins all the cells; on a line these are all the links there are.
@@ -88,6 +91,32 @@ double box_gap(const CellTree& tree, NodeId a, NodeId b) {
 }
 
 }  // namespace
+
+std::vector<double> way_out(const CellTree& tree, const CellGraph& graph, std::size_t cell) {
+  const double* here = tree.centre(graph.cells[cell]);
+  const auto for_directions = [&](const auto& visit) {
+    graph.for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link& link) {
+      visit([&](std::size_t k) {
+        return (tree.centre(graph.cells[other])[k] - here[k]) / link.distance;
+      });
+    });
+  };
+  std::vector<double> outwards(tree.axes());
+  for_directions([&](const auto& direction) {
+    for (std::size_t k = 0; k < outwards.size(); ++k) outwards[k] -= direction(k);
+  });
+  const double length =
+      std::sqrt(std::inner_product(outwards.begin(), outwards.end(), outwards.begin(), 0.0));
+  bool open = length > 1e-6;
+  for_directions([&](const auto& direction) {
+    double along = 0;
+    for (std::size_t k = 0; k < outwards.size(); ++k) along += outwards[k] * direction(k);
+    open = open && along < kEdgeCosine * length;
+  });
+  if (!open) return {};
+  for (double& part : outwards) part /= length;
+  return outwards;
+}
 
 CellGraph link_cells(const CellTree& tree, std::vector<NodeId> cells, Workers& workers) {
   CellGraph graph;

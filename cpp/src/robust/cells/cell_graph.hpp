@@ -30,25 +30,11 @@ struct CellGraph {
     }
   }
 
-  /// The cell and those nearest to it by links, through cells that pass admit(): until there
-  /// are `enough` or no more.
-  template <class Admit>
-  std::vector<std::uint32_t> around(std::uint32_t cell, std::size_t enough,
-                                    const Admit& admit) const {
-    std::vector<std::uint32_t> seen;
-    seen.reserve(2 * enough);
-    seen.push_back(cell);
-    for (std::size_t next = 0; next < seen.size() && seen.size() < enough; ++next) {
-      for_neighbors(seen[next], [&](std::uint32_t other, const Link&) {
-        if (admit(other) && std::find(seen.begin(), seen.end(), other) == seen.end())
-          seen.push_back(other);
-      });
-    }
-    return seen;
-  }
-
   std::vector<std::uint32_t> first_link, links_by_cell;
 };
+
+/// The unit vector away from a cell's neighbours, if it has none on that side; else empty.
+std::vector<double> way_out(const CellTree& tree, const CellGraph& graph, std::size_t cell);
 
 /// Links each cell to those of its nearest cells that no other one stands in front of.
 CellGraph link_cells(const CellTree& tree, std::vector<NodeId> cells, Workers& workers);

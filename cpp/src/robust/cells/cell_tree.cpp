@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "robust/cells/quantile.hpp"
 #include "robust/cells/row_sums.hpp"
 
 namespace steadfit::detail {
@@ -48,8 +49,7 @@ void swap_rows(Rows& rows, Strays& a, Strays& b) {
   swap_in(rows.y);
   swap_in(rows.weight);
   swap_in(rows.source);
-  swap_in(rows.verdict);
-  swap_in(rows.fit_weight);
+  swap_in(rows.place);
   a.next += pairs;
   b.next += pairs;
 }
@@ -152,6 +152,36 @@ bool CellTree::refine(Cut cut, Workers& workers) {
   return nodes_.size() > before;
 }
 
+bool CellTree::holds(Cut cut) const {
+  return std::none_of(nodes_.begin(), nodes_.end(), [=](const Node& node) {
+    return node.child == 0 && node.weight > cut.weight && node.radius > cut.radius;
+  });
+}
+
+Hierarchy hierarchy_of(const CellTree& tree, Cut cut) {
+  Hierarchy hierarchy{{}, tree.cells(cut)};
+  hierarchy.nodes.resize(tree.size());
+  for (NodeId id = 0; id < tree.size(); ++id)
+    hierarchy.nodes[id] = {tree[id].begin, tree[id].end, tree[id].parent};
+  return hierarchy;
+}
+
+std::vector<double> typical_labels(const Rows& rows, const CellTree& tree, Cut cut,
+                                   Workers& workers) {
+  const std::vector<NodeId> cells = tree.cells(cut);
+  std::vector<double> labels;
+  Quantiles quantiles;
+  for (std::size_t i = 0; i < cells.size(); i += cells.size() / 128 + 1) {
+    workers.checkpoint();
+    const CellTree::Node& node = tree[cells[i]];
+    quantiles.assign(&rows.y[node.begin], rows.weights_from(node.begin), node.size());
+    for (const double share : {0.1251, 0.3751}) {
+      labels.insert(labels.end(), {quantiles.lower(share), quantiles.lower(1 - share)});
+    }
+  }
+  return labels;
+}
+
 double CellTree::most_cells() const {
   const auto features = static_cast<double>(axes());
   if (features <= 3) return (1 << 18) / features;
@@ -160,11 +190,8 @@ double CellTree::most_cells() const {
 }
 
 void CellTree::divide_weights(double divisor) {
-  if (divisor == 1) return;
-  if (rows_.weight.empty()) rows_.weight.assign(rows_.count, 1.0);
-  for (std::size_t i = 0; i < rows_.count; ++i) rows_.weight[i] /= divisor;
+  detail::divide_weights(rows_, divisor);
   for (Node& node : nodes_) node.weight /= divisor;
-  rows_.weight_unit *= divisor;
 }
 
 std::vector<NodeId> CellTree::cells(Cut cut, NodeId root) const {

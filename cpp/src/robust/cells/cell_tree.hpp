@@ -5,12 +5,11 @@
 #include <cstdint>
 #include <vector>
 
+#include "robust/cells/hierarchy.hpp"
 #include "robust/cells/rows.hpp"
 #include "runtime/workers.hpp"
 
 namespace steadfit::detail {
-
-using NodeId = std::uint32_t;
 
 /// Names a partition: its cells are the largest nodes within either limit.
 struct Cut {
@@ -38,6 +37,8 @@ class CellTree {
 
   /// Splits leaves until the tree holds `cut`. Returns whether it split any.
   bool refine(Cut cut, Workers& workers);
+
+  bool holds(Cut cut) const;
 
   /// Splits each of these nodes, whose radius is positive, if it is still a leaf.
   void split(std::vector<NodeId> open, Workers& workers);
@@ -87,6 +88,13 @@ class CellTree {
   std::vector<Node> nodes_;
   std::vector<double> geometry_;
 };
+
+/// With the tree's own node numbers, and the cells of `cut` as leaves.
+Hierarchy hierarchy_of(const CellTree& tree, Cut cut);
+
+/// The lowest and the highest label of cells all over the data.
+std::vector<double> typical_labels(const Rows& rows, const CellTree& tree, Cut cut,
+                                   Workers& workers);
 
 inline double squared_distance(const double* a, const double* b, std::size_t axes) {
   double sum = 0;

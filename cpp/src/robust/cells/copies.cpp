@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 
 #include "robust/cells/quantile.hpp"
 
@@ -11,9 +12,6 @@ namespace {
 // Rows per cell at which the table of its sites stays in cache.
 constexpr double kCellRows = 2048;
 
-// With fewer sites than this, their repeats are all the evidence there is, and they do count.
-constexpr double kFewSites = 10;
-
 // Bounds the ladder of spans under astronomical weights.
 constexpr double kMostObservations = 1e12;
 
@@ -22,20 +20,6 @@ struct Site {
   std::uint32_t first_row;
   double weight;
   bool one_label;
-};
-
-// For each kind of site in a cell, the weight of one observation and the site's whole weight.
-struct Tally {
-  std::vector<double> observation, weight;
-  std::size_t sites = 0;
-
-  void add(double one, double all) {
-    if (observation.empty() || observation.back() != one) {
-      observation.push_back(one);
-      weight.push_back(0);
-    }
-    weight.back() += all;
-  }
 };
 
 class SiteTable {
@@ -88,34 +72,51 @@ class SiteTable {
 
 }  // namespace
 
+void SiteTally::add(double weight, bool one_label) {
+  ++sites_;
+  if (!one_label) {
+    mixed_ += weight;
+  } else if (!each_.empty() && each_.back() == weight) {
+    all_.back() += weight;
+  } else {
+    each_.push_back(weight);
+    all_.push_back(weight);
+  }
+}
+
+void SiteTally::operator+=(const SiteTally& other) {
+  each_.insert(each_.end(), other.each_.begin(), other.each_.end());
+  all_.insert(all_.end(), other.all_.begin(), other.all_.end());
+  mixed_ += other.mixed_;
+  sites_ += other.sites_;
+}
+
+double SiteTally::observation_weight(const Rows& rows) const {
+  const double total = std::accumulate(all_.begin(), all_.end(), mixed_);
+  // Where a site's labels differ, its weights are counts, unless they are too small to be.
+  const double one_count = std::min(1 / rows.weight_unit, total / static_cast<double>(rows.count));
+  std::vector<double> each = each_, all = all_;
+  each.push_back(one_count);
+  all.push_back(mixed_);
+  const double typical = quantile(each, 0.5, all);
+  return std::max(total < kFewSites * typical ? one_count : typical, total / kMostObservations);
+}
+
 void count_in_observations(Rows& rows, CellTree& tree, Workers& workers) {
-  const double total = tree[0].weight;
-  const double mean_weight = total / static_cast<double>(rows.count);
-  const Cut cut{kCellRows * mean_weight};
+  const Cut cut{kCellRows * tree[0].weight / static_cast<double>(rows.count)};
   tree.refine(cut, workers);
   const std::vector<NodeId> cells = tree.cells(cut);
-
-  // Where a site's labels differ, its weights are counts, unless they are too small to be.
-  const double one_count = std::min(1 / rows.weight_unit, mean_weight);
-  std::vector<Tally> tallies(cells.size());
+  std::vector<SiteTally> tallies(cells.size());
   std::vector<SiteTable> tables(workers.count());
   tree.for_cells(cells, workers, [&](std::size_t i, std::size_t worker) {
     for (const Site& site : tables[worker].find(rows, tree[cells[i]])) {
-      ++tallies[i].sites;
-      tallies[i].add(site.one_label ? site.weight : one_count, site.weight);
+      tallies[i].add(site.weight, site.one_label);
     }
   });
-  Tally all;
-  for (const Tally& tally : tallies) {
-    workers.checkpoint();
-    rows.sites += tally.sites;
-    for (std::size_t i = 0; i < tally.weight.size(); ++i) {
-      all.add(tally.observation[i], tally.weight[i]);
-    }
-  }
-  const double typical = quantile(all.observation, 0.5, all.weight);
-  tree.divide_weights(
-      std::max(total < kFewSites * typical ? one_count : typical, total / kMostObservations));
+  SiteTally all;
+  for (const SiteTally& tally : tallies) all += tally;
+  rows.sites = all.sites();
+  tree.divide_weights(all.observation_weight(rows));
 }
 
 }  // namespace steadfit::detail

@@ -30,9 +30,9 @@ class Roughness {
     Scatter about_centre;  ///< of the same rows
   };
 
-  /// Of (values - centre) * scale. Once there are verdicts, over the trusted rows alone.
+  /// Of values - centre, over the rows that have a positive value in `kept`, or all if it is null.
   Result measure(const Rows& rows, const CellTree& tree, NodeId cell, const double* values,
-                 double centre, double scale);
+                 const double* kept, double centre);
 
  private:
   struct Bin {
@@ -42,5 +42,10 @@ class Roughness {
   std::vector<int> index_;
   std::vector<Bin> bins_;
 };
+
+/// The mass of the narrowest window that these residuals call for, because close neighbours among
+/// them agree; infinite if they do not. `cells` are a partition.
+double hidden_mass(const Rows& rows, const CellTree& tree, const std::vector<NodeId>& cells,
+                   const double* residuals, const double* kept, Workers& workers);
 
 }  // namespace steadfit::detail

@@ -15,25 +15,20 @@ struct ColumnSums {
 
 /// Verdicts are 0 for trusted, 1 for dropped and 2 for banned.
 struct ResidualRun {
-  double* residuals;
+  const double* residuals;
   const double* weights;
-  std::uint8_t* verdicts;
+  const std::uint8_t* verdicts;
   std::size_t count;
 };
 
 struct ResidualSums {
-  double weight, squares, ring;
+  double weight, squares;
 };
 
 STEADFIT_KERNELS(
-    /// Over the rows whose verdict is at most `worst`, with t = residual * scale: the sums of 1 and
-    /// residual^2 under the taper (1 - t^2)^2, and the weight of the rows with 1 < |t| <= ring_end.
-    ResidualSums residual_sums(const ResidualRun& rows, std::uint8_t worst, double scale,
-                               double ring_end);
-
-    /// Trusts the unbanned rows within `limit` and drops the others, and replaces each residual
-    /// with the row's weight under Huber's `threshold`, or 0.
-    void renew_verdicts(const ResidualRun& rows, double limit, double threshold);
+    /// Over the trusted rows, and the dropped ones if asked, with t = residual * scale: the sums of
+    /// 1 and residual^2 under the taper (1 - t^2)^2.
+    ResidualSums residual_sums(const ResidualRun& rows, bool dropped_too, double scale);
 
     /// `count` is at least 1.
     ColumnSums column_sums(const double* values, const double* weights, std::size_t count,

@@ -42,8 +42,6 @@ std::uint64_t load_verdicts(const std::uint8_t* verdicts, std::size_t remaining)
   return bytes;
 }
 
-constexpr std::uint64_t kLowBits = 0x0101010101010101U;
-
 // `values` in the lanes whose byte has its lowest bit clear, and 0 in the others.
 Pack unless_marked(Pack values, std::uint64_t bytes) {
 #if STEADFIT_LANES > 1
@@ -58,49 +56,22 @@ Pack unless_marked(Pack values, std::uint64_t bytes) {
 
 }  // namespace
 
-ResidualSums residual_sums(const ResidualRun& rows, std::uint8_t worst, double scale,
-                           double ring_end) {
+ResidualSums residual_sums(const ResidualRun& rows, bool dropped_too, double scale) {
   const Pack zero = broadcast(0);
-  Pack weight = zero, squares = zero, ring = zero;
-
+  Pack weight = zero, squares = zero;
   for (std::size_t i = 0; i < rows.count; i += kLanes) {
     const std::size_t left = rows.count - i;
     const std::uint64_t verdicts = load_verdicts(rows.verdicts + i, left);
     const Pack w = unless_marked(load_weights(rows.weights, i, rows.count),
-                                 worst == 0 ? verdicts | verdicts >> 1 : verdicts >> 1);
+                                 dropped_too ? verdicts >> 1 : verdicts | verdicts >> 1);
     const Pack residual = load_some(rows.residuals + i, left, 0);
     const Pack t = abs(residual * scale);
     const Pack taper = max(1 - t * t, zero);
     const Pack tapered = w * taper * taper;
     weight += tapered;
     squares += tapered * residual * residual;
-    ring += t > 1 ? (t <= ring_end ? w : zero) : zero;
   }
-  return {sum(weight), sum(squares), sum(ring)};
-}
-
-void renew_verdicts(const ResidualRun& rows, double limit, double threshold) {
-  const ResidualRun run = rows;  // a copy, which the stores below cannot alias
-  for (std::size_t i = 0; i < run.count; i += kLanes) {
-    const std::size_t left = run.count - i;
-    const Pack distance = abs(load_some(run.residuals + i, left, 0));
-    const std::uint64_t far = ~at_most(distance, broadcast(limit)) & kAllLanes;
-    // Spreads bit i to the lowest bit of byte i.
-    const std::uint64_t far_bytes =
-        ((((far * kLowBits) & 0x8040201008040201U) + 0x7F * kLowBits) >> 7) & kLowBits;
-    const std::uint64_t banned = (load_verdicts(run.verdicts + i, left) >> 1) & kLowBits;
-    const std::uint64_t verdicts = banned << 1 | (far_bytes & ~banned);
-    if (left >= kLanes) {
-      for (std::size_t j = 0; j < kLanes; ++j)
-        run.verdicts[i + j] = static_cast<std::uint8_t>(verdicts >> (8 * j));
-    } else {
-      for (std::size_t j = 0; j < left; ++j)
-        run.verdicts[i + j] = static_cast<std::uint8_t>(verdicts >> (8 * j));
-    }
-    const Pack pull = distance > threshold ? threshold / distance : broadcast(1);
-    store_some(run.residuals + i, left,
-               unless_marked(load_weights(run.weights, i, run.count) * pull, banned | far_bytes));
-  }
+  return {sum(weight), sum(squares)};
 }
 
 ColumnSums column_sums(const double* values, const double* weights, std::size_t count,

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "robust/cells/quantile.hpp"
 #include "robust/cells/row_sums.hpp"
 
 namespace steadfit::detail {
@@ -106,6 +107,15 @@ void scale_axis(Rows& rows, std::size_t axis, double unit, Workers& workers) {
 
 }  // namespace
 
+Box Frame::working_box() const {
+  Box box;
+  for (std::size_t k = 0; k < axes(); ++k) {
+    box.low.push_back(to_working(k, low[k]));
+    box.high.push_back(to_working(k, high[k]));
+  }
+  return box;
+}
+
 std::vector<double> Frame::lengths(double working) const {
   std::vector<double> lengths = unit;
   for (double& length : lengths)
@@ -174,6 +184,41 @@ Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers&
   const double factor = std::ldexp(1.0, -rows.labels.exponent);
   map_column(rows, rows.y, workers, [=](double y) { return y * factor; });
   return rows;
+}
+
+Rows with_scaled_axes(Rows rows, const std::vector<double>& factors, Workers& workers) {
+  for (std::size_t k = 0; k < rows.axes(); ++k) {
+    const double before = rows.frame.unit[k];
+    rows.frame.unit[k] = std::min(before / factors[k], kLargest);
+    const double factor = before / rows.frame.unit[k];
+    map_column(rows, rows.x[k], workers, [=](double x) { return x * factor; });
+  }
+  return rows;
+}
+
+void divide_weights(Rows& rows, double divisor) {
+  if (divisor == 1) return;
+  if (rows.weight.empty()) rows.weight.assign(rows.count, 1.0);
+  for (std::size_t i = 0; i < rows.count; ++i) rows.weight[i] /= divisor;
+  rows.weight_unit *= divisor;
+}
+
+void standardize_labels(Rows& rows, const std::vector<double>& typical, Workers& workers) {
+  Quantiles quantiles;
+  quantiles.assign(typical.data(), nullptr, typical.size());
+  // Poison may take half of the sample, so of two medians the one nearer to 0 loses fewer digits.
+  const double lower = quantiles.lower(0.5), upper = quantiles.upper(0.5);
+  const double reach = 1e3 * std::min(std::abs(lower), std::abs(upper));
+  const double centre = std::clamp(lower / 2 + upper / 2, -reach, reach);
+  std::vector<double> distances;
+  for (const double label : typical) {
+    if (label != centre) distances.push_back(std::abs(label - centre));
+  }
+  // Equal labels have no spread; any unit small enough to tell them from the others will do.
+  const double least = 1e-7 * (centre != 0 ? std::abs(centre) : std::ldexp(1.0, kLabelExponent));
+  standardize_labels(rows, centre,
+                     std::max(distances.empty() ? least : quantile(distances, 0.25), 1e-290),
+                     workers);
 }
 
 void standardize_labels(Rows& rows, double centre, double unit, Workers& workers) {

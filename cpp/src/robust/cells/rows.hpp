@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
+#include "runtime/box.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/workers.hpp"
 #include "steadfit/common.hpp"
@@ -14,6 +16,9 @@ namespace steadfit::detail {
 
 /// Rows that one task of a streaming pass takes.
 constexpr std::size_t kRowBlock = std::size_t{1} << 15;
+
+/// A quadratic in more features has too many moments to keep for every cell.
+constexpr std::size_t kMostRobustFeatures = 100;
 
 /// Maps features to working units.
 struct Frame {
@@ -24,6 +29,7 @@ struct Frame {
   /// Subtracting the box's point nearest to zero neither overflows nor loses a digit.
   double origin(std::size_t axis) const { return std::clamp(0.0, low[axis], high[axis]); }
   double to_working(std::size_t axis, double x) const { return (x - origin(axis)) / unit[axis]; }
+  Box working_box() const;
   /// A working length along each axis, in the user's units; positive and finite.
   std::vector<double> lengths(double working) const;
 };
@@ -64,18 +70,29 @@ struct Rows {
   Buffer<double> y;
   Buffer<double> weight;         ///< in observations; empty if all are one
   Buffer<std::uint32_t> source;  ///< the row of the user's input
-  Buffer<Verdict> verdict;       ///< empty until the pilot has run
-  Buffer<double> fit_weight;     ///< the weight in the next fit; empty until the pilot has run
+  Buffer<std::uint32_t> place;   ///< if not empty, it is reordered with the rows
   double weight_unit = 1;        ///< the user's weight that counts as 1 here
 
   std::size_t axes() const { return x.size(); }
   double weight_of(std::size_t i) const { return weight.empty() ? 1.0 : weight[i]; }
+  double weight_between(std::size_t begin, std::size_t end) const {
+    if (weight.empty()) return static_cast<double>(end - begin);
+    return std::accumulate(weight.data() + begin, weight.data() + end, 0.0);
+  }
   const double* weights_from(std::size_t i) const { return weight.empty() ? nullptr : &weight[i]; }
 };
 
 /// `unit` is the length of each axis that becomes 1; empty takes the standard deviations. Labels
 /// are only scaled by a power of two, which keeps their differences and slopes finite.
 Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers& workers);
+
+/// A copy in which each axis has shrunk by its factor.
+Rows with_scaled_axes(Rows rows, const std::vector<double>& factors, Workers& workers);
+
+void divide_weights(Rows& rows, double divisor);
+
+/// Centres and scales the working labels by the bulk of `typical`, which are some of them.
+void standardize_labels(Rows& rows, const std::vector<double>& typical, Workers& workers);
 
 /// Moves the working labels so that `centre` becomes 0 and `unit` becomes 1.
 void standardize_labels(Rows& rows, double centre, double unit, Workers& workers);

@@ -23,19 +23,27 @@ constexpr std::size_t kAnchorLinks = 12;
 // The distance, in working units, over which an anchor's bounds turn from level to the limit.
 constexpr double kTurn = 0.5;
 
+// Straight pieces that replace one cubic.
+constexpr int kPiecesPerCubic = 4;
+
 // Each point counts by its precision, so that empty space cannot pull on the data.
-std::vector<double> project_at(const Surface& surface, MatrixView points, const Graph& graph,
-                               Workers& workers) {
-  std::vector<double> values(points.rows), weights(points.rows);
-  workers.for_blocks(points.rows, 64, [&](std::size_t begin, std::size_t end, std::size_t) {
-    surface.values({points.row(begin), end - begin, points.cols}, &values[begin]);
-    for (std::size_t i = begin; i < end; ++i) weights[i] = surface.uncertainty(points.row(i)).error;
-  });
-  const double small_error = std::max(quantile(weights, 0.25), 1e-100);
-  for (double& weight : weights) {
+std::vector<double> project_by_errors(const Graph& graph, const std::vector<double>& values,
+                                      std::vector<double> errors, Workers& workers) {
+  const double small_error = std::max(quantile(errors, 0.25), 1e-100);
+  for (double& weight : errors) {
     weight = std::max(std::pow(std::max(weight / small_error, 1.0), -2), 1e-3);
   }
-  return project(graph, values, weights, workers).values;
+  return project(graph, values, errors, workers).values;
+}
+
+std::vector<double> project_at(const Surface& surface, MatrixView points, const Graph& graph,
+                               Workers& workers) {
+  std::vector<double> values(points.rows), errors(points.rows);
+  workers.for_blocks(points.rows, 64, [&](std::size_t begin, std::size_t end, std::size_t) {
+    surface.values({points.row(begin), end - begin, points.cols}, &values[begin]);
+    for (std::size_t i = begin; i < end; ++i) errors[i] = surface.uncertainty(points.row(i)).error;
+  });
+  return project_by_errors(graph, values, std::move(errors), workers);
 }
 
 // Multilinear interpolation keeps the limit between the nodes.
@@ -151,6 +159,30 @@ std::unique_ptr<Correction> limit_surface(const Surface& surface, const Box& box
   const State state = box.axes() <= kMostGridAxes ? limit_on_grid(surface, box, lipschitz, workers)
                                                   : limit_at_anchors(surface, lipschitz, workers);
   return load_limited(state, box, lipschitz);
+}
+
+Curve limit_curve(const Curve& curve, double lipschitz, Workers& workers) {
+  const Knots& cubic = curve.knots();
+  const std::size_t pieces = cubic.x.size() - 1;
+  const int cuts = static_cast<double>(pieces) < kMostGridNodes ? kPiecesPerCubic : 1;
+  Knots straight;
+  Graph chain;
+  const auto add = [&](std::size_t piece, double t) {
+    const double x = t < 1 ? Curve::between(cubic.x, piece, t) : cubic.x.back();
+    if (const auto node = static_cast<std::uint32_t>(chain.nodes++); node > 0) {
+      chain.edges.push_back({node - 1, node, lipschitz * (x - straight.x.back())});
+    }
+    straight.x.push_back(x);
+    straight.value.push_back(curve.value_in(piece, t));
+    straight.error.push_back(Curve::between(cubic.error, piece, t));
+    straight.noise.push_back(Curve::between(cubic.noise, piece, t));
+  };
+  for (std::size_t piece = 0; piece < pieces; ++piece) {
+    for (int cut = 0; cut < cuts; ++cut) add(piece, static_cast<double>(cut) / cuts);
+  }
+  add(pieces - 1, 1);
+  straight.value = project_by_errors(chain, straight.value, straight.error, workers);
+  return Curve(std::move(straight));
 }
 
 std::unique_ptr<Correction> load_limited(const State& state, const Box& box,

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lipschitz/correction.hpp"
+#include "robust/model/curve.hpp"
 #include "robust/model/surface.hpp"
 
 namespace steadfit::detail {
@@ -13,7 +14,10 @@ namespace steadfit::detail {
 std::unique_ptr<Correction> limit_surface(const Surface& surface, const Box& box,
                                           const std::vector<double>& lipschitz, Workers& workers);
 
-/// Reads what its save() stored.
+/// The same for a curve, whose pieces become straight.
+Curve limit_curve(const Curve& curve, double lipschitz, Workers& workers);
+
+/// Reads what a limited surface's save() stored.
 std::unique_ptr<Correction> load_limited(const State& state, const Box& box,
                                          const std::vector<double>& lipschitz);
 

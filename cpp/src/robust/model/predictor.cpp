@@ -5,8 +5,9 @@
 #include <limits>
 #include <utility>
 
-#include "robust/fit.hpp"
-#include "robust/model/limit.hpp"
+#include "local/options.hpp"
+#include "robust/model/curve.hpp"
+#include "robust/model/tiled_shape.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -14,24 +15,11 @@ namespace {
 // A query counts as at most this far outside the box, in working units, so products stay finite.
 constexpr double kFarthest = 1e50;
 
-// The step of a gradient's central difference, over the narrowest window: near the cube root of
-// the precision, which balances rounding against curvature.
-constexpr double kStep = 1e-5;
-
-Box working_box(const Frame& frame) {
-  Box box;
-  for (std::size_t k = 0; k < frame.axes(); ++k) {
-    box.low.push_back(frame.to_working(k, frame.low[k]));
-    box.high.push_back(frame.to_working(k, frame.high[k]));
-  }
-  return box;
-}
-
 Frame stored_frame(const State& state) {
   const std::size_t axes = state.array("low").size();
   if (axes == 0 || axes > kMostRobustFeatures) State::damaged("low", "has ", axes, " values");
   Frame frame{state.array("low"), state.array("high", axes), state.positive("unit", axes)};
-  const Box box = working_box(frame);
+  const Box box = frame.working_box();
   for (std::size_t k = 0; k < axes; ++k) {
     const double width = box.high[k] - box.low[k];
     if (frame.high[k] < frame.low[k] || !(width <= kFarthest))
@@ -47,11 +35,10 @@ LabelScale stored_labels(const State& state) {
           static_cast<int>(exponent)};
 }
 
-Tiles stored_tiles(const State& state) {
-  Tiles tiles;
-  for_arrays(tiles,
-             [&](const char* name, std::vector<double>& array) { array = state.array(name); });
-  return tiles;
+std::unique_ptr<const Shape> stored_shape(const State& state, Workers& workers) {
+  const Frame frame = stored_frame(state);
+  if (frame.axes() == 1 && Curve::is_in(state)) return std::make_unique<Curve>(state);
+  return std::make_unique<TiledShape>(state, frame.working_box(), workers);
 }
 
 }  // namespace
@@ -64,27 +51,18 @@ struct Predictor::Block {
   double* out;
 };
 
-Predictor::Predictor(Frame frame, LabelScale labels, Surface surface,
-                     const std::vector<double>& lipschitz, Extrapolate extrapolate,
-                     Workers& workers)
+Predictor::Predictor(Frame frame, LabelScale labels, std::unique_ptr<const Shape> shape,
+                     Extrapolate extrapolate, Bound bound)
     : frame_(std::move(frame)),
       labels_(labels),
-      surface_(std::move(surface)),
+      shape_(std::move(shape)),
       extrapolate_(extrapolate),
-      box_(working_box(frame_)),
-      limit_(working_slopes(frame_, labels_, lipschitz)) {
-  if (!limit_.empty()) limited_ = limit_surface(surface_, box_, limit_, workers);
-}
+      bound_(bound) {}
 
 Predictor::Predictor(const State& state, Workers& workers)
-    : Predictor(stored_frame(state), stored_labels(state),
-                {Basis(stored_frame(state).axes(), static_cast<int>(state.count("degree", 0, 2))),
-                 stored_tiles(state), workers},
-                {}, static_cast<Extrapolate>(state.count("extrapolate", 0, 3)), workers) {
-  if (state.array("limit").empty()) return;
-  limit_ = state.positive("limit", frame_.axes());
-  limited_ = load_limited(state, box_, limit_);
-}
+    : Predictor(stored_frame(state), stored_labels(state), stored_shape(state, workers),
+                static_cast<Extrapolate>(state.count("extrapolate", 0, 3)),
+                state.format >= 2 ? load_bound(state) : Bound{}) {}
 
 void Predictor::save(State& state) const {
   state.arrays.insert({{"low", frame_.low},
@@ -93,13 +71,15 @@ void Predictor::save(State& state) const {
                        {"label_centre", {labels_.centre}},
                        {"label_unit", {labels_.unit}},
                        {"label_exponent", {static_cast<double>(labels_.exponent)}},
-                       {"degree", {static_cast<double>(surface_.basis().degree())}},
-                       {"extrapolate", {static_cast<double>(extrapolate_)}},
-                       {"limit", limit_}});
-  for_arrays(surface_.tiles(), [&](const char* name, const std::vector<double>& array) {
-    state.arrays[name] = array;
-  });
-  if (limited_) limited_->save(state);
+                       {"extrapolate", {static_cast<double>(extrapolate_)}}});
+  save_bound(bound_, state);
+  shape_->save(state);
+}
+
+Predictor Predictor::with(Extrapolate extrapolate) const {
+  Predictor other = *this;
+  other.extrapolate_ = extrapolate;
+  return other;
 }
 
 // Runs body(block), which stores `width` values a query.
@@ -142,29 +122,6 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
   return out;
 }
 
-void Predictor::evaluate(MatrixView points, double* out, Workers& workers) const {
-  if (!limited_) return surface_.values(points, out);
-  const std::vector<double> values = limited_->predict(points, workers);
-  std::copy(values.begin(), values.end(), out);
-}
-
-std::vector<double> Predictor::slopes_at(const double* point, Workers& workers) const {
-  const std::size_t axes = frame_.axes();
-  std::vector<double> ends(2 * axes * axes), heights(2 * axes), slopes(axes);
-  for (std::size_t i = 0; i < ends.size(); ++i) ends[i] = point[i % axes];
-  for (std::size_t k = 0; k < axes; ++k) {
-    const double step = std::max(kStep * surface_.narrowest(), 1e-10 * std::abs(point[k]));
-    const double before = ends[2 * k * axes + k] = std::max(point[k] - step, box_.low[k]);
-    const double after = ends[(2 * k + 1) * axes + k] = std::min(point[k] + step, box_.high[k]);
-    slopes[k] = after - before;
-  }
-  evaluate({ends.data(), 2 * axes, axes}, heights.data(), workers);
-  for (std::size_t k = 0; k < axes; ++k) {
-    if (slopes[k] > 0) slopes[k] = (heights[2 * k + 1] - heights[2 * k]) / slopes[k];
-  }
-  return slopes;
-}
-
 // How far a query lies outside the box along an axis that the rows span, in working units.
 double Predictor::overshoot(const double* x, std::size_t axis) const {
   if (frame_.low[axis] == frame_.high[axis]) return 0;
@@ -172,23 +129,45 @@ double Predictor::overshoot(const double* x, std::size_t axis) const {
   return std::clamp((x[axis] / 2 - inside / 2) / frame_.unit[axis] * 2, -kFarthest, kFarthest);
 }
 
+// In working units.
+void Predictor::evaluate(const Block& block, double* out, Workers& workers) const {
+  shape_->values(block.points, out, workers);
+  if (extrapolate_ != Extrapolate::linear) return;
+  for (const std::size_t i : block.outside) {
+    const std::vector<double> slopes = shape_->gradient(block.points.row(i), workers);
+    for (std::size_t k = 0; k < slopes.size(); ++k) {
+      out[i] += slopes[k] * overshoot(block.given.row(i), k);
+    }
+  }
+}
+
+// Past the box, the error keeps growing. `point` is scratch.
+Uncertainty Predictor::uncertainty(const Block& block, std::size_t i,
+                                   std::vector<double>& point) const {
+  point.resize(frame_.axes());
+  for (std::size_t k = 0; k < point.size(); ++k) {
+    point[k] = block.points.row(i)[k] + std::clamp(overshoot(block.given.row(i), k), -1e15, 1e15);
+  }
+  return shape_->uncertainty(point.data());
+}
+
 std::vector<double> Predictor::values(MatrixView X, Workers& workers) const {
   return for_queries(X, 1, 8192, workers, [&](const Block& block) {
-    evaluate(block.points, block.out, workers);
-    for (const std::size_t i : block.outside) {
-      if (extrapolate_ != Extrapolate::linear) break;
-      const std::vector<double> slopes = slopes_at(block.points.row(i), workers);
-      for (std::size_t k = 0; k < X.cols; ++k)
-        block.out[i] += slopes[k] * overshoot(block.given.row(i), k);
-    }
+    evaluate(block, block.out, workers);
     labels_.to_user(block.out, block.points.rows);
   });
 }
 
 std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {
   return for_queries(X, X.cols, 256, workers, [&](const Block& block) {
+    std::vector<double> values(block.points.rows, bound_.low);
+    if (std::isfinite(bound_.low) || std::isfinite(bound_.high)) {
+      evaluate(block, values.data(), workers);
+      labels_.to_user(values.data(), values.size());
+    }
     for (std::size_t i = 0; i < block.points.rows; ++i) {
-      const std::vector<double> slopes = slopes_at(block.points.row(i), workers);
+      if (clip(values[i], bound_) != values[i]) continue;
+      const std::vector<double> slopes = shape_->gradient(block.points.row(i), workers);
       for (std::size_t k = 0; k < X.cols; ++k) {
         const bool level =
             extrapolate_ == Extrapolate::nearest && overshoot(block.given.row(i), k) != 0;
@@ -200,29 +179,29 @@ std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {
 
 std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Workers& workers) const {
   return for_queries(X, 1, 256, workers, [&](const Block& block) {
-    std::vector<double> point(X.cols);
+    std::vector<double> point;
     for (std::size_t i = 0; i < block.points.rows; ++i) {
-      // Past the box, the error grows as the polynomials' own does.
-      for (std::size_t k = 0; k < X.cols; ++k) {
-        point[k] =
-            block.points.row(i)[k] + std::clamp(overshoot(block.given.row(i), k), -1e15, 1e15);
-      }
-      const Surface::Uncertainty spread = surface_.uncertainty(point.data());
+      const Uncertainty spread = uncertainty(block, i, point);
       block.out[i] = labels_.length_to_user(
           kind == IntervalKind::mean ? spread.error : std::hypot(spread.error, spread.noise));
     }
   });
 }
 
-double Predictor::score(const double* x, double y, Workers& workers) const {
-  std::vector<double> point(frame_.axes());
-  for (std::size_t k = 0; k < frame_.axes(); ++k) {
-    point[k] = frame_.to_working(k, std::clamp(x[k], frame_.low[k], frame_.high[k]));
-  }
-  double value = 0;
-  evaluate({point.data(), 1, point.size()}, &value, workers);
-  const Surface::Uncertainty spread = surface_.uncertainty(point.data());
-  return std::abs(labels_.to_working(y) - value) / std::hypot(spread.error, spread.noise);
+std::vector<double> Predictor::scores(MatrixView X, const double* y, double least_noise,
+                                      Workers& workers) const {
+  const auto limit = [&](double end) { return std::isfinite(end) ? labels_.to_working(end) : end; };
+  const Bound bound{limit(bound_.low), limit(bound_.high)};
+  return for_queries(X, 1, 256, workers, [&](const Block& block) {
+    const double* labels = y + static_cast<std::size_t>(block.given.data - X.data) / X.cols;
+    std::vector<double> point;
+    evaluate(block, block.out, workers);
+    for (std::size_t i = 0; i < block.points.rows; ++i) {
+      const Uncertainty spread = uncertainty(block, i, point);
+      block.out[i] = std::abs(labels_.to_working(labels[i]) - clip(block.out[i], bound)) /
+                     std::hypot(spread.error, std::max(spread.noise, least_noise));
+    }
+  });
 }
 
 }  // namespace steadfit::detail

@@ -170,7 +170,7 @@ double Surface::weight(std::uint32_t tile, const double* point) const {
 
 // The tiles' windows overlap so much that their errors move together: standard errors are averaged.
 // Their disagreement is added, and so is the bias that a well-chosen span leaves.
-Surface::Uncertainty Surface::uncertainty(const double* point) const {
+Uncertainty Surface::uncertainty(const double* point) const {
   const std::uint32_t home = homes({point, 1, basis_.axes()})[0];
   const std::size_t count = basis_.terms();
   std::vector<double> terms(count, 1.0);
@@ -228,7 +228,7 @@ std::vector<double> Surface::slopes(std::size_t tile) const {
   return slopes;
 }
 
-Surface::Steepness Surface::steepness(Workers& workers) const {
+Steepness Surface::steepness(Workers& workers) const {
   const std::size_t count = tiles_.radii.size();
   Steepness steepness{std::vector<double>(basis_.axes()), std::vector<double>(basis_.axes())};
   for (std::size_t tile = 0; tile < count; ++tile) {

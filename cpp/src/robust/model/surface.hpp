@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "robust/model/blend.hpp"
+#include "robust/model/shape.hpp"
 #include "robust/smooth/basis.hpp"
 #include "runtime/state.hpp"
 #include "runtime/workers.hpp"
@@ -47,19 +48,12 @@ class Surface {
 
   void values(MatrixView points, double* out) const;
 
-  struct Uncertainty {
-    double error;  ///< the standard error of the value
-    double noise;  ///< the standard deviation of a label
-  };
   Uncertainty uncertainty(const double* point) const;
 
   /// The gradient at a tile's centre: its polynomial's, or the blend's if that is a constant.
   std::vector<double> slopes(std::size_t tile) const;
 
-  /// Of the absolute slopes at the tiles' centres, per axis.
-  struct Steepness {
-    std::vector<double> mean, most;
-  };
+  /// At the tiles' centres.
   Steepness steepness(Workers& workers) const;
 
  private:

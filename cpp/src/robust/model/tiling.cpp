@@ -2,6 +2,10 @@
 
 #include <algorithm>
 
+#include "robust/cells/quantile.hpp"
+#include "robust/tune/blended_fit.hpp"
+#include "runtime/box.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -12,9 +16,13 @@ constexpr double kTileReach = 0.5;
 constexpr std::size_t kMostFilledAxes = 3;
 constexpr int kMostGapSplits = 8;
 
-struct Box {
-  std::vector<double> low, high;
-};
+// The kernel's taper leaves a fit this share of the variance that its weights imply.
+constexpr double kTaper = 0.75;
+
+constexpr double kSparseQuantile = 0.98;
+
+// However little the fit knows in a hole, a row there is judged by at most 3 times the noise.
+constexpr double kMostLeverage = 8;
 
 void append(std::vector<double>& to, const std::vector<double>& from) {
   to.insert(to.end(), from.begin(), from.end());
@@ -53,17 +61,12 @@ Box box_of(const CellTree& tree, NodeId id) {
 
 // Tiles the box of one cell.
 struct CellTiler {
-  LocalFit& fit;
-  const Basis& basis;
-  const Smoothing& smoothing;
-  const std::vector<double>& noise;
-  NodeId cell;
+  BlendedFit& fit;
+  double noise;
   Tiles& out;
 
-  void tile(const Box& box, const std::vector<double>& centre, Span span, int splits_left) {
-    fit.fit_steadily(centre.data(), span);
-    // A gap adds no mass, so a window in it keeps the radius of the rows beside it.
-    const Span in_gap{0, span.mass > 0 ? fit.usual_radius() : span.radius};
+  // `fit` has been made at `centre`.
+  void tile(const Box& box, const std::vector<double>& centre, int splits_left) {
     std::size_t axis = 0;
     double farthest = 0;
     for (std::size_t k = 0; k < centre.size(); ++k) {
@@ -80,70 +83,136 @@ struct CellTiler {
     const double at = centre[axis] + (upwards ? 0.4 : -0.4) * farthest;
     out.split_axis.push_back(static_cast<double>(axis));
     out.split_at.push_back(at);
-    for (const bool upper : {false, true}) {
-      Box part = box;
-      (upper ? part.low : part.high)[axis] = at;
-      std::vector<double> middle = centre;
-      for (std::size_t k = 0; upper == upwards && k < centre.size(); ++k) {
-        middle[k] = part.low[k] / 2 + part.high[k] / 2;
-      }
-      tile(part, middle, upper == upwards ? in_gap : span, splits_left - 1);
-    }
+    // Its fit comes last, and the near side's tiles are put in their place after that.
+    Box near = box, far = box;
+    (upwards ? near.high : near.low)[axis] = (upwards ? far.low : far.high)[axis] = at;
+    Tiles near_tiles;
+    CellTiler{fit, noise, upwards ? out : near_tiles}.tile(near, centre, splits_left - 1);
+    std::vector<double> middle(centre.size());
+    for (std::size_t k = 0; k < middle.size(); ++k) middle[k] = far.low[k] / 2 + far.high[k] / 2;
+    fit.fit_in_gap(middle.data());
+    tile(far, middle, splits_left - 1);
+    append(out, near_tiles);
   }
 
   void keep(const std::vector<double>& centre) {
-    const std::size_t terms = basis.terms(smoothing.degree);
     out.split_axis.push_back(-1);
     out.split_at.push_back(0);
     append(out.centres, centre);
     out.radii.push_back(fit.radius());
-    out.noises.push_back(noise[cell]);
-    const double* coefficients = fit.coefficients(smoothing.degree);
-    out.coefficients.insert(out.coefficients.end(), coefficients, coefficients + terms);
-    out.covariances.resize(out.covariances.size() + terms * terms);
-    fit.covariance(noise, &out.covariances[out.covariances.size() - terms * terms]);
+    out.noises.push_back(noise);
+    append(out.coefficients, fit.coefficients());
+    for (const double entry : fit.covariance())
+      out.covariances.push_back(kTaper * noise * noise * entry);
   }
 };
 
-}  // namespace
-
-Tiles fit_tiles(const Summaries& summaries, const Smoothing& smoothing,
-                const std::vector<double>& noise, Workers& workers) {
-  const CellTree& tree = summaries.tree();
-  // A hole is one cell, however many rows were dropped in it, and is tiled like a gap.
-  const auto is_cell = [&](NodeId id) {
-    return tree.is_cell(id, smoothing.cut) ||
-           (summaries.mass(id) == 0 && tree.axes() <= kMostFilledAxes);
-  };
+struct Partition {
   std::vector<NodeId> preorder, cells;
+};
+
+template <class IsCell>
+Partition partition(const CellTree& tree, const IsCell& is_cell) {
+  Partition found;
   for (std::vector<NodeId> pending{0}; !pending.empty();) {
-    const NodeId id = preorder.emplace_back(pending.back());
+    const NodeId id = found.preorder.emplace_back(pending.back());
     pending.pop_back();
-    if (is_cell(id)) {
-      cells.push_back(id);
+    if (tree[id].child == 0 || is_cell(id)) {
+      found.cells.push_back(id);
     } else {
       pending.insert(pending.end(), {tree[id].child + 1, tree[id].child});
     }
   }
-  std::vector<Tiles> parts(cells.size());
-  for_fits(summaries, smoothing, cells.size(), workers, [&](std::size_t i, LocalFit& fit) {
+  return found;
+}
+
+// Runs body(index in cells, fit), with the fit made at the cell's centre.
+template <class Body>
+void for_blends(const Summaries& summaries, const CellMixture& mixture, int degree,
+                const std::vector<NodeId>& cells, Workers& workers, const Body& body) {
+  workers.for_blocks(cells.size(), fits_per_task(summaries, cells.size()),
+                     [&](auto begin, auto end, auto) {
+                       BlendedFit fit(summaries, mixture, degree);
+                       for (std::size_t i = begin; i < end; ++i) {
+                         fit.fit(cells[i], summaries.tree().centre(cells[i]));
+                         body(i, fit);
+                       }
+                     });
+}
+
+}  // namespace
+
+Followed studentize_cells(const Rows& rows, Followed followed, const double* weights,
+                          const Summaries& summaries, const CellMixture& mixture,
+                          Workers& workers) {
+  const CellTree& tree = summaries.tree();
+  const std::vector<NodeId> cells =
+      partition(tree, [&](NodeId id) { return BlendedFit::is_tile(tree, mixture, id); }).cells;
+  const RowRuns runs(rows, tree);
+  const bool first = followed.leverage.empty();
+  followed.leverage.resize(rows.count);
+  for_blends(summaries, mixture, BlendedFit::degree_of(mixture), cells, workers,
+             [&](std::size_t cell, BlendedFit& fit) {
+               constexpr std::size_t kRun = 512;
+               std::array<double, kRun> variances;
+               Buffer<double> scratch(scratch_size(summaries.basis()));
+               RowRun run = runs(cells[cell]);
+               for (const std::size_t end = run.end; run.begin < end; run.begin = run.end) {
+                 run.end = std::min(run.begin + kRun, end);
+                 STEADFIT_PICK(take_residuals)(
+                     summaries.basis().view(), run,
+                     {fit.terms(), fit.coefficients().data(), fit.covariance().data()},
+                     scratch.data(), followed.residuals.data(), variances.data());
+                 for (std::size_t i = run.begin; i < run.end; ++i) {
+                   const double leverage = std::clamp(variances[i - run.begin], 0.0, kMostLeverage);
+                   if (first)
+                     followed.leverage[i] =
+                         weights[i] > 0 ? static_cast<float>(std::min(leverage, 1.0)) : 0;
+                   followed.residuals[i] /= std::sqrt(
+                       weights[i] > 0 ? std::max(1 - weights[i] / rows.weight_of(i) * leverage, 0.1)
+                                      : 1 + leverage);
+                 }
+               }
+             });
+  return followed;
+}
+
+TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
+                   const std::vector<double>& noise, double heaviest_tile, Workers& workers) {
+  const CellTree& tree = summaries.tree();
+  const bool fills = tree.axes() <= kMostFilledAxes;
+  // A hole is one cell, however many rows were dropped in it, and is tiled like a gap.
+  const Partition parts = partition(tree, [&](NodeId id) {
+    return (fills && summaries.mass(id) == 0) ||
+           (tree[id].weight <= heaviest_tile && BlendedFit::is_tile(tree, mixture, id));
+  });
+  const std::vector<NodeId>& cells = parts.cells;
+  const int degree = BlendedFit::degree_of(mixture);
+  std::vector<Tiles> of_cell(cells.size());
+  std::vector<double> radii(cells.size()), degrees(cells.size()), weights(cells.size());
+  for_blends(summaries, mixture, degree, cells, workers, [&](std::size_t i, BlendedFit& fit) {
     const NodeId id = cells[i];
-    CellTiler{fit, summaries.basis(), smoothing, noise, id, parts[i]}.tile(
-        box_of(tree, id), {tree.centre(id), tree.centre(id) + tree.axes()}, smoothing.span,
-        tree.axes() <= kMostFilledAxes ? kMostGapSplits : 0);
+    radii[i] = fit.radius();
+    degrees[i] = fit.degree();
+    weights[i] = tree[id].weight;
+    CellTiler{fit, noise[id], of_cell[i]}.tile(box_of(tree, id),
+                                               {tree.centre(id), tree.centre(id) + tree.axes()},
+                                               fills ? kMostGapSplits : 0);
   });
 
   Tiles tiles;
-  std::size_t next_cell = 0;
-  for (const NodeId id : preorder) {
-    if (is_cell(id)) {
-      append(tiles, parts[next_cell++]);
+  std::size_t next = 0;
+  for (const NodeId id : parts.preorder) {
+    if (next < cells.size() && id == cells[next]) {
+      append(tiles, std::exchange(of_cell[next++], {}));
     } else {
       tiles.split_axis.push_back(tree[id].axis);
       tiles.split_at.push_back(split_of(tree, id));
     }
   }
-  return tiles;
+  return {Surface(Basis(tree.axes(), degree), std::move(tiles), workers),
+          static_cast<int>(std::lround(quantile(degrees, 0.5, weights))),
+          quantile(radii, 0.5, weights), quantile(radii, kSparseQuantile, weights)};
 }
 
 }  // namespace steadfit::detail

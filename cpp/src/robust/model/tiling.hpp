@@ -1,16 +1,29 @@
-// The final fit: a local polynomial in every tile of the box.
+// The fit of several features: in every tile of the box, a blend of local polynomials.
 #pragma once
 
 #include <vector>
 
 #include "robust/model/surface.hpp"
-#include "robust/smooth/local_fit.hpp"
+#include "robust/screen/scatter.hpp"
+#include "robust/tune/cell_ladder.hpp"
 
 namespace steadfit::detail {
 
-/// The tiles are the cells of the smoothing's cut, with more of them in the gaps between rows.
-/// `noise` has a value per node of the tree.
-Tiles fit_tiles(const Summaries& summaries, const Smoothing& smoothing,
-                const std::vector<double>& noise, Workers& workers);
+/// Replaces the residuals with those from the blended fit of each row's cell, over the share of the
+/// noise that it leaves them. `weights` are those of the summaries.
+Followed studentize_cells(const Rows& rows, Followed followed, const double* weights,
+                          const Summaries& summaries, const CellMixture& mixture, Workers& workers);
+
+struct TiledFit {
+  Surface surface;
+  int degree;                    ///< of most rows
+  double radius, sparse_radius;  ///< of the window at the median row, and at one of the sparsest
+};
+
+/// The tiles are the cells of the narrowest rung that matters at each place, of at most
+/// `heaviest_tile` weight, with more of them in the gaps between rows. `noise` has a value per
+/// node.
+TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
+                   const std::vector<double>& noise, double heaviest_tile, Workers& workers);
 
 }  // namespace steadfit::detail

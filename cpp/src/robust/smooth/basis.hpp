@@ -74,6 +74,13 @@ struct RowRun {
   const double* origin;
 };
 
+/// The leading `terms` of a basis. `covariance` is row-major, or null.
+struct Polynomial {
+  std::size_t terms;
+  const double* coefficients;
+  const double* covariance;
+};
+
 /// The doubles of scratch that each kernel below needs.
 inline std::size_t scratch_size(const Basis& basis) {
   return 2 * (basis.moments() + basis.axes()) * kMaxLanes;
@@ -83,11 +90,8 @@ STEADFIT_KERNELS(
     void sum_moments(const BasisView& basis, const RowRun& rows, const double* weights,
                      double* scratch, double* moments);
 
-    /// Replaces each row's fit weight with its residual over the standard deviation that the fit
-    /// leaves it: less for a row that pulled on the fit, more for one that it had to predict.
-    /// `whitener` is the inverse of the Gram matrix's Cholesky factor, `stride` doubles a row.
-    void studentize(const BasisView& basis, const RowRun& rows, std::size_t terms,
-                    const double* coefficients, const double* whitener, std::size_t stride,
-                    double* scratch, double* weights_then_residuals);)
+    /// Stores each row's residual and, if the fit has a covariance, the fit's variance there.
+    void take_residuals(const BasisView& basis, const RowRun& rows, const Polynomial& fit,
+                        double* scratch, double* residuals, double* variances);)
 
 }  // namespace steadfit::detail

@@ -35,29 +35,23 @@ void sum_moments(const BasisView& basis, const RowRun& rows, const double* weigh
   for (std::size_t m = 0; m < count; ++m) moments[m] = sum(sums[m]);
 }
 
-void studentize(const BasisView& basis, const RowRun& rows, std::size_t terms,
-                const double* coefficients, const double* whitener, std::size_t stride,
-                double* scratch, double* weights_then_residuals) {
-  const Packs values{scratch}, x = values.from(terms);
+void take_residuals(const BasisView& basis, const RowRun& rows, const Polynomial& fit,
+                    double* scratch, double* residuals, double* variances) {
+  const Packs values{scratch}, x = values.from(fit.terms);
   values.set(0, broadcast(1));
   for (std::size_t i = rows.begin; i < rows.end; i += kLanes) {
-    expand(basis, rows, i, terms, x, values);
-    Pack residual = load_some(rows.y + i, rows.end - i, 0);
-    Pack leverage = broadcast(0);
-    for (std::size_t a = 0; a < terms; ++a) {
-      residual -= values[a] * coefficients[a];
-      Pack whitened = broadcast(0);
-      for (std::size_t b = 0; b <= a; ++b) whitened += values[b] * whitener[a * stride + b];
-      leverage += whitened * whitened;
+    expand(basis, rows, i, fit.terms, x, values);
+    Pack residual = load_some(rows.y + i, rows.end - i, 0), variance = broadcast(0);
+    for (std::size_t a = 0; a < fit.terms; ++a) {
+      residual -= values[a] * fit.coefficients[a];
+      if (fit.covariance == nullptr) continue;
+      const double* row = fit.covariance + a * fit.terms;
+      Pack half = values[a] * (row[a] / 2);
+      for (std::size_t b = 0; b < a; ++b) half += values[b] * row[b];
+      variance += 2 * half * values[a];
     }
-    const Pack weight = load_some(weights_then_residuals + i, rows.end - i, 0);
-    // The pull of one observation, so that a weighted row and its copies agree.
-    const Pack pull =
-        rows.weights != nullptr ? weight / load_some(rows.weights + i, rows.end - i, 1) : weight;
-    const Pack pulled = max(1 - pull * leverage, broadcast(0.1));
-    // Being hard to predict excuses a dropped row only so far, or poison far out would return.
-    const Pack variance = weight > 0 ? pulled : 1 + min(leverage, broadcast(8));
-    store_some(weights_then_residuals + i, rows.end - i, residual / sqrt(variance));
+    store_some(residuals + i, rows.end - i, residual);
+    if (fit.covariance != nullptr) store_some(variances + (i - rows.begin), rows.end - i, variance);
   }
 }
 

@@ -7,7 +7,7 @@ namespace steadfit::detail {
 namespace {
 
 // The least ridge, relative to a term's own moment. It keeps collinear features solvable.
-constexpr double kJitter = 1e-12;
+constexpr double kJitter = 1e-9;
 
 // The kernel's variance along a line, over the squared radius.
 constexpr double kTermSize = 0.2;
@@ -21,6 +21,8 @@ constexpr double kMostVariance = 1.01;
 constexpr double kEdgeVariance = 10;
 constexpr double kWidening = 1.3;
 
+constexpr double kRowsPerTrendTerm = 20;
+
 }  // namespace
 
 LocalFit::LocalFit(const Summaries& summaries, const Smoothing& smoothing)
@@ -29,7 +31,6 @@ LocalFit::LocalFit(const Summaries& summaries, const Smoothing& smoothing)
       smoothing_(smoothing),
       window_(summaries, smoothing.cut),
       terms_(basis_.terms(smoothing.degree)),
-      scratch_(scratch_size(basis_)),
       moments_(basis_.moments()),
       factor_(basis_.terms() * basis_.terms()),
       whitener_(factor_.size()),
@@ -117,8 +118,7 @@ const double* LocalFit::coefficients(int degree) {
   return coefficients_.data();
 }
 
-LocalFit::Misfit LocalFit::misfit(NodeId cell, int degree) {
-  const double* own = summaries_.moments(cell);
+LocalFit::Misfit LocalFit::misfit(const double* own, int degree) {
   const double* labels = own + basis_.powers();
   const double* beta = coefficients(degree);
   const std::size_t count = basis_.terms(degree);
@@ -139,33 +139,50 @@ LocalFit::Misfit LocalFit::misfit(NodeId cell, int degree) {
   return {std::max(squares, 0.0), trace / own[0]};
 }
 
-void LocalFit::studentize(NodeId cell, double* fit_weights) {
-  STEADFIT_PICK(studentize)(basis_.view(), summaries_.run(cell), terms_,
-                            coefficients(smoothing_.degree), whitener_.data(), terms_,
-                            scratch_.data(), fit_weights);
+// In the whitened basis, a fit of lower degree just lacks the later terms.
+void LocalFit::add_blend(const std::array<double, 3>& weights, std::size_t terms,
+                         double* coefficients, double* covariance) const {
+  for (std::size_t c = 0; c < std::min(terms, terms_); ++c) {
+    const double share =
+        weights[2] + (c < basis_.terms(1) ? weights[1] : 0) + (c == 0 ? weights[0] : 0);
+    const double* row = &whitener_[c * terms_];
+    for (std::size_t a = 0; a <= c; ++a) {
+      coefficients[a] += share * row[a] * whitened_[c];
+      for (std::size_t b = 0; b <= c; ++b) covariance[a * terms + b] += share * row[a] * row[b];
+    }
+  }
 }
 
-// The sandwich: inverse Gram, the Gram matrix under squared kernel weights and noise, inverse Gram.
-void LocalFit::covariance(const std::vector<double>& noise, double* out) {
-  window_.sum(moments_.data(), &noise);
-  const std::size_t n = terms_;
-  std::vector<double> inverse(n * n), half(n * n);
-  for (std::size_t c = 0; c < n; ++c) {
-    for (std::size_t a = 0; a <= c; ++a) {
-      for (std::size_t b = 0; b <= c; ++b)
-        inverse[a * n + b] += whitener_[c * n + a] * whitener_[c * n + b];
-    }
+Buffer<double> residuals_from_trend(const Rows& rows, const CellTree& tree,
+                                    const Buffer<double>& weights, Workers& workers,
+                                    int most_degree) {
+  int degree = most_degree;
+  while (degree > 0 && tree[0].weight < kRowsPerTrendTerm * static_cast<double>(Basis::count_terms(
+                                                                rows.axes(), degree)))
+    --degree;
+  const Basis basis(rows.axes(), degree);
+  const Cut cut{std::max(tree[0].weight / 64, static_cast<double>(kRowBlock))};
+  const Summaries summaries(rows, tree, basis, weights.data(), cut, workers);
+  std::vector<double> coefficients(basis.terms());
+  if (summaries.mass(0) > 0) {
+    const Smoothing whole{{2 * tree[0].weight, 0}, {2 * tree[0].weight, 0}, degree, 1e-3};
+    LocalFit fit(summaries, whole);
+    fit.fit(tree.centre(0), whole.span);
+    std::copy_n(fit.coefficients(degree), basis.terms(), coefficients.begin());
   }
-  std::fill(out, out + n * n, 0.0);
-  for (std::size_t a = 0; a < n; ++a) {
-    for (std::size_t c = 0; c < n; ++c) {
-      for (std::size_t b = 0; b < n; ++b)
-        half[a * n + b] += inverse[a * n + c] * gram(moments_.data(), c, b);
-    }
-    for (std::size_t c = 0; c < n; ++c) {
-      for (std::size_t b = 0; b < n; ++b) out[a * n + b] += half[a * n + c] * inverse[c * n + b];
-    }
-  }
+  Buffer<double> residuals(rows.count);
+  const RowRuns runs(rows, tree);
+  workers.for_blocks(rows.count, kRowBlock / rows.axes() + 1,
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       Buffer<double> scratch(scratch_size(basis));
+                       RowRun run = runs(0);
+                       run.begin = begin;
+                       run.end = end;
+                       STEADFIT_PICK(take_residuals)(basis.view(), run,
+                                                     {basis.terms(), coefficients.data(), nullptr},
+                                                     scratch.data(), residuals.data(), nullptr);
+                     });
+  return residuals;
 }
 
 }  // namespace steadfit::detail

@@ -36,14 +36,13 @@ class LocalFit {
     double squares;   ///< the weighted sum of squared residuals
     double leverage;  ///< the rows' mean leverage
   };
-  /// On the rows of the cell at whose centre the fit was made.
-  Misfit misfit(NodeId cell, int degree);
+  /// On the rows that have these moments about the point.
+  Misfit misfit(const double* moments, int degree);
 
-  /// Replaces the fit weights of that cell's rows with their studentized residuals.
-  void studentize(NodeId cell, double* fit_weights);
-
-  /// Stores the covariance of the coefficients, row-major, given each node's noise.
-  void covariance(const std::vector<double>& noise, double* out);
+  /// Adds the fits of each degree, times its weight, to `terms` coefficients and to their
+  /// covariance under unit noise, which is row-major.
+  void add_blend(const std::array<double, 3>& weights, std::size_t terms, double* coefficients,
+                 double* covariance) const;
 
   /// The window's radius, or the data's own if that is less.
   double radius() const { return radius_; }
@@ -63,22 +62,31 @@ class LocalFit {
   CellWindow window_;
   double radius_ = 0, usual_radius_ = 0;
   std::size_t terms_;
-  std::vector<double> scratch_, moments_, factor_, whitener_, whitened_, coefficients_, sizes_;
+  std::vector<double> moments_, factor_, whitener_, whitened_, coefficients_, sizes_;
 };
+
+/// Each row's label, less one polynomial through those that have `weights`: a quadratic if they are
+/// enough and `most_degree` allows it.
+Buffer<double> residuals_from_trend(const Rows& rows, const CellTree& tree,
+                                    const Buffer<double>& weights, Workers& workers,
+                                    int most_degree = 2);
+
+/// The cells that one task of fits takes. Long blocks share more cells, but each must be short
+/// enough to interrupt.
+inline std::size_t fits_per_task(const Summaries& summaries, std::size_t count) {
+  const std::size_t work = summaries.tree()[0].size() * summaries.basis().moments();
+  return std::min(std::clamp<std::size_t>(count / 2, 16, 128), count * 64 * kRowBlock / work + 1);
+}
 
 /// Runs body(index in cells, fit) on all threads.
 template <class Body>
 void for_fits(const Summaries& summaries, const Smoothing& smoothing, std::size_t count,
               Workers& workers, const Body& body) {
-  const std::size_t rows = summaries.tree()[0].size();
-  const std::size_t moments = summaries.basis().moments();
-  // Long blocks share more cells, but each must be short enough to interrupt.
-  const std::size_t block = std::min(std::clamp<std::size_t>(count / 2, 16, 128),
-                                     count * 64 * kRowBlock / (rows * moments) + 1);
-  workers.for_blocks(count, block, [&](std::size_t begin, std::size_t end, std::size_t) {
-    LocalFit fit(summaries, smoothing);
-    for (std::size_t i = begin; i < end; ++i) body(i, fit);
-  });
+  workers.for_blocks(count, fits_per_task(summaries, count),
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       LocalFit fit(summaries, smoothing);
+                       for (std::size_t i = begin; i < end; ++i) body(i, fit);
+                     });
 }
 
 }  // namespace steadfit::detail

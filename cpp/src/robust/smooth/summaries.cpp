@@ -5,43 +5,67 @@
 
 namespace steadfit::detail {
 
-Summaries::Summaries(const Rows& rows, const CellTree& tree, int degree)
-    : rows_(rows), tree_(tree), basis_(rows.axes(), degree) {
-  for (const Buffer<double>& column : rows.x) columns_.push_back(column.data());
-}
-
-void Summaries::update(Workers& workers) {
-  const std::size_t count = basis_.moments();
-  const BasisView basis = basis_.view();
-  moments_.clear();
-  moments_.resize(tree_.size() * count);
-  mass_.resize(tree_.size());
-  std::vector<std::vector<double>> scratch(workers.count(),
-                                           std::vector<double>(scratch_size(basis_)));
-  const std::vector<NodeId> leaves = tree_.cells({});
-  tree_.for_cells(leaves, workers, [&](std::size_t i, std::size_t worker) {
-    STEADFIT_PICK(sum_moments)(basis, run(leaves[i]), rows_.fit_weight.data(),
-                               scratch[worker].data(), &moments_[leaves[i] * count]);
+Summaries::Summaries(const Rows& rows, const CellTree& tree, const Basis& basis,
+                     const double* weights, Cut cut, Workers& workers)
+    : tree_(tree), basis_(basis), cut_(cut), mass_(tree.size()) {
+  const std::size_t count = basis.moments();
+  const std::vector<NodeId> leaves = tree.cells(cut);
+  moments_.resize((*std::max_element(leaves.begin(), leaves.end()) + 1) * count);
+  const RowRuns run(rows, tree);
+  std::vector<Buffer<double>> scratch(workers.count());
+  tree.for_cells(leaves, workers, [&](std::size_t i, std::size_t worker) {
+    scratch[worker].resize(scratch_size(basis));
+    STEADFIT_PICK(sum_moments)(basis.view(), run(leaves[i]), weights, scratch[worker].data(),
+                               &moments_[leaves[i] * count]);
+    mass_[leaves[i]] = moments(leaves[i])[0];
   });
-  for (auto id = static_cast<NodeId>(tree_.size()); id-- > 0;) {
-    if (id % 256 == 0) workers.checkpoint();
-    if (const NodeId child = tree_[id].child; child != 0) {
-      double* sum = &moments_[id * count];
-      double* other = scratch[0].data();
-      std::copy_n(moments(child), count, sum);
-      std::copy_n(moments(child + 1), count, other);
-      basis_.move_origin(sum, tree_.centre(child), tree_.centre(id));
-      basis_.move_origin(other, tree_.centre(child + 1), tree_.centre(id));
-      for (std::size_t m = 0; m < count; ++m) sum[m] += other[m];
-    }
-    mass_[id] = moments(id)[0];
-  }
+  add_up(leaves, workers);
 }
 
-double Summaries::label_spread(NodeId id) const {
-  if (mass(id) == 0) return 0;
-  const double mean = moments(id)[basis_.powers()] / mass(id);
-  return std::sqrt(std::max(moments(id)[basis_.moments() - 1] / mass(id) - mean * mean, 0.0));
+Summaries::Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
+                     const std::vector<double>& factors, Workers& workers)
+    : tree_(other.tree_),
+      basis_(other.basis_),
+      cut_(other.cut_),
+      moments_(other.moments_.size()),
+      mass_(other.mass_.size()) {
+  const std::size_t count = basis_.moments();
+  workers.for_blocks(leaves.size(), 256, [&](std::size_t begin, std::size_t end, std::size_t) {
+    std::vector<NodeId> pending;
+    for (std::size_t i = begin; i < end; ++i) {
+      const double factor = factors[leaves[i]];
+      for (pending.assign(1, leaves[i]); !pending.empty();) {
+        const NodeId id = pending.back();
+        pending.pop_back();
+        for (std::size_t m = 0; m < count; ++m)
+          moments_[id * count + m] = factor * other.moments(id)[m];
+        mass_[id] = moments(id)[0];
+        if (!tree_.is_cell(id, cut_))
+          pending.insert(pending.end(), {tree_[id].child, tree_[id].child + 1});
+      }
+    }
+  });
+  add_up(leaves, workers);
+}
+
+void Summaries::add_up(const std::vector<NodeId>& leaves, Workers& workers) {
+  const std::size_t count = basis_.moments();
+  std::vector<char> known(moments_.size() / count);
+  for (const NodeId id : leaves) known[id] = 1;
+  std::vector<double> other(count);
+  for (auto id = static_cast<NodeId>(known.size()); id-- > 0;) {
+    if (id % 256 == 0) workers.checkpoint();
+    const NodeId child = tree_[id].child;
+    if (child == 0 || child >= known.size() || known[child] == 0) continue;
+    double* sum = &moments_[id * count];
+    std::copy_n(moments(child), count, sum);
+    std::copy_n(moments(child + 1), count, other.data());
+    basis_.move_origin(sum, tree_.centre(child), tree_.centre(id));
+    basis_.move_origin(other.data(), tree_.centre(child + 1), tree_.centre(id));
+    for (std::size_t m = 0; m < count; ++m) sum[m] += other[m];
+    mass_[id] = sum[0];
+    known[id] = 1;
+  }
 }
 
 }  // namespace steadfit::detail

@@ -8,22 +8,42 @@
 
 namespace steadfit::detail {
 
+/// Of the tree as it is now, which must outlive this and not be deepened meanwhile.
 class Summaries {
  public:
-  Summaries(const Rows& rows, const CellTree& tree, int degree);
-
-  /// One pass over the rows, with their fit weights. Call it after the weights or the tree change.
-  void update(Workers& workers);
+  /// One pass over the rows. `weights` has a value per row, and the summaries go down to `cut`.
+  Summaries(const Rows& rows, const CellTree& tree, const Basis& basis, const double* weights,
+            Cut cut, Workers& workers);
+  /// The same rows, with the weight of each of the nodes `leaves`, which are a partition, and of
+  /// those below it, multiplied by its entry in `factors`.
+  Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
+            const std::vector<double>& factors, Workers& workers);
 
   const Basis& basis() const { return basis_; }
   const CellTree& tree() const { return tree_; }
+  Cut cut() const { return cut_; }
   /// About the node's centre.
   const double* moments(NodeId id) const { return &moments_[id * basis_.moments()]; }
-  /// The sum of the node's fit weights.
+  /// The sum of the node's weights.
   double mass(NodeId id) const { return mass_[id]; }
-  /// The standard deviation of its labels under those weights.
-  double label_spread(NodeId id) const;
-  RowRun run(NodeId id) const {
+
+ private:
+  void add_up(const std::vector<NodeId>& leaves, Workers& workers);
+
+  const CellTree& tree_;
+  const Basis& basis_;
+  Cut cut_;
+  Buffer<double> moments_;
+  std::vector<double> mass_;
+};
+
+/// Hands the rows of a cell to the kernels.
+class RowRuns {
+ public:
+  RowRuns(const Rows& rows, const CellTree& tree) : rows_(rows), tree_(tree) {
+    for (const Buffer<double>& column : rows.x) columns_.push_back(column.data());
+  }
+  RowRun operator()(NodeId id) const {
     return {columns_.data(), rows_.y.data(), rows_.weights_from(0),
             tree_[id].begin, tree_[id].end,  tree_.centre(id)};
   }
@@ -31,10 +51,7 @@ class Summaries {
  private:
   const Rows& rows_;
   const CellTree& tree_;
-  Basis basis_;
   std::vector<const double*> columns_;
-  Buffer<double> moments_;
-  std::vector<double> mass_;
 };
 
 }  // namespace steadfit::detail

@@ -113,7 +113,7 @@ void CellWindow::place(const double* point, Span span) {
   }
 }
 
-void CellWindow::sum(double* moments, const std::vector<double>* noise) {
+void CellWindow::sum(double* moments) {
   const CellTree& tree = summaries_.tree();
   const Basis& basis = summaries_.basis();
   const double squared_radius = radius_ * radius_;
@@ -139,8 +139,7 @@ void CellWindow::sum(double* moments, const std::vector<double>* noise) {
       slots_[index] = static_cast<std::uint32_t>(moved_.size() / size);
     }
     used_.push_back(slots_[index] - 1);
-    kernel_.push_back(noise == nullptr ? kernel
-                                       : (kernel * (*noise)[id]) * (kernel * (*noise)[id]));
+    kernel_.push_back(kernel);
   }
   STEADFIT_PICK(weighted_rows)(moved_.data(), size, used_.data(), kernel_.data(), used_.size(),
                                moments);

@@ -32,9 +32,8 @@ class CellWindow {
   /// The radius that the span itself asks for, hole or no hole.
   double asked_radius() const { return asked_radius_; }
 
-  /// The kernel-weighted moments about the point. Given each node's noise, the weights are
-  /// (kernel * noise)^2 instead.
-  void sum(double* moments, const std::vector<double>* noise = nullptr);
+  /// The kernel-weighted moments about the point.
+  void sum(double* moments);
 
  private:
   void gather(double reach);

@@ -17,15 +17,15 @@ constexpr double kBinsPerUnit = 3.0001;
 constexpr double kLeastRelevance = 0.1;
 
 // The variance that bins along an axis explain, beyond what they would by chance.
-double bend(const Rows& rows, std::size_t axis, double centre, const std::vector<double>& residuals,
-            Workers& workers) {
+double bend(const Rows& rows, std::size_t axis, double centre, const Buffer<double>& residuals,
+            const Buffer<double>& kept, Workers& workers) {
   std::array<double, kBins> weights{}, sums{};
   double total = 0, squares = 0;
   for (std::size_t i = 0; i < rows.count; ++i) {
     if (i % kRowBlock == 0) workers.checkpoint();
     const double place = (rows.x[axis][i] - centre) * kBinsPerUnit + 0.5001 * kBins;
     const auto bin = static_cast<std::size_t>(std::clamp(place, 0.0, kBins - 1.0));
-    const double weight = rows.fit_weight[i];
+    const double weight = kept[i];
     weights[bin] += weight;
     sums[bin] += weight * residuals[i];
     total += weight;
@@ -37,7 +37,7 @@ double bend(const Rows& rows, std::size_t axis, double centre, const std::vector
   }
   // Chance explains kBins of the rows' variances, and rarely twice that.
   const double excess = (explained - 2 * kBins * squares / total) / total;
-  return excess > 1e-9 ? excess : 0;
+  return excess > 1e-12 ? excess : 0;
 }
 
 std::vector<double> factors_from(std::vector<double> effects, double power) {
@@ -50,25 +50,12 @@ std::vector<double> factors_from(std::vector<double> effects, double power) {
 
 }  // namespace
 
-std::vector<double> axis_relevance(const Rows& rows, const Summaries& summaries, Workers& workers) {
-  const CellTree& tree = summaries.tree();
-  const Smoothing plane{{2 * tree[0].weight, 0}, {2 * tree[0].weight, 0}, 1, 1e-3};
-  LocalFit fit(summaries, plane);
-  fit.fit(tree.centre(0), plane.span);
-  const double* slopes = fit.coefficients(1);
-  std::vector<double> residuals(rows.count);
-  workers.for_blocks(rows.count, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    for (std::size_t i = begin; i < end; ++i) residuals[i] = rows.y[i] - slopes[0];
-    for (std::size_t k = 0; k < rows.axes(); ++k) {
-      const double centre = tree.centre(0)[k];
-      for (std::size_t i = begin; i < end; ++i)
-        residuals[i] -= slopes[k + 1] * (rows.x[k][i] - centre);
-    }
-  });
-
+std::vector<double> axis_relevance(const Rows& rows, const CellTree& tree,
+                                   const Buffer<double>& weights, Workers& workers) {
+  const Buffer<double> residuals = residuals_from_trend(rows, tree, weights, workers, 1);
   std::vector<double> relevance(rows.axes());
   workers.for_each(rows.axes(), [&](std::size_t k, std::size_t) {
-    relevance[k] = bend(rows, k, tree.centre(0)[k], residuals, workers);
+    relevance[k] = bend(rows, k, tree.centre(0)[k], residuals, weights, workers);
   });
   // A quadratic's bias grows with the cube of the window, and its square with the sixth power.
   return factors_from(relevance, 1.0 / 6);

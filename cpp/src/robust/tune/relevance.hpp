@@ -10,7 +10,8 @@ namespace steadfit::detail {
 /// A factor in (0, 1] for each axis. Shrinking the axes by them makes windows long where the curve
 /// is straight, which is what lets a fit be local in a few of many features. Empty if the data
 /// show no such difference.
-std::vector<double> axis_relevance(const Rows& rows, const Summaries& summaries, Workers& workers);
+std::vector<double> axis_relevance(const Rows& rows, const CellTree& tree,
+                                   const Buffer<double>& weights, Workers& workers);
 
 /// The same for a fit of degree 0, whose bias comes from the slopes.
 std::vector<double> slope_relevance(std::vector<double> slopes);

@@ -3,174 +3,198 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
+#include <utility>
 
-#include "robust/cells/quantile.hpp"
-#include "robust/cells/roughness.hpp"
-#include "robust/cells/row_sums.hpp"
-#include "robust/screen/pilot.hpp"
+#include "robust/tune/noise.hpp"
+#include "robust/tune/tail.hpp"
 
 namespace steadfit::detail {
 namespace {
 
-// A node's noise leans on its parent's as on this many rows of its own.
-constexpr double kParentRows = 60;
+// Where labels come in steps, a row is judged by a noise of at least this many of them.
+constexpr double kStepsInNoise = 0.7;
 
-// In the noise estimate a residual's weight tapers to zero at kOutlierScore, which leaves Gaussian
-// noise this share of its variance.
-constexpr double kTaperedVariance = 0.7118;
-constexpr int kNoiseSteps = 2;
+// Counts and events get their mean: their threshold is at least this many of their usual steps, and
+// more if their own cutoff is above kOrdinaryCutoff.
+constexpr double kStepsToThreshold = 3, kOrdinaryCutoff = 6;
 
-// The density of scattered poison is read between kOutlierScore and kRingEnd. It is taken to be
-// four times as high near the curve, since wrong labels mostly come from the range of the right
-// ones.
-constexpr double kRingEnd = 5.5;
-constexpr double kDustFactor = 4;
-// What clean noise puts there.
-constexpr double kChanceRows = 1;
-constexpr double kChanceShare = 0.001;
-constexpr double kLeastCutoff = 2.3;
+// Past this many thresholds a row's pull falls again, so that poison under the cutoff does little.
+constexpr double kFadingIfThick = 1.3, kFadingIfThin = 1.7;
 
-// Where the curve changes far more than the noise, a residual of this share of its change over two
-// cells may be the polynomial's own error. A sharp peak in clean data would otherwise be dropped.
-constexpr double kMisfitShare = 0.03;
+// Where scattered poison is thin, the cutoff is at least this score, and this many times the slack.
+constexpr double kThinCutoff = 4.4, kThinSlacks = 9;
 
-// Standard errors by which residuals must cluster to call for a finer span.
-constexpr double kClearly = 5;
+// A fit that rests on a few rows knows no more than their median did, so the cutoff is at least
+// this many times a row's leverage; but under thick poison, at most kThickCutoff for that.
+constexpr double kCutoffPerLeverage = 20, kThickCutoff = 4;
 
-// A cell in which the pilot trusted poison must not excuse it by its own inflated variance, so the
-// first estimate is at most this many times the median variance of the cells next to it.
-constexpr double kOddVariance = 6;
-constexpr std::size_t kCellsBeside = 3;
+// Few rows tell the noise badly, so the cutoff grows by this many over their number.
+constexpr double kRowsOfDoubt = 8;
 
-void cap_odd_cells(const std::vector<NodeId>& cells, std::vector<ResidualSums>& sums) {
-  std::vector<NodeId> filled;
-  std::vector<double> variances;
-  for (const NodeId id : cells) {
-    if (sums[id].weight == 0) continue;
-    filled.push_back(id);
-    variances.push_back(sums[id].squares / sums[id].weight);
+// A banned row's score is at least this, however near the bridge over its patch it lies.
+constexpr double kLeastBannedScore = 3.5;
+
+// Fitting and judging alternate until fewer verdicts change and the noise falls by less than this.
+constexpr double kSettledShare = 0.002, kSettledNoise = 0.7;
+constexpr int kMostRounds = 6;
+
+// Poison too near to be dropped shows as more than this share of the rows beyond this score.
+constexpr double kThickTail = 0.04, kTailScore = 3;
+
+// What a row's residual is measured in, before the cutoff is known.
+inline double tolerance(const Followed& rows, double noise, std::size_t i) {
+  return std::max(
+      {noise, kStepsInNoise * rows.resolution_at(i), static_cast<double>(rows.slack[i])});
+}
+
+// The residual beyond which each row is dropped.
+class Limits {
+ public:
+  explicit Limits(const Review& review)
+      : review_(review),
+        thick_(review.rows.is_thick()),
+        least_(review.second_noise * review.cutoff) {}
+
+  double operator()(double noise, std::size_t i) const {
+    const Followed& rows = review_.rows;
+    const double by_leverage = kCutoffPerLeverage * rows.leverage[i];
+    double cutoff =
+        thick_ ? std::min(by_leverage, kThickCutoff) : std::max(by_leverage, kThinCutoff);
+    if (rows.resolution_at(i) > 0)
+      cutoff = std::max(review_.discrete_cutoff, std::min(by_leverage, kFarScore));
+    return std::max({tolerance(rows, noise, i) * std::max(cutoff, review_.cutoff), least_,
+                     thick_ ? 0 : kThinSlacks * rows.slack[i]});
   }
-  std::array<double, 2 * kCellsBeside + 1> near{};
-  for (std::size_t i = 0; filled.size() >= near.size() && i < filled.size(); ++i) {
-    const std::size_t first = std::min(i - std::min(i, kCellsBeside), filled.size() - near.size());
-    std::copy_n(&variances[first], near.size(), near.begin());
-    std::nth_element(near.begin(), near.begin() + kCellsBeside, near.end());
-    sums[filled[i]].squares =
-        sums[filled[i]].weight * std::min(variances[i], kOddVariance * near[kCellsBeside]);
+
+ private:
+  const Review& review_;
+  bool thick_;
+  double least_;
+};
+
+// Adds up what body(row, its noise, sum) puts in a `Sum`, over the rows that are not banned.
+template <class Sum, class Body>
+Sum sum_rows(const Hierarchy& tree, const Review& review, Workers& workers, const Body& body) {
+  const std::size_t block = tree.leaves.size() * 8192 / tree.nodes[0].end + 1;
+  std::vector<Sum> sums((tree.leaves.size() + block - 1) / block);
+  workers.for_blocks(tree.leaves.size(), block,
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       Sum sum{};
+                       for (std::size_t leaf = begin; leaf < end; ++leaf) {
+                         const Hierarchy::Node node = tree.nodes[tree.leaves[leaf]];
+                         const double noise = review.noise[tree.leaves[leaf]];
+                         for (std::size_t i = node.begin; i < node.end; ++i) {
+                           if (review.rows.verdicts[i] != Verdict::banned) body(i, noise, sum);
+                         }
+                       }
+                       sums[begin / block] = std::move(sum);
+                     });
+  for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];
+  return std::move(sums[0]);
+}
+
+struct Tails {
+  Tail plain, discrete;
+
+  void operator+=(const Tails& other) {
+    plain += other.plain;
+    discrete += other.discrete;
   }
+};
+
+Review with_cutoffs(const Rows& data, const Hierarchy& nodes, Review review, Workers& workers) {
+  const Followed& rows = review.rows;
+  const auto tails =
+      sum_rows<Tails>(nodes, review, workers, [&](std::size_t i, double noise, Tails& sums) {
+        (rows.resolution_at(i) > 0 ? sums.discrete : sums.plain)
+            .add(std::abs(rows.residuals[i]), tolerance(rows, noise, i), data.weight_of(i));
+      });
+  review.weight = tails.plain.weight() + tails.discrete.weight();
+  const double doubt = 1 + kRowsOfDoubt / std::max(review.weight, kRowsOfDoubt);
+  review.cutoff = doubt * tails.plain.cutoff(false);
+  review.discrete_cutoff = doubt * tails.discrete.cutoff(true);
+  review.far_share = tails.plain.weight_beyond(kTailScore) / std::max(review.weight, 1e-100);
+  review.second_noise = 0;
+  if (tails.plain.weight_beyond(review.cutoff) + tails.discrete.weight_beyond(review.cutoff) <
+      FarRows::kShare * review.weight / 2)
+    return review;
+  const Limits limits(review);
+  const auto far =
+      sum_rows<FarRows>(nodes, review, workers, [&](std::size_t i, double noise, FarRows& sums) {
+        sums.add(data.y[i], std::abs(rows.residuals[i]), limits(noise, i), data.weight_of(i));
+      });
+  review.second_noise = far.reach_of_second_noise() / review.cutoff;
+  return review;
 }
 
 }  // namespace
 
-Review::Review(Rows& rows, const CellTree& tree, double least_noise)
-    : rows_(rows), tree_(tree), cells_(tree.cells(pilot_cut(tree))), least_noise_(least_noise) {}
-
-ResidualRun Review::run(NodeId id) const {
-  const CellTree::Node& node = tree_[id];
-  return {&rows_.fit_weight[node.begin], rows_.weights_from(node.begin),
-          reinterpret_cast<std::uint8_t*>(&rows_.verdict[node.begin]), node.size()};
+double flagging_score(const Review& review) {
+  return review.trusts_all ? std::numeric_limits<double>::max() : review.cutoff;
 }
 
-void Review::measure(const Summaries& summaries, const Smoothing& smoothing, Workers& workers) {
-  const std::vector<NodeId> cells = tree_.cells(smoothing.cut);
-  for_fits(summaries, smoothing, cells.size(), workers, [&](std::size_t i, LocalFit& fit) {
-    fit.fit_steadily(tree_.centre(cells[i]), smoothing.span);
-    fit.studentize(cells[i], rows_.fit_weight.data());
-  });
-  misfits_.resize(tree_.size());
-  for (const NodeId id : cells_) {
-    misfits_[id] = kMisfitShare * summaries.label_spread(tree_[id].parent);
-  }
-  estimate_noise(true, workers);
-  for (int step = 0; step < kNoiseSteps; ++step) estimate_noise(false, workers);
+double least_noise(const Review& review) {
+  return std::max(kStepsInNoise * review.rows.resolution, review.second_noise);
 }
 
-// The root mean square residual: of the trusted rows, or of all but the banned under a taper.
-void Review::estimate_noise(bool by_verdict, Workers& workers) {
-  std::vector<ResidualSums> sums(tree_.size());
-  tree_.for_cells(cells_, workers, [&](std::size_t cell, std::size_t) {
-    const NodeId id = cells_[cell];
-    sums[id] = STEADFIT_PICK(residual_sums)(
-        run(id), static_cast<std::uint8_t>(by_verdict ? Verdict::trusted : Verdict::dropped),
-        by_verdict ? 0 : 1 / (kOutlierScore * tolerance(id)), kRingEnd / kOutlierScore);
-  });
-  if (by_verdict) cap_odd_cells(cells_, sums);
-  for (auto id = static_cast<NodeId>(tree_.size()); id-- > 1;) {
-    ResidualSums& parent = sums[tree_[id].parent];
-    parent = {parent.weight + sums[id].weight, parent.squares + sums[id].squares,
-              parent.ring + sums[id].ring};
-  }
-  noise_.resize(tree_.size());
-  for (NodeId id = 0; id < tree_.size(); ++id) {
-    const double weight = sums[id].weight;
-    const double variance = weight > 0 ? sums[id].squares / weight : 0;
-    const double own =
-        std::max(std::sqrt(variance / (by_verdict ? 1 : kTaperedVariance)), least_noise_);
-    const double share = weight / (weight + kParentRows);
-    noise_[id] = id == 0 ? own : share * own + (1 - share) * noise_[tree_[id].parent];
-  }
-
-  // Drop a row where scattered poison is a likelier source than the noise's Gaussian.
-  constexpr double kGaussianPeak = 0.4;
-  const double dust = kDustFactor * (sums[0].ring - kChanceRows - kChanceShare * sums[0].weight) /
-                      (2 * (kRingEnd - kOutlierScore));
-  const double odds = dust > 0 ? kGaussianPeak * sums[0].weight / dust : HUGE_VAL;
-  cutoff_ = std::clamp(std::sqrt(2 * std::log(std::max(odds, 1.0))), kLeastCutoff, kOutlierScore);
+Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
+                   std::optional<double> threshold, Workers& workers) {
+  std::vector<double> noises = estimate_noise(data, nodes, earlier.rows, earlier.noise, workers);
+  earlier.noise_ratio = noises[0] / earlier.noise[0];
+  earlier.noise = std::move(noises);
+  Review review = with_cutoffs(data, nodes, std::move(earlier), workers);
+  review.trusts_all = threshold == HUGE_VAL;
+  Followed& rows = review.rows;
+  const Limits limits(review);
+  const double fades_at =
+      rows.is_thick() || review.far_share > kThickTail ? kFadingIfThick : kFadingIfThin;
+  const double steps = kStepsToThreshold * std::max(review.discrete_cutoff / kOrdinaryCutoff, 1.0);
+  review.changed =
+      sum_rows<double>(
+          nodes, review, workers,
+          [&](std::size_t i, double noise, double& sum) {
+            const double unit = tolerance(rows, noise, i), distance = std::abs(rows.residuals[i]);
+            const double huber = threshold
+                                     ? std::max(*threshold, 1e-6 * unit)
+                                     : std::max(kHuberScore * unit, steps * rows.resolution_at(i));
+            const bool far = !review.trusts_all && distance > review.cutoff * unit &&
+                             distance > limits(noise, i);
+            const Verdict verdict = far ? Verdict::dropped : Verdict::trusted;
+            sum += verdict != rows.verdicts[i] ? data.weight_of(i) : 0;
+            rows.verdicts[i] = verdict;
+            const double pull = std::min(huber / distance, 1.0);
+            const double fading = threshold ? 1 : std::min(fades_at * pull, 1.0);
+            review.weights[i] = far ? 0 : data.weight_of(i) * pull * fading * fading;
+          }) /
+      std::max(review.weight, 1e-100);
+  return review;
 }
 
-double Review::typical_noise() const {
-  std::vector<double> noises, weights;
-  for (const NodeId id : cells_) {
-    noises.push_back(noise_[id]);
-    weights.push_back(tree_[id].weight);
-  }
-  return quantile(noises, 0.5, weights);
+bool is_settled(int round, const Review& review) {
+  return round >= kMostRounds ||
+         (review.changed <= kSettledShare && review.noise_ratio > kSettledNoise);
 }
 
-// Two analyses of variance: cells against the whole, and small bins against their cells.
-double Review::unexplained(Workers& workers) const {
-  if (tree_.axes() > kMostBinnedAxes) return 0;
-  std::vector<Roughness::Result> results(cells_.size());
-  std::vector<Roughness> roughness(workers.count());
-  tree_.for_cells(cells_, workers, [&](std::size_t i, std::size_t worker) {
-    results[i] = roughness[worker].measure(rows_, tree_, cells_[i], rows_.fit_weight.data(), 0, 1);
-  });
-  Scatter in_bins, in_cells, about_fit;
-  for (const Roughness::Result& result : results) {
-    in_bins += result.in_bins;
-    in_cells += result.in_cell;
-    about_fit += result.about_centre;
-  }
-  const auto excess = [](const Scatter& fine, const Scatter& coarse) {
-    const double freedom = coarse.freedom - fine.freedom;
-    if (freedom < 1 || fine.freedom < 1) return 0.0;
-    const double between = (coarse.squares - fine.squares) / freedom;
-    const double doubt = std::sqrt(2 / freedom + 2 / fine.freedom);
-    return between > fine.variance() * (1 + kClearly * doubt)
-               ? 1 - fine.variance() / coarse.variance()
-               : 0;
-  };
-  return std::max(excess(in_bins, in_cells), excess(in_cells, about_fit));
-}
-
-void Review::write_scores(std::vector<double>& scores, Workers& workers) const {
-  const double least_banned = std::nextafter(kOutlierScore, HUGE_VAL);
-  tree_.for_cells(cells_, workers, [&](std::size_t cell, std::size_t) {
-    const CellTree::Node& node = tree_[cells_[cell]];
-    const double scale = 1 / tolerance(cells_[cell]);
-    for (std::size_t i = node.begin; i < node.end; ++i) {
-      scores[rows_.source[i]] = std::max(std::abs(rows_.fit_weight[i]) * scale,
-                                         rows_.verdict[i] == Verdict::banned ? least_banned : 0);
+std::vector<double> input_scores(const Rows& data, const Hierarchy& nodes, const Review& review,
+                                 std::size_t size, Workers& workers) {
+  const Followed& rows = review.rows;
+  const Limits limits(review);
+  const double least_dropped = std::nextafter(review.cutoff, HUGE_VAL);
+  const std::array<double, 3> least{0, least_dropped,
+                                    std::max(least_dropped, kLeastBannedScore + 1e-9)};
+  std::vector<double> scores = large_vector(size);
+  nodes.for_leaves(workers, [&](NodeId id) {
+    for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
+      const double score =
+          review.cutoff * std::abs(rows.residuals[i]) / limits(review.noise[id], i);
+      const bool capped = rows.verdicts[i] == Verdict::trusted && !review.trusts_all;
+      scores[data.source[i]] =
+          std::min(std::max(score, least[static_cast<std::size_t>(rows.verdicts[i])]),
+                   capped ? review.cutoff : HUGE_VAL);
     }
   });
-}
-
-void Review::reweight(std::optional<double> threshold, Workers& workers) {
-  tree_.for_cells(cells_, workers, [&](std::size_t cell, std::size_t) {
-    const double noise = tolerance(cells_[cell]);
-    STEADFIT_PICK(renew_verdicts)(run(cells_[cell]), cutoff_ * noise,
-                                  threshold.value_or(kHuberScore * noise));
-  });
+  return scores;
 }
 
 }  // namespace steadfit::detail

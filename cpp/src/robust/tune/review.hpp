@@ -1,59 +1,49 @@
-// Judges each row against a fit: the local noise, the verdicts and the Huber weights.
+// Judges each row against a fit: its verdict, its score and its weight in the next fit.
 #pragma once
 
 #include <optional>
 #include <vector>
 
-#include "robust/cells/row_sums.hpp"
-#include "robust/smooth/local_fit.hpp"
+#include "robust/cells/hierarchy.hpp"
+#include "robust/screen/scatter.hpp"
 
 namespace steadfit::detail {
-
-/// A row further than this many standard deviations from the fit is dropped: 1 in 2000 of
-/// Gaussian noise.
-constexpr double kOutlierScore = 3.5;
 
 /// The automatic Huber threshold, in standard deviations: 95% efficient on Gaussian noise.
 constexpr double kHuberScore = 1.345;
 
-class Review {
- public:
-  /// The tree must hold the pilot's cut. The noise is at least `least_noise`.
-  Review(Rows& rows, const CellTree& tree, double least_noise);
-
-  /// Fits, and estimates the noise. Until reweight(), the rows' fit weights hold their residuals.
-  void measure(const Summaries& summaries, const Smoothing& smoothing, Workers& workers);
-
-  /// The share of the residuals' variance that close neighbours have in common, or 0 if that is
-  /// not clear. Such a share is structure finer than the span. Call it before reweight().
-  double unexplained(Workers& workers) const;
-
-  /// Stores each row's score at its place in the input. Call it before reweight().
-  void write_scores(std::vector<double>& scores, Workers& workers) const;
-
-  /// Renews the verdicts and the fit weights. Without a `threshold`, Huber's follows the noise.
-  void reweight(std::optional<double> threshold, Workers& workers);
-
-  /// The score above which a row is dropped: kOutlierScore, or less amid scattered poison.
-  double cutoff() const { return cutoff_; }
-  /// The standard deviation of the noise in each node of the tree.
-  const std::vector<double>& noise() const { return noise_; }
-  /// Its median over the rows.
-  double typical_noise() const;
-
- private:
-  ResidualRun run(NodeId id) const;
-  /// The unit in which a cell's residuals are judged.
-  double tolerance(NodeId cell) const { return std::max(noise_[cell], misfits_[cell]); }
-  void estimate_noise(bool by_verdict, Workers& workers);
-
-  Rows& rows_;
-  const CellTree& tree_;
-
-  std::vector<NodeId> cells_;
-  double least_noise_;
-  double cutoff_ = kOutlierScore;
-  std::vector<double> noise_, misfits_;
+struct Review {
+  Followed rows;               ///< with the new verdicts
+  Buffer<double> weights;      ///< of each row in the next fit
+  std::vector<double> noise;   ///< in each node
+  double cutoff = 0;           ///< the score above which a row is dropped
+  double discrete_cutoff = 0;  ///< the same, where equal labels are common
+  double second_noise = 0;     ///< the least noise by which a row is dropped, if there are two
+  bool trusts_all = false;     ///< no row is dropped, whatever its score
+  double weight = 0;           ///< of the rows that were judged
+  double far_share = 0;        ///< the share of that weight in the tail
+  double changed = 0;          ///< the share of that weight whose verdict changed
+  double noise_ratio = 1;      ///< the noise over that of the review before
 };
+
+/// The rows of `earlier` hold studentized residuals from a new fit. `threshold` is the user's in
+/// working units: infinite to trust every row, or empty to follow the noise. Banned rows stay
+/// banned.
+Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
+                   std::optional<double> threshold, Workers& workers);
+
+/// Whether fitting and judging have alternated enough.
+bool is_settled(int round, const Review& review);
+
+/// Each row's residual over the noise by which it was judged, at its place among `size` input rows.
+/// Only the scores of rows that are not trusted exceed the cutoff.
+std::vector<double> input_scores(const Rows& data, const Hierarchy& nodes, const Review& review,
+                                 std::size_t size, Workers& workers);
+
+/// The score above which a row is flagged; finite.
+double flagging_score(const Review& review);
+
+/// The least noise by which a new row is judged.
+double least_noise(const Review& review);
 
 }  // namespace steadfit::detail

@@ -1,0 +1,138 @@
+#include "robust/cells/line.hpp"
+
+#include <numeric>
+#include <utility>
+
+#include "robust/cells/copies.hpp"
+#include "robust/cells/sort.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// Enough labels to give their units.
+constexpr std::size_t kScaleLabels = 512;
+
+// Calls size(count) with the number of items that pass keep(i), then put(place, i) for each.
+template <class Keep, class Size, class Put>
+void compact(std::size_t items, Workers& workers, const Keep& keep, const Size& size,
+             const Put& put) {
+  std::vector<std::size_t> starts(items / kRowBlock + 2);
+  workers.for_blocks(items, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    std::size_t kept = 0;
+    for (std::size_t i = begin; i < end; ++i) kept += keep(i) ? 1 : 0;
+    starts[begin / kRowBlock + 1] = kept;
+  });
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  size(starts.back());
+  workers.for_blocks(items, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    for (std::size_t i = begin, place = starts[begin / kRowBlock]; i < end; ++i) {
+      if (keep(i)) put(place++, i);
+    }
+  });
+}
+
+double observation_weight(const Line& line, Workers& workers) {
+  if (line.is_plain()) return 1;
+  SiteTally tally;
+  for (std::size_t site = 0; site < line.sites(); ++site) {
+    if (site % kRowBlock == 0) workers.checkpoint();
+    const std::size_t begin = line.first[site], end = line.first[site + 1];
+    tally.add(line.rows.weight_between(begin, end), line.rows.y[begin] == line.rows.y[end - 1]);
+  }
+  return tally.observation_weight(line.rows);
+}
+
+// The lowest and the highest label of sites all along the line.
+std::vector<double> some_labels(const Line& line) {
+  std::vector<double> labels;
+  for (std::size_t site = 0; site < line.sites(); site += line.sites() / kScaleLabels + 1) {
+    labels.push_back(line.rows.y[line.first[site]]);
+    labels.push_back(line.rows.y[line.first[site + 1] - 1]);
+  }
+  return labels;
+}
+
+}  // namespace
+
+Line make_line(Rows rows, Workers& workers) {
+  Line line{sorted_by_x(std::move(rows), workers), {}};
+  const double* x = line.rows.x[0].data();
+  compact(
+      line.rows.count, workers, [=](std::size_t i) { return i == 0 || x[i] != x[i - 1]; },
+      [&](std::size_t sites) { line.first.resize(sites + 1); },
+      [&](std::size_t site, std::size_t i) { line.first[site] = static_cast<std::uint32_t>(i); });
+  line.first.back() = static_cast<std::uint32_t>(line.rows.count);
+  line.rows.sites = line.sites();
+  divide_weights(line.rows, observation_weight(line, workers));
+  standardize_labels(line.rows, some_labels(line), workers);
+  return line;
+}
+
+void Series::resize(std::size_t size) {
+  for (Buffer<double>* column : {&x, &y, &weight, &squares, &observations}) column->resize(size);
+  site.resize(size);
+}
+
+Series gather_series(const Line& line, const Buffer<double>& weights, Workers& workers) {
+  const Rows& rows = line.rows;
+  Series series;
+  const auto has_weight = [&](std::size_t site) {
+    std::size_t i = line.first[site];
+    while (weights[i] == 0 && i + 1 < line.first[site + 1]) ++i;
+    return weights[i] > 0;
+  };
+  const auto put = [&](std::size_t place, std::size_t site) {
+    std::size_t i = line.first[site];
+    while (weights[i] == 0) ++i;
+    const double origin = rows.y[i];
+    double weight = weights[i], observations = rows.weight_of(i), sum = 0, squares = 0;
+    series.x[place] = rows.x[0][i];
+    while (++i < line.first[site + 1]) {
+      if (weights[i] == 0) continue;
+      weight += weights[i];
+      observations += rows.weight_of(i);
+      sum += weights[i] * (rows.y[i] - origin);
+      squares += weights[i] * (rows.y[i] - origin) * (rows.y[i] - origin);
+    }
+    const double shift = sum == 0 ? 0 : sum / weight;
+    series.y[place] = origin + shift;
+    series.weight[place] = weight;
+    series.squares[place] = std::max(squares - sum * shift, 0.0);
+    // Copies of one label count once, unless there is little else to go by.
+    const bool once = squares == 0 && static_cast<double>(rows.sites) >= kFewSites;
+    series.observations[place] = once ? 1 : std::max(observations, 1.0);
+    series.site[place] = static_cast<std::uint32_t>(site);
+  };
+  compact(line.sites(), workers, has_weight, [&](std::size_t size) { series.resize(size); }, put);
+  return series;
+}
+
+Hierarchy halve_line(const Line& line, double least_rows) {
+  Hierarchy tree{{{0, static_cast<std::uint32_t>(line.rows.count), 0}}, {}};
+  struct Pending {
+    NodeId node;
+    std::size_t begin, end;  // its sites
+  };
+  for (std::vector<Pending> pending{{0, 0, line.sites()}}; !pending.empty();) {
+    const auto [node, begin, end] = pending.back();
+    pending.pop_back();
+    const std::size_t middle = (begin + end) / 2;
+    const auto is_enough = [&](std::size_t from, std::size_t to) {
+      return static_cast<double>(to - from) >= least_rows ||
+             (to > from &&
+              line.rows.weight_between(line.first[from], line.first[to]) > least_rows * (1 - 1e-6));
+    };
+    if (!is_enough(begin, middle) || !is_enough(middle, end)) {
+      tree.leaves.push_back(node);
+      continue;
+    }
+    const auto child = static_cast<NodeId>(tree.nodes.size());
+    tree.nodes.push_back({line.first[begin], line.first[middle], node});
+    tree.nodes.push_back({line.first[middle], line.first[end], node});
+    pending.push_back({child + 1, middle, end});
+    pending.push_back({child, begin, middle});
+  }
+  return tree;
+}
+
+}  // namespace steadfit::detail

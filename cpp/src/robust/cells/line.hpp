@@ -1,0 +1,54 @@
+// The rows of one feature in order, grouped into sites: the rows that share an x.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "robust/cells/hierarchy.hpp"
+#include "robust/cells/rows.hpp"
+
+namespace steadfit::detail {
+
+struct Line {
+  Rows rows;                    ///< by x, then by label
+  Buffer<std::uint32_t> first;  ///< each site's first row, then the number of rows
+
+  std::size_t sites() const { return first.size() - 1; }
+  double x(std::size_t site) const { return rows.x[0][first[site]]; }
+  /// Whether each site is one row of weight 1.
+  bool is_plain() const { return sites() == rows.count && rows.weight.empty(); }
+};
+
+/// Sorts the rows, counts their weights in observations and standardizes their labels.
+Line make_line(Rows rows, Workers& workers);
+
+/// The sites that have weight in a fit, each reduced to its mean label.
+struct Series {
+  Buffer<double> x, y, weight;
+  Buffer<double> squares;       ///< of the labels about that mean
+  Buffer<double> observations;  ///< how many independent labels the site has
+  Buffer<std::uint32_t> site;
+  Buffer<double> precision;  ///< the reciprocal of the noise's variance; empty until that is known
+
+  std::size_t size() const { return x.size(); }
+  void resize(std::size_t size);
+  /// The first place whose x is at least `at`.
+  std::size_t place_of(double at) const {
+    return static_cast<std::size_t>(std::lower_bound(x.begin(), x.end(), at) - x.begin());
+  }
+};
+
+/// The places [begin, end) of a series.
+struct Stretch {
+  std::size_t begin, end;
+
+  std::size_t size() const { return end - begin; }
+};
+
+/// `weights` has a value per row.
+Series gather_series(const Line& line, const Buffer<double>& weights, Workers& workers);
+
+/// Halves the line between sites, down to stretches of at least `least_rows` observations.
+Hierarchy halve_line(const Line& line, double least_rows);
+
+}  // namespace steadfit::detail

@@ -1,0 +1,265 @@
+// The self-tuning fit for several features.
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <optional>
+#include <utility>
+
+#include "robust/cells/copies.hpp"
+#include "robust/cells/roughness.hpp"
+#include "robust/fit.hpp"
+#include "robust/model/tiled_shape.hpp"
+#include "robust/model/tiling.hpp"
+#include "robust/screen/follow_cells.hpp"
+#include "robust/screen/screen_cells.hpp"
+#include "robust/tune/noise.hpp"
+#include "robust/tune/relevance.hpp"
+#include "robust/tune/review.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// Shrunken axes are kept if they lower the error by more than choosing them could by chance.
+constexpr double kRelevanceGain = 0.98;
+
+// The ladder goes on while a rung adds this many nats, and for one rung more.
+constexpr double kLeastGain = 1.5;
+
+// A degree that could pass through every row cannot be cross-validated.
+int highest_degree(const Rows& rows, const CellTree& tree) {
+  for (int degree = 2; degree > 0; --degree) {
+    const std::size_t terms = Basis::count_terms(rows.axes(), degree);
+    if (rows.sites >= terms && tree[0].weight > static_cast<double>(terms) + 0.5) return degree;
+  }
+  return 0;
+}
+
+Bound trusted_range(const Rows& rows, const Review& review) {
+  Bound range{HUGE_VAL, -HUGE_VAL};
+  for (std::size_t i = 0; i < rows.count; ++i) {
+    if (review.weights[i] > 0)
+      range = {std::min(range.low, rows.y[i]), std::max(range.high, rows.y[i])};
+  }
+  return range.low <= range.high ? range : Bound{};
+}
+
+template <class T>
+Buffer<T> gathered(const Buffer<T>& column, const Buffer<std::uint32_t>& places, Workers& workers) {
+  Buffer<T> out(column.size());
+  workers.for_blocks(out.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    for (std::size_t i = begin; i < end; ++i) out[i] = column[places[i]];
+  });
+  return out;
+}
+
+// The rows in one choice of units for the features, what is known of each, and the last fit.
+class CellSmoother {
+ public:
+  CellSmoother(Rows rows, Workers& workers)
+      : rows_(std::move(rows)), tree_(rows_, workers), workers_(workers) {}
+
+  // The same rows and verdicts, with each axis shrunk by its factor.
+  CellSmoother(const CellSmoother& other, const std::vector<double>& factors)
+      : CellSmoother(with_scaled_axes(other.rows_, factors, other.workers_), other.workers_) {
+    review_ = other.review_;
+    deepen(usual_cut(tree_));
+    begin_smoothing(other.basis_->degree());
+  }
+
+  const Rows& rows() const { return rows_; }
+  const Review& review() const { return review_; }
+  const Hierarchy& nodes() const { return nodes_; }
+
+  void measure_units() {
+    count_in_observations(rows_, tree_, workers_);
+    tree_.refine(usual_cut(tree_), workers_);
+    standardize_labels(rows_, typical_labels(rows_, tree_, usual_cut(tree_), workers_), workers_);
+  }
+
+  // Returns the patches.
+  auto screen(const WorkingOptions& options) {
+    Screened screened = screen_cells(rows_, tree_, options.screen, workers_);
+    review_.weights = trusted_weights(rows_, screened, workers_);
+    auto patches = std::move(screened.patches);
+    review_.rows = std::move(screened);
+    begin_smoothing(options.smoothing.degree.value_or(highest_degree(rows_, tree_)));
+    return patches;
+  }
+
+  // Weighs the rungs under the present weights of the rows. With `evenly`, all rows count alike,
+  // however noisy, so that the errors of two choices of units compare.
+  void choose(const SmoothingOptions& options, RungRange range, bool evenly = false) {
+    summaries_.reset();
+    const auto ladder_with = [&](double ridge) {
+      return CellLadder(tree_, *basis_, options, ridge);
+    };
+    summarize(ladder_with(1).smoothing_at(range.at_least + 1).cut, evenly);
+    const double* all = summaries_->moments(0);
+    const double mean = all[basis_->powers()] / all[0];
+    const double variance = all[basis_->moments() - 1] / all[0] - mean * mean;
+    const double noise = review_.noise[0] * review_.noise[0];
+    const CellLadder ladder = ladder_with(std::min(noise / std::max(variance, noise), 1.0));
+    const int last = ladder.last_rung(all[0] / tree_[0].weight);
+    std::vector<RungLosses> rungs;
+    double best = -HUGE_VAL;
+    range.first = std::min(range.first, last);
+    for (int rung = range.first, idle = 0; rung <= last && (rung <= range.at_least || idle < 1);
+         ++rung) {
+      if (ladder.smoothing_at(rung).cut.weight < summaries_->cut().weight)
+        summarize(ladder.smoothing_at(rung + 1).cut, evenly);
+      rungs.push_back(ladder.losses(rung, *summaries_, *scaled_, workers_));
+      const double evidence = ladder.evidence(rungs, *summaries_, workers_);
+      idle = evidence > best + kLeastGain ? 0 : idle + 1;
+      best = std::max(best, evidence);
+    }
+    mixture_ = ladder.mix(range.first, std::move(rungs), *summaries_, workers_);
+    last_rung_ = last;
+  }
+
+  RungRange chosen_range() const {
+    return {std::max(mixture_.rungs[0].number - 1, 0), mixture_.rungs.back().number};
+  }
+
+  // The cross-validated mean squared error.
+  double plain_error(const SmoothingOptions& options) {
+    choose(options, {}, true);
+    return mixture_.error;
+  }
+
+  void take_residuals() {
+    review_.rows = studentize_cells(rows_, std::move(review_.rows), review_.weights.data(),
+                                    *summaries_, mixture_, workers_);
+  }
+  void judge(std::optional<double> threshold) {
+    nodes_ = hierarchy_of(tree_, usual_cut(tree_));
+    review_ = review_rows(rows_, nodes_, std::move(review_), threshold, workers_);
+  }
+
+  // The rung that the residuals call for, if neighbours among them agree.
+  int hidden_rung() const {
+    const double mass = hidden_mass(rows_, tree_, nodes_.leaves, review_.rows.residuals.data(),
+                                    review_.weights.data(), workers_);
+    return mass < HUGE_VAL
+               ? std::min(std::ilogb(1.0001 * tree_[0].weight / std::max(mass, 1.0)), last_rung_)
+               : 0;
+  }
+
+  std::vector<double> axis_factors() const {
+    return axis_relevance(rows_, tree_, review_.weights, workers_);
+  }
+
+  TiledFit tiles(bool limited) const {
+    // A Lipschitz limit in many dimensions is anchored at the tiles, so it needs many.
+    return fit_tiles(*summaries_, mixture_, review_.noise,
+                     limited ? usual_cut(tree_).weight : HUGE_VAL, workers_);
+  }
+
+ private:
+  void begin_smoothing(int degree) {
+    basis_.emplace(rows_.axes(), degree);
+    nodes_ = hierarchy_of(tree_, usual_cut(tree_));
+    review_.noise = estimate_noise(rows_, nodes_, review_.rows, {}, workers_);
+  }
+
+  // What is known of the rows follows them to their new places.
+  void deepen(Cut cut) {
+    if (tree_.holds(cut)) return;
+    rows_.place.resize(rows_.count);
+    std::iota(rows_.place.begin(), rows_.place.end(), 0U);
+    tree_.refine(cut, workers_);
+    const Buffer<std::uint32_t> places = std::exchange(rows_.place, {});
+    const auto move = [&](auto&... columns) {
+      ((columns = gathered(columns, places, workers_)), ...);
+    };
+    Followed& known = review_.rows;
+    move(known.verdicts, known.residuals, known.slack, known.leverage, known.discrete,
+         review_.weights);
+  }
+
+  void summarize(Cut cut, bool evenly) {
+    const Cut usual = usual_cut(tree_);
+    cut = {std::min(cut.weight, usual.weight), 0};
+    const std::size_t known = std::min(review_.noise.size(), tree_.size());
+    deepen(cut);
+    review_.noise.resize(tree_.size());
+    for (auto id = static_cast<NodeId>(known); id < tree_.size(); ++id)
+      review_.noise[id] = review_.noise[tree_[id].parent];
+    scaled_.reset();
+    summaries_.emplace(rows_, tree_, *basis_, review_.weights.data(), cut, workers_);
+    std::vector<double> precision = review_.noise;
+    for (double& value : precision) value = evenly ? 1 : 1 / (value * value);
+    scaled_.emplace(*summaries_, nodes_.leaves, precision, workers_);
+  }
+
+  Rows rows_;
+  CellTree tree_;
+  Workers& workers_;
+  Review review_;
+  Hierarchy nodes_;
+  std::optional<Basis> basis_;
+  std::optional<Summaries> summaries_, scaled_;
+  CellMixture mixture_;
+  int last_rung_ = 0;
+};
+
+}  // namespace
+
+RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
+                    Workers& workers) {
+  auto smoother = std::make_unique<CellSmoother>(std::move(rows), workers);
+  smoother->measure_units();
+  const WorkingOptions options(given, smoother->rows());
+  RobustFit out;
+  out.patches = smoother->screen(options);
+
+  const auto try_axes = [&](const std::vector<double>& factors, const SmoothingOptions& smoothing) {
+    if (factors.empty()) return;
+    auto other = std::make_unique<CellSmoother>(*smoother, factors);
+    const double before = smoother->plain_error(smoothing), after = other->plain_error(smoothing);
+    if (after < kRelevanceGain * before) smoother = std::move(other);
+    smoother->choose(smoothing, smoother->chosen_range());
+  };
+  smoother->choose(options.smoothing, {});
+  for (int round = 1;; ++round) {
+    smoother->take_residuals();
+    if (const int rung = round == 1 ? smoother->hidden_rung() : 0;
+        rung > smoother->chosen_range().at_least + 1) {
+      smoother->choose(options.smoothing, {smoother->chosen_range().first, rung});
+      smoother->take_residuals();
+    }
+    smoother->judge(options.threshold);
+    smoother->choose(options.smoothing, smoother->chosen_range());
+    if (round == 1 && smoother->rows().axes() > 2 && given.bandwidth.empty() && given.degree != 0) {
+      try_axes(smoother->axis_factors(), options.smoothing);
+      continue;
+    }
+    if (is_settled(round, smoother->review())) break;
+  }
+  const Rows& data = smoother->rows();
+  const Review& review = smoother->review();
+  out.frame = data.frame;
+  out.labels = data.labels;
+  out.scores = input_scores(data, smoother->nodes(), review, inputs, workers);
+  out.cutoff = flagging_score(review);
+  out.least_noise = least_noise(review);
+  out.noise = typical_noise(data, smoother->nodes(), review.noise);
+  TiledFit fit = smoother->tiles(!given.lipschitz.empty());
+  out.degree = fit.degree;
+  out.steepness = fit.surface.steepness(workers);
+  out.bandwidth = out.frame.lengths(fit.radius);
+  out.sparse_bandwidth = out.frame.lengths(fit.sparse_radius);
+  out.shape = std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
+                                           working_slopes(out.frame, out.labels, given.lipschitz),
+                                           workers, trusted_range(data, review));
+  if (purpose == Purpose::kernel_estimator) {
+    const SmoothingOptions constant{false, 0, true};
+    smoother->choose(constant, {});
+    if (out.frame.axes() > 2) try_axes(slope_relevance(out.steepness.mean), constant);
+    const TiledFit flat = smoother->tiles(false);
+    out.bandwidth = smoother->rows().frame.lengths(flat.radius);
+    out.sparse_bandwidth = smoother->rows().frame.lengths(flat.sparse_radius);
+  }
+  return out;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,111 @@
+// The self-tuning fit for one feature.
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "robust/cells/quantile.hpp"
+#include "robust/fit.hpp"
+#include "robust/model/limit.hpp"
+#include "robust/model/trend.hpp"
+#include "robust/screen/screen_line.hpp"
+#include "robust/tune/finest.hpp"
+#include "robust/tune/noise.hpp"
+#include "robust/tune/review.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// The noise is estimated on stretches of a quarter of the narrowest radius, within these bounds.
+constexpr double kFewestNoiseRows = 6, kMostNoiseRows = 256;
+
+constexpr std::size_t kKnotsToDescribe = 4096;
+
+// Fills in the degree and the bandwidths that most rows have.
+void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
+  std::vector<double> radii, degrees, weights;
+  for (const FittedStretch& stretch : fit.stretches) {
+    const auto [begin, end] = stretch.sites;
+    const std::size_t stride = stretch.knots.size() / kKnotsToDescribe + 1;
+    for (std::size_t k = 0; k < stretch.knots.size(); k += stride) {
+      const std::size_t i = stretch.knots[k].place;
+      const double sites = stretch.knots[k].sites;
+      const auto whole = static_cast<std::size_t>(std::ceil(sites));
+      const std::size_t low = i - std::min(whole, i - begin), high = std::min(i + whole, end - 1);
+      const double spacing =
+          (series.x[high] - series.x[low]) / std::max(static_cast<double>(high - low), 1.0);
+      radii.push_back(spacing * std::min(sites, static_cast<double>(end - begin)));
+      degrees.push_back(stretch.knots[k].degree);
+      weights.push_back(static_cast<double>(
+          k + stride < stretch.knots.size() ? stretch.knots[k + stride].place - i : end - i));
+    }
+  }
+  out.degree = static_cast<int>(std::lround(quantile(degrees, 0.5, weights)));
+  const auto lengths = [&](double share) {
+    const double radius = quantile(radii, share, weights);
+    return out.frame.lengths(radius > 0 ? radius : 1);
+  };
+  out.bandwidth = lengths(0.5);
+  out.sparse_bandwidth = lengths(0.98);
+}
+
+}  // namespace
+
+RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
+                   Workers& workers) {
+  const Line line = make_line(std::move(rows), workers);
+  const Rows& data = line.rows;
+  const WorkingOptions options(given, data);
+  ScreenedLine screened = screen_line(line, options.screen, workers);
+  RobustFit out;
+  out.frame = data.frame;
+  out.labels = data.labels;
+  out.patches = std::move(screened.rows.patches);
+
+  Review review;
+  review.weights = trusted_weights(data, screened.rows, workers);
+  review.rows = std::move(screened.rows);
+  const double least_sites = finest_structure(screened.trusted, workers);
+  screened.trusted = {};
+  const Hierarchy nodes =
+      halve_line(line, std::clamp(least_sites / 4, kFewestNoiseRows, kMostNoiseRows));
+  review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
+  const LineSmoother smoother(line, std::move(screened.breaks), least_sites, workers);
+  const auto smooth = [&](const LineSmoother& with) {
+    Series series = with.series(nodes, review.weights, review.noise);
+    Smoothed smoothed = with.smooth(series, options.smoothing);
+    return LineFit{std::move(series), std::move(smoothed), 0};
+  };
+  LineFit fit = smooth(smoother);
+  for (int round = 1;; ++round) {
+    fit.series = {};
+    review.rows = smoother.studentized(std::move(review.rows), fit.smoothed, review.weights);
+    review = review_rows(data, nodes, std::move(review), options.threshold, workers);
+    fit = smooth(smoother.narrowed_to(fit.smoothed));
+    if (is_settled(round, review)) break;
+  }
+  fit.noise = typical_noise(data, nodes, review.noise);
+  out.scores = input_scores(data, nodes, review, inputs, workers);
+  out.cutoff = flagging_score(review);
+  out.least_noise = least_noise(review);
+
+  if (given.noise == Noise::correlated) {
+    if (auto trend = find_trend(smoother, fit, std::move(review.rows), options.smoothing, workers))
+      fit = std::move(*trend);
+  }
+  Curve& curve = fit.smoothed.bridged.curve;
+  out.noise = fit.noise;
+  out.steepness = curve.steepness();
+  if (purpose == Purpose::kernel_estimator) {
+    const LineSmoother unbroken(line, {}, least_sites / 4, workers);
+    describe_spans(fit.series,
+                   unbroken.smooth(fit.series, {false, 0, true}, fit.smoothed.persistence), out);
+  } else {
+    describe_spans(fit.series, fit.smoothed, out);
+  }
+  const std::vector<double>& lipschitz = options.screen.lipschitz;
+  out.shape = std::make_unique<Curve>(
+      lipschitz.empty() ? std::move(curve) : limit_curve(curve, lipschitz[0], workers));
+  return out;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,95 @@
+#include "robust/model/curve.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace steadfit::detail {
+namespace {
+
+Knots stored_knots(const State& state) {
+  const std::vector<double>& x = state.array("knots");
+  if (x.size() < 2 || !std::is_sorted(x.begin(), x.end()) || !(x.back() - x[0] < 1e100)) {
+    State::damaged("knots", "is not a rising list");
+  }
+  const bool straight = state.array("knot_slopes").empty();
+  return {x, state.array("knot_values", x.size()),
+          state.array("knot_slopes", straight ? 0 : x.size()), state.array("knot_errors", x.size()),
+          state.positive("knot_noises", x.size())};
+}
+
+}  // namespace
+
+Curve::Curve(Knots knots) : knots_(std::move(knots)) {
+  const std::size_t slices = std::min(4 * knots_.x.size(), knots_.x.size() + 8192);
+  slices_per_unit_ = static_cast<double>(slices) / std::max(knots_.x.back() - knots_.x[0], 1e-200);
+  index_.resize(slices + 2);
+  for (const double x : knots_.x) ++index_[slice_of(x) + 1];
+  std::partial_sum(index_.begin(), index_.end(), index_.begin());
+}
+
+Curve::Curve(const State& state) : Curve(stored_knots(state)) {}
+
+void Curve::save(State& state) const {
+  state.arrays.insert({{"knots", knots_.x},
+                       {"knot_values", knots_.value},
+                       {"knot_slopes", knots_.slope},
+                       {"knot_errors", knots_.error},
+                       {"knot_noises", knots_.noise}});
+}
+
+std::size_t Curve::slice_of(double x) const {
+  const double slice = (x - knots_.x[0]) * slices_per_unit_;
+  return static_cast<std::uint32_t>(std::clamp(slice, 0.0, static_cast<double>(index_.size() - 2)));
+}
+
+std::size_t Curve::piece_of(double x) const {
+  const std::size_t slice = slice_of(x);
+  const double* knots = knots_.x.data();
+  const double* after = std::upper_bound(knots + index_[slice], knots + index_[slice + 1], x);
+  return std::clamp<std::size_t>(static_cast<std::size_t>(after - knots), 1, knots_.x.size() - 1) -
+         1;
+}
+
+void Curve::values(MatrixView points, double* out, Workers& /*workers*/) const {
+  for (std::size_t i = 0; i < points.rows; ++i) {
+    const std::size_t piece = piece_of(points.data[i]);
+    out[i] = value_in(piece, share_of(piece, points.data[i]));
+  }
+}
+
+std::vector<double> Curve::gradient(const double* point, Workers& /*workers*/) const {
+  const std::size_t piece = piece_of(*point);
+  const double length = knots_.x[piece + 1] - knots_.x[piece], t = share_of(piece, *point);
+  const double chord = (knots_.value[piece + 1] - knots_.value[piece]) / std::max(length, 1e-200);
+  if (knots_.slope.empty()) return {chord};
+  if (length == 0) return {knots_.slope[piece]};
+  return {chord + (knots_.slope[piece] - chord) * (1 - t) * (1 - 3 * t) +
+          (knots_.slope[piece + 1] - chord) * t * (3 * t - 2)};
+}
+
+// Past the box, the error doubles within the length of a few pieces and keeps growing.
+Uncertainty Curve::uncertainty(const double* point) const {
+  const double inside = std::clamp(*point, knots_.x[0], knots_.x.back());
+  const std::size_t piece = piece_of(inside);
+  const double t = share_of(piece, inside);
+  Uncertainty spread{between(knots_.error, piece, t), between(knots_.noise, piece, t)};
+  if (*point != inside) {
+    const std::size_t last = knots_.x.size() - 1, few = std::min<std::size_t>(last, 4);
+    const double length = *point < inside ? knots_.x[few] - inside : inside - knots_.x[last - few];
+    if (length > 0) spread.error *= 1 + std::min(std::abs(*point - inside) / length, 1e30);
+  }
+  return spread;
+}
+
+Steepness Curve::steepness() const {
+  Steepness steepness{{0}, {0}};
+  for (const double slope : knots_.slope) {
+    steepness.mean[0] += std::abs(slope) / static_cast<double>(knots_.slope.size());
+    steepness.most[0] = std::max(steepness.most[0], std::abs(slope));
+  }
+  return steepness;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,68 @@
+// The fitted function of one feature: cubic pieces between knots.
+#pragma once
+
+#include <vector>
+
+#include "robust/model/shape.hpp"
+
+namespace steadfit::detail {
+
+/// A column per quantity. The first and last knots are the ends of the box; two at one x are the
+/// sides of a break.
+struct Knots {
+  std::vector<double> x, value;
+  std::vector<double> slope;  ///< empty if the pieces are straight
+  std::vector<double> error, noise;
+};
+
+class Curve : public Shape {
+ public:
+  explicit Curve(Knots knots);
+  /// Throws std::invalid_argument if the state is damaged.
+  explicit Curve(const State& state);
+  void save(State& state) const override;
+  static bool is_in(const State& state) { return state.arrays.count("knots") != 0; }
+
+  void values(MatrixView points, double* out, Workers& workers) const override;
+  std::vector<double> gradient(const double* point, Workers& workers) const override;
+  Uncertainty uncertainty(const double* point) const override;
+
+  const Knots& knots() const { return knots_; }
+  Steepness steepness() const;
+
+  /// The piece that holds `x`, named by its first knot. A break belongs to the piece after it.
+  std::size_t piece_of(double x) const;
+  /// The same, for an `x` that is likely to lie in or just after the piece `guess`.
+  std::size_t piece_of(double x, std::size_t guess) const {
+    if (guess + 2 >= knots_.x.size() || x < knots_.x[guess] || x >= knots_.x[guess + 2]) {
+      return piece_of(x);
+    }
+    return x < knots_.x[guess + 1] ? guess : guess + 1;
+  }
+  /// How far through the piece `x` lies.
+  double share_of(std::size_t piece, double x) const {
+    const double length = knots_.x[piece + 1] - knots_.x[piece];
+    return length > 0 ? (x - knots_.x[piece]) / length : 0;
+  }
+  double value_in(std::size_t piece, double t) const {
+    const double rise = knots_.value[piece + 1] - knots_.value[piece];
+    if (knots_.slope.empty()) return knots_.value[piece] + t * rise;
+    const double length = knots_.x[piece + 1] - knots_.x[piece];
+    const double leaving = knots_.slope[piece] * length - rise;
+    const double arriving = knots_.slope[piece + 1] * length - rise;
+    return knots_.value[piece] + t * (rise + (1 - t) * ((1 - t) * leaving - t * arriving));
+  }
+  static double between(const std::vector<double>& column, std::size_t piece, double t) {
+    return column[piece] + t * (column[piece + 1] - column[piece]);
+  }
+
+ private:
+  std::size_t slice_of(double x) const;
+
+  Knots knots_;
+  /// For equal slices of the box, how many knots lie in earlier ones.
+  std::vector<std::uint32_t> index_;
+  double slices_per_unit_ = 0;
+};
+
+}  // namespace steadfit::detail

@@ -1,0 +1,148 @@
+#include "robust/model/line_smoother.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace steadfit::detail {
+namespace {
+
+// A row that the fit all but passes through keeps this share of its variance.
+constexpr double kLeastVarianceLeft = 0.02;
+
+// However little the fit knows in a hole, a row there is judged by at most 8 times the noise.
+constexpr double kMostDoubt = 64;
+
+// New verdicts may call for a window this many times narrower than the last fit's narrowest.
+constexpr double kNarrowing = 3;
+
+}  // namespace
+
+double Smoothed::narrowest() const {
+  double least = HUGE_VAL;
+  for (const FittedStretch& stretch : stretches) {
+    for (const LineKnot& knot : stretch.knots) least = std::min(least, knot.sites);
+  }
+  return least;
+}
+
+LineSmoother::LineSmoother(const Line& line, std::vector<double> breaks, double least_sites,
+                           Workers& workers)
+    : line_(line), breaks_(std::move(breaks)), least_sites_(least_sites), workers_(workers) {}
+
+LineSmoother LineSmoother::narrowed_to(const Smoothed& fit) const {
+  return {line_, breaks_, std::max(least_sites_, fit.narrowest() / kNarrowing), workers_};
+}
+
+Series LineSmoother::series(const Hierarchy& nodes, const Buffer<double>& weights,
+                            const std::vector<double>& noise) const {
+  Series series = gather_series(line_, weights, workers_);
+  series.precision.resize(series.size());
+  workers_.for_blocks(
+      series.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+        const auto row_of = [&](std::size_t i) { return line_.first[series.site[i]]; };
+        auto leaf = std::partition_point(nodes.leaves.begin(), nodes.leaves.end(), [&](NodeId id) {
+          return nodes.nodes[id].end <= row_of(begin);
+        });
+        for (std::size_t i = begin; i < end; ++leaf) {
+          const double precision = 1 / (noise[*leaf] * noise[*leaf]);
+          for (; i < end && row_of(i) < nodes.nodes[*leaf].end; ++i)
+            series.precision[i] = precision;
+        }
+      });
+  return series;
+}
+
+std::vector<FittedStretch> LineSmoother::stretches_of(const Series& series) const {
+  std::vector<FittedStretch> stretches;
+  std::size_t begin = 0;
+  for (const double at : breaks_) {
+    const std::size_t end = series.place_of(at);
+    if (end == begin || end == series.size()) continue;
+    stretches.push_back({{std::exchange(begin, end), end}, {}, at});
+  }
+  stretches.push_back({{begin, series.size()}, {}, line_.x(line_.sites() - 1)});
+  return stretches;
+}
+
+// Threads share a long stretch, and take short ones whole.
+template <class Body>
+void LineSmoother::for_ladders(const Series& series, const std::vector<FittedStretch>& stretches,
+                               const SmoothingOptions& options, const Body& body) const {
+  const auto run = [&](std::size_t i) {
+    body(i, LineLadder(series, stretches[i].sites, options, least_sites_, workers_));
+  };
+  std::vector<std::size_t> short_ones;
+  for (std::size_t i = 0; i < stretches.size(); ++i) {
+    if (stretches[i].sites.size() > kRowBlock) {
+      run(i);
+    } else {
+      short_ones.push_back(i);
+    }
+  }
+  workers_.for_each(short_ones.size(), [&](std::size_t i, std::size_t) { run(short_ones[i]); });
+}
+
+Smoothed LineSmoother::smooth(const Series& series, const SmoothingOptions& options,
+                              double persistence, const Buffer<double>& loudness) const {
+  std::vector<FittedStretch> stretches = stretches_of(series);
+  for_ladders(series, stretches, options, [&](std::size_t i, const LineLadder& ladder) {
+    stretches[i].knots = ladder.knots(persistence, workers_);
+  });
+  BridgedCurve bridged = bridge(
+      series, stretches, {line_.x(0), persistence, options.unit_bandwidth}, loudness, workers_);
+  return {std::move(stretches), std::move(bridged), persistence};
+}
+
+std::vector<RungResiduals> LineSmoother::ladder_residuals(Series series,
+                                                          const SmoothingOptions& options) const {
+  const std::vector<FittedStretch> stretches = stretches_of(series);
+  if (!options.unit_bandwidth) std::iota(series.x.begin(), series.x.end(), 0.0);
+  std::vector<std::vector<RungResiduals>> parts(stretches.size());
+  for_ladders(series, stretches, options, [&](std::size_t i, const LineLadder& ladder) {
+    for (const Rung rung : ladder.rungs()) {
+      const auto step = static_cast<std::size_t>(2 * std::log2(rung.sites()));
+      parts[i].resize(step + 1, ladder.residuals(rung, workers_));
+    }
+  });
+  std::size_t steps = 0;
+  for (const auto& part : parts) steps = std::max(steps, part.size());
+  std::vector<RungResiduals> sums(steps);
+  for (const auto& part : parts) {
+    for (std::size_t step = 0; step < steps; ++step)
+      sums[step] += part[std::min(step, part.size() - 1)];
+  }
+  return sums;
+}
+
+Followed LineSmoother::studentized(Followed rows, const Smoothed& fit,
+                                   const Buffer<double>& weights) const {
+  const Curve& curve = fit.bridged.curve;
+  const Rows& data = line_.rows;
+  const bool first = rows.leverage.empty();
+  rows.leverage.resize(data.count);
+  workers_.for_blocks(data.count, 8192, [&](std::size_t begin, std::size_t end, std::size_t) {
+    std::size_t piece = 0;
+    for (std::size_t i = begin; i < end; ++i) {
+      piece = curve.piece_of(data.x[0][i], piece);
+      const double t = curve.share_of(piece, data.x[0][i]);
+      const double leverage = Curve::between(fit.bridged.variance, piece, t);
+      if (first)
+        rows.leverage[i] = weights[i] > 0 ? static_cast<float>(std::min(leverage, 1.0)) : 0;
+      double variance = 0;
+      if (weights[i] > 0) {
+        const double pull = data.weight.empty() ? weights[i] : weights[i] / data.weight[i];
+        variance = std::max(1 - pull * leverage, kLeastVarianceLeft);
+      } else {
+        const double doubt = Curve::between(curve.knots().error, piece, t) /
+                             Curve::between(curve.knots().noise, piece, t);
+        variance = 1 + std::min(doubt * doubt, kMostDoubt);
+      }
+      rows.residuals[i] = (data.y[i] - curve.value_in(piece, t)) / std::sqrt(variance);
+    }
+  });
+  return rows;
+}
+
+}  // namespace steadfit::detail

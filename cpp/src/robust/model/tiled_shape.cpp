@@ -1,0 +1,87 @@
+#include "robust/model/tiled_shape.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "robust/model/limit.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// The step of a gradient's central difference, over the narrowest window: near the cube root of
+// the precision, which balances rounding against curvature.
+constexpr double kStep = 1e-5;
+
+// The share of their range by which the surface may leave the trusted labels.
+constexpr double kRoom = 0.15;
+
+Surface stored_surface(const State& state, std::size_t axes, Workers& workers) {
+  Tiles tiles;
+  for_arrays(tiles,
+             [&](const char* name, std::vector<double>& array) { array = state.array(name); });
+  // Format 1 has one degree for the tiles and for the user.
+  const char* degree = state.arrays.count("tile_degree") != 0 ? "tile_degree" : "degree";
+  return {Basis(axes, static_cast<int>(state.count(degree, 0, 2))), std::move(tiles), workers};
+}
+
+}  // namespace
+
+TiledShape::TiledShape(Surface surface, Box box, std::vector<double> lipschitz, Workers& workers,
+                       Bound labels)
+    : surface_(std::move(surface)), box_(std::move(box)), limit_(std::move(lipschitz)) {
+  const double room = kRoom * (labels.high - labels.low);
+  range_ = {labels.low - room, labels.high + room};
+  if (!limit_.empty()) limited_ = limit_surface(surface_, box_, limit_, workers);
+}
+
+TiledShape::TiledShape(const State& state, Box box, Workers& workers)
+    : surface_(stored_surface(state, box.axes(), workers)), box_(std::move(box)) {
+  if (state.arrays.count("tile_range") != 0) {
+    range_ = {state.array("tile_range", 2)[0], state.array("tile_range")[1]};
+    if (range_.low > range_.high) State::damaged("tile_range", "is empty");
+  }
+  if (state.array("limit").empty()) return;
+  limit_ = state.positive("limit", box_.axes());
+  limited_ = load_limited(state, box_, limit_);
+}
+
+void TiledShape::save(State& state) const {
+  state.arrays["tile_degree"] = {static_cast<double>(surface_.basis().degree())};
+  state.arrays["limit"] = limit_;
+  if (std::isfinite(range_.low)) state.arrays["tile_range"] = {range_.low, range_.high};
+  for_arrays(surface_.tiles(), [&](const char* name, const std::vector<double>& array) {
+    state.arrays[name] = array;
+  });
+  if (limited_) limited_->save(state);
+}
+
+void TiledShape::values(MatrixView points, double* out, Workers& workers) const {
+  if (limited_) {
+    const std::vector<double> values = limited_->predict(points, workers);
+    std::copy(values.begin(), values.end(), out);
+  } else {
+    surface_.values(points, out);
+  }
+  for (std::size_t i = 0; i < points.rows; ++i)
+    out[i] = std::clamp(out[i], range_.low, range_.high);
+}
+
+std::vector<double> TiledShape::gradient(const double* point, Workers& workers) const {
+  const std::size_t axes = box_.axes();
+  std::vector<double> ends(2 * axes * axes), heights(2 * axes), slopes(axes);
+  for (std::size_t i = 0; i < ends.size(); ++i) ends[i] = point[i % axes];
+  for (std::size_t k = 0; k < axes; ++k) {
+    const double step = std::max(kStep * surface_.narrowest(), 1e-10 * std::abs(point[k]));
+    const double before = ends[2 * k * axes + k] = std::max(point[k] - step, box_.low[k]);
+    const double after = ends[(2 * k + 1) * axes + k] = std::min(point[k] + step, box_.high[k]);
+    slopes[k] = after - before;
+  }
+  values({ends.data(), 2 * axes, axes}, heights.data(), workers);
+  for (std::size_t k = 0; k < axes; ++k) {
+    if (slopes[k] > 0) slopes[k] = (heights[2 * k + 1] - heights[2 * k]) / slopes[k];
+  }
+  return slopes;
+}
+
+}  // namespace steadfit::detail

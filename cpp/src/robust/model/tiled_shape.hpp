@@ -1,0 +1,37 @@
+// The fitted function of several features: a surface, perhaps under a Lipschitz limit.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "lipschitz/correction.hpp"
+#include "robust/model/shape.hpp"
+#include "robust/model/surface.hpp"
+
+namespace steadfit::detail {
+
+/// Models of format 1 have this shape for one feature too.
+class TiledShape : public Shape {
+ public:
+  /// `lipschitz` has a value per axis, or none for no limit. `labels` is the range of the trusted
+  /// ones: far from any row a polynomial may run away, and is cut off a little beyond that.
+  TiledShape(Surface surface, Box box, std::vector<double> lipschitz, Workers& workers,
+             Bound labels = {});
+  TiledShape(const State& state, Box box, Workers& workers);
+  void save(State& state) const override;
+
+  void values(MatrixView points, double* out, Workers& workers) const override;
+  std::vector<double> gradient(const double* point, Workers& workers) const override;
+  Uncertainty uncertainty(const double* point) const override {
+    return surface_.uncertainty(point);
+  }
+
+ private:
+  Surface surface_;
+  Box box_;
+  Bound range_;
+  std::vector<double> limit_;
+  std::unique_ptr<Correction> limited_;
+};
+
+}  // namespace steadfit::detail

@@ -1,0 +1,207 @@
+#include "robust/screen/areas.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <queue>
+#include <tuple>
+#include <utility>
+
+#include "runtime/pace.hpp"
+#include "runtime/sets.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+using Link = CellGraph::Link;
+
+// In standard deviations of the steps between cells: a step too low to be any part of a cliff, and
+// the least mean step of one.
+constexpr double kLevelSteps = 1.0;
+constexpr double kCliffSteps = 3;
+
+// A cliff is also this many standard deviations of the noise high, and this many standard errors.
+constexpr double kCliffNoises = 2;
+constexpr double kCliffErrors = 6;
+
+// The slope that continues beyond a cliff is less than this share of it.
+constexpr double kContinuedShare = 0.4;
+
+// Rows climb a slope through its middle third. At a cliff, those there exceed what noise explains
+// by at most this share of the rows on the smaller side.
+constexpr double kClimbingShare = 0.12;
+
+// The variance of a cliff's height along its border, over its square, at most.
+constexpr double kUnevenness = 0.35;
+
+// A cell that straddles a cliff overstates the noise, so it counts as at most this times the usual.
+constexpr double kMostNoise = 1.3;
+
+// What the links of a border show, each taken from the lower-numbered area to the other.
+struct Evidence {
+  double links = 0, step = 0, squares = 0, noise = 0, variance = 0;
+  double before = 0, after = 0;  // the steps that continue it on each side
+  double rows = 0, climbing = 0, total = 0;
+  double forced = 0;  // the links that leave the bulk of the labels
+
+  void add(const Evidence& other, bool reversed) {
+    const double sign = reversed ? -1 : 1;
+    links += other.links;
+    step += sign * other.step;
+    squares += other.squares;
+    noise += other.noise;
+    variance += other.variance;
+    before += sign * (reversed ? other.after : other.before);
+    after += sign * (reversed ? other.before : other.after);
+    rows += other.rows;
+    climbing += other.climbing;
+    total += other.total;
+    forced += other.forced;
+  }
+  double height() const { return std::abs(step) / links; }
+  // The rows that noise alone puts in the middle third of a cliff.
+  double expected() const {
+    const double third = std::abs(step) / (3 * noise * std::sqrt(2.0));
+    return total * (std::erfc(third) - std::erfc(2 * third)) / 2;
+  }
+
+  bool is_cliff(double usual_step) const {
+    if (forced > 0) return true;
+    return height() > std::max(kCliffSteps * usual_step, kCliffNoises * noise / links) &&
+           std::abs(step) > kCliffErrors * std::sqrt(variance) &&
+           squares * links < (1 + kUnevenness) * step * step &&
+           std::max(before / step, after / step) < kContinuedShare &&
+           climbing < expected() + kClimbingShare * rows;
+  }
+};
+
+class LinkReader {
+ public:
+  LinkReader(const Rows& rows, const CellTree& tree, const FollowedCells& followed,
+             const Relief& relief)
+      : rows_(rows), tree_(tree), followed_(followed), relief_(relief) {
+    Differences noises;
+    for (const Level& each : relief.levels) noises.add(each.noise);
+    usual_noise_ = std::max(noises.median(), rounding_near(0));
+  }
+
+  double step(const Link& link) const { return level(link.b).mean - level(link.a).mean; }
+
+  Evidence read(const Link& link) const {
+    const Level &a = level(link.a), &b = level(link.b);
+    const double noise = std::min({a.noise, b.noise, kMostNoise * usual_noise_}),
+                 height = std::abs(step(link));
+    Evidence evidence{1,
+                      step(link),
+                      height * height,
+                      noise,
+                      1.57 * noise * noise * (1 / a.weight + 1 / b.weight),
+                      -onward(link.a, link.b),
+                      onward(link.b, link.a)};
+    evidence.forced = relief_.sides[link.a] != relief_.sides[link.b] ? 1 : 0;
+    evidence.total = a.weight + b.weight;
+    std::array<double, 2> ends{};
+    for (const std::uint32_t cell : {link.a, link.b}) {
+      const CellTree::Node& node = tree_[followed_.graph.cells[cell]];
+      for (std::size_t i = node.begin; i < node.end; ++i) {
+        if (followed_.rows.verdicts[i] != Verdict::trusted) continue;
+        const double offset = relief_.heights[i] - (a.mean + b.mean) / 2;
+        (std::abs(offset) < 0.1667 * height ? evidence.climbing : ends[offset > 0 ? 1 : 0]) +=
+            rows_.weight_of(i);
+      }
+    }
+    evidence.rows = std::min(ends[0], ends[1]);
+    return evidence;
+  }
+
+ private:
+  const Level& level(std::uint32_t cell) const { return relief_.levels[cell]; }
+
+  // The step from a cell to the neighbour that lies most nearly straight on, coming from another.
+  double onward(std::uint32_t cell, std::uint32_t from) const {
+    const CellGraph& graph = followed_.graph;
+    const double *here = tree_.centre(graph.cells[cell]), *back = tree_.centre(graph.cells[from]);
+    double straightest = 0.3 * std::sqrt(squared_distance(here, back, tree_.axes())), step = 0;
+    graph.for_neighbors(cell, [&](std::uint32_t other, const Link& link) {
+      const double* next = tree_.centre(graph.cells[other]);
+      double along = 0;
+      for (std::size_t k = 0; k < tree_.axes(); ++k)
+        along += (next[k] - here[k]) * (here[k] - back[k]);
+      if (level(other).weight == 0 || along <= straightest * link.distance * (1 + 1e-6)) return;
+      straightest = along / link.distance;
+      step = level(other).mean - level(cell).mean;
+    });
+    return step;
+  }
+
+  const Rows& rows_;
+  const CellTree& tree_;
+  const FollowedCells& followed_;
+  const Relief& relief_;
+  double usual_noise_;
+};
+
+}  // namespace
+
+std::vector<std::uint32_t> find_areas(const Rows& rows, const CellTree& tree,
+                                      const FollowedCells& followed, const Relief& relief,
+                                      Workers& workers) {
+  const LinkReader reader(rows, tree, followed, relief);
+  std::vector<const Link*> links;
+  Differences steps;
+  for (const Link& link : followed.graph.links) {
+    if (relief.levels[link.a].weight == 0 || relief.levels[link.b].weight == 0) continue;
+    links.push_back(&link);
+    steps.add(reader.step(link));
+  }
+  const double usual_step = std::max(
+      {kDeviationsPerMedian * steps.median(), followed.rows.resolution / 2, rounding_near(0)});
+  DisjointSets sets(relief.levels.size());
+  for (const Link* link : links) {
+    if ((relief.sides[link->a] != 0 || std::abs(reader.step(*link)) < kLevelSteps * usual_step) &&
+        relief.sides[link->a] == relief.sides[link->b]) {
+      sets.join(link->a, link->b);
+    }
+  }
+
+  // borders[a][b] is taken from a to b. The queue may hold borders that have since changed.
+  Pace pace(workers);
+  std::vector<std::map<std::uint32_t, Evidence>> borders(relief.levels.size());
+  for (const Link* link : links) {
+    const std::uint32_t a = sets.find(link->a), b = sets.find(link->b);
+    if (a == b) continue;
+    pace.tick();
+    const Evidence evidence = reader.read(*link);
+    borders[a][b].add(evidence, false);
+    borders[b][a].add(evidence, true);
+  }
+  using Entry = std::tuple<double, std::uint32_t, std::uint32_t>;
+  std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue;
+  for (std::uint32_t a = 0; a < borders.size(); ++a) {
+    for (const auto& [b, evidence] : borders[a]) {
+      if (a < b) queue.emplace(evidence.height(), a, b);
+    }
+  }
+  while (!queue.empty()) {
+    pace.tick();
+    auto [height, small, large] = queue.top();
+    queue.pop();
+    const auto border = borders[small].find(large);
+    if (border == borders[small].end() || border->second.height() != height) continue;
+    if (border->second.is_cliff(usual_step)) continue;
+    if (borders[small].size() > borders[large].size()) std::swap(small, large);
+    for (const auto& [other, evidence] : std::exchange(borders[small], {})) {
+      borders[other].erase(small);
+      if (other == large) continue;
+      borders[other][large].add(evidence, true);
+      Evidence& merged = borders[large][other];
+      merged.add(evidence, false);
+      queue.emplace(merged.height(), large, other);
+    }
+    sets.join(small, large);
+  }
+  return std::move(sets).numbered();
+}
+
+}  // namespace steadfit::detail

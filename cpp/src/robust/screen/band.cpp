@@ -1,0 +1,73 @@
+#include "robust/screen/band.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "robust/cells/row_sums.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// A band starts with this share of the labels, and takes in those within kReach spreads of its
+// mean. An even slope reaches 1.7, so a band stops only at a gap.
+constexpr double kSeedShare = 0.3001;
+constexpr double kReach = 3;
+constexpr int kMostSteps = 8;
+
+// The middle of a Gaussian band holds 0.38 of it, and that of an even slope 0.29.
+constexpr double kHollowShare = 0.1001;
+
+}  // namespace
+
+Band BandSeeder::seed(Labels labels, double lean) {
+  quantiles_.assign(labels.values, labels.weights, labels.count);
+  Band band{quantiles_.lower(0.5 + lean), quantiles_.upper(0.5 + lean)};
+  band.level = band.lower_median / 2 + band.upper_median / 2;
+  distances_.resize(labels.count);
+  for (std::size_t i = 0; i < labels.count; ++i)
+    distances_[i] = std::abs(labels.values[i] - band.level);
+  quantiles_.assign(distances_.data(), labels.weights, labels.count);
+  band.spread = quantiles_.upper(kSeedShare);
+  return band;
+}
+
+Band grow_band(Band band, Labels labels, double least_spread) {
+  const double least = std::max(least_spread, rounding_near(band.level));
+  const auto within = STEADFIT_PICK(window_sums);
+  for (int step = 0; step < kMostSteps; ++step) {
+    // Few labels may be close by chance.
+    const double doubt = band.weight > 0 ? 1 + 2 / std::max(band.weight, 1.0) : 1;
+    const double reach = kReach * std::max(band.spread * doubt, least) * (1 + 1e-7);
+    const ColumnSums sums =
+        within(labels.values, labels.weights, labels.count, band.level, 1 / reach);
+    if (sums.weight == 0 || std::abs(sums.weight - band.weight) < 1e-9 * band.weight) break;
+    const double mean = sums.sum / sums.weight;
+    band.level += reach * mean;
+    band.spread = sums.low < sums.high
+                      ? reach * std::sqrt(std::max(sums.squares / sums.weight - mean * mean, 0.0))
+                      : 0;
+    band.weight = sums.weight;
+  }
+  return band;
+}
+
+Band unless_hollow(const Band& band, Labels labels, double usual_spread) {
+  if (band.spread <= 2 * usual_spread) return band;
+  const auto within = [&](double centre, double reach) {
+    return STEADFIT_PICK(window_sums)(labels.values, labels.weights, labels.count, centre,
+                                      1 / reach);
+  };
+  const double median = band.lower_median / 2 + band.upper_median / 2;
+  if (within(band.level, band.spread / 2).weight > kHollowShare * band.weight ||
+      std::abs(median - band.level) < band.spread / 2)
+    return band;
+  const double reach = 1.5 * band.spread,
+               centre = band.level + (median > band.level ? reach : -reach);
+  const ColumnSums side = within(centre, reach);
+  if (side.weight == 0) return band;
+  const double mean = side.sum / side.weight;
+  return {band.lower_median, band.upper_median, centre + reach * mean,
+          reach * std::sqrt(std::max(side.squares / side.weight - mean * mean, 0.0)), side.weight};
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,66 @@
+#include "robust/screen/discrete.hpp"
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+namespace steadfit::detail {
+namespace {
+
+// The sites in a stretch.
+constexpr std::size_t kRows = 16;
+
+// Equal labels are common where more neighbours than this are equal.
+constexpr double kTiedShare = 0.2;
+
+}  // namespace
+
+// Within a site they are sorted, so each is compared with one half-way round.
+double resolution_of(const Line& line, const Followed& screened) {
+  Differences steps;
+  std::vector<double> labels;
+  std::optional<double> previous;
+  for (std::size_t site = 0; site < line.sites(); ++site) {
+    labels.clear();
+    for (std::size_t i = line.first[site]; i < line.first[site + 1]; ++i) {
+      const double label = line.rows.y[i];
+      if (screened.verdicts[i] == Verdict::trusted) labels.push_back(label);
+    }
+    if (labels.empty()) continue;
+    if (labels[0] == labels.back()) {
+      if (previous) steps.add(labels[0] - *previous);
+    } else {
+      for (std::size_t i = 0; i < labels.size(); ++i)
+        steps.add(labels[i] - labels[(i + labels.size() / 2) % labels.size()]);
+    }
+    previous = labels[0];
+  }
+  return steps.resolution();
+}
+
+// Each stretch is counted together with those beside it.
+Buffer<char> find_discrete(const Line& line, const Followed& screened) {
+  const Rows& rows = line.rows;
+  std::vector<double> ties(line.sites() / kRows + 3), pairs(ties.size());
+  std::optional<double> previous;
+  for (std::size_t site = 0; site < line.sites(); ++site) {
+    for (std::size_t i = line.first[site]; i < line.first[site + 1]; ++i) {
+      if (screened.verdicts[i] != Verdict::trusted) continue;
+      const double copies = line.first[site + 1] - line.first[site] > 1 ? rows.weight_of(i) : 1;
+      ties[site / kRows + 1] += copies - (previous == rows.y[i] ? 0 : std::min(copies, 1.0));
+      pairs[site / kRows + 1] += copies;
+      previous = rows.y[i];
+    }
+  }
+  Buffer<char> discrete(rows.count);
+  for (std::size_t site = 0; site < line.sites(); ++site) {
+    const std::size_t k = site / kRows;
+    const bool common =
+        ties[k] + ties[k + 1] + ties[k + 2] > kTiedShare * (pairs[k] + pairs[k + 1] + pairs[k + 2]);
+    std::fill(&discrete[line.first[site]], discrete.data() + line.first[site + 1],
+              static_cast<char>(common));
+  }
+  return discrete;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,15 @@
+// Faults of a size that the user expects, which need not be enclosed by cliffs.
+#pragma once
+
+#include <vector>
+
+#include "robust/cells/line.hpp"
+
+namespace steadfit::detail {
+
+/// The stretches of at most `largest` weight that lie far from a running median which outvotes
+/// them, and are left or entered within a small part of their length.
+std::vector<Stretch> find_excursions(const Series& series, double resolution, double largest,
+                                     Workers& workers);
+
+}  // namespace steadfit::detail

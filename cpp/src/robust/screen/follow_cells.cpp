@@ -1,0 +1,223 @@
+#include "robust/screen/follow_cells.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "robust/cells/roughness.hpp"
+#include "robust/cells/row_sums.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// A cell has at most N^0.35 rows, so both the cells and their number grow with N, and is not split
+// below the weight at which its halves have no majority to speak of.
+constexpr double kCellPower = 0.35;
+constexpr double kSmallCell = 12.5;
+
+// A cell is split further if close neighbours show less than this share of its variance: then it
+// holds a slope, a peak or a cliff, which one band would blur.
+constexpr double kSmoothShare = 0.2;
+
+// However thick the poison, there are about this many cells.
+constexpr double kFewestCells = 24;
+
+// A band's spread is at least this share of the median one's.
+constexpr double kLeastSpread = 0.8;
+
+// The fit must not judge a row by less than this share of its band's spread.
+constexpr double kSlackSpreads = 0.1;
+
+// Equal labels are common where they are more than this share of the rows.
+constexpr double kTiedShare = 0.06;
+
+// A cell holds this many times the rows that outvote the poison, since a split may halve it.
+constexpr double kCellMargin = 1.3;
+
+// In the order of their rows.
+std::vector<NodeId> split_steep_cells(const Rows& rows, CellTree& tree, Cut cut, Workers& workers) {
+  std::vector<NodeId> open = tree.cells(cut);
+  if (tree.axes() > kMostBinnedAxes) return open;
+  const double smallest = std::max(kSmallCell, tree[0].weight / tree.most_cells());
+  std::vector<NodeId> cells;
+  std::vector<Roughness> roughness(workers.count());
+  while (!open.empty()) {
+    std::vector<char> smooth(open.size());
+    tree.for_cells(open, workers, [&](std::size_t i, std::size_t worker) {
+      const CellTree::Node& node = tree[open[i]];
+      if (node.weight <= smallest || node.radius == 0) return;
+      const Roughness::Result result = roughness[worker].measure(rows, tree, open[i], rows.y.data(),
+                                                                 nullptr, rows.y[node.begin]);
+      smooth[i] =
+          static_cast<char>(result.in_bins.variance() < kSmoothShare * result.in_cell.variance());
+    });
+    std::vector<NodeId> parents;
+    for (std::size_t i = 0; i < open.size(); ++i)
+      (smooth[i] != 0 ? parents : cells).push_back(open[i]);
+    tree.split(parents, workers);
+    open.clear();
+    for (const NodeId id : parents) open.insert(open.end(), {tree[id].child, tree[id].child + 1});
+  }
+  std::sort(cells.begin(), cells.end(),
+            [&](NodeId a, NodeId b) { return tree[a].begin < tree[b].begin; });
+  return cells;
+}
+
+// Of the cells that have one. A cell of equal labels says nothing about the noise.
+double median_spread(std::vector<double>& spreads, std::size_t cells) {
+  spreads.erase(std::remove(spreads.begin(), spreads.end(), 0.0), spreads.end());
+  if (4 * spreads.size() <= cells) return 0;
+  const auto middle = spreads.begin() + static_cast<std::ptrdiff_t>((spreads.size() - 1) / 2);
+  std::nth_element(spreads.begin(), middle, spreads.end());
+  return *middle;
+}
+
+// Each band's spread is at least that of the cells around it.
+FollowedCells find_bands(const Rows& rows, const CellTree& tree, std::vector<NodeId> cells,
+                         double lean, Workers& workers) {
+  FollowedCells out{{}, link_cells(tree, std::move(cells), workers), {}};
+  const CellGraph& graph = out.graph;
+  out.bands.resize(graph.cells.size());
+  std::vector<BandSeeder> seeders(workers.count());
+  tree.for_cells(graph.cells, workers, [&](std::size_t i, std::size_t worker) {
+    const Labels labels = labels_of(rows, tree[graph.cells[i]]);
+    out.bands[i] = grow_band(seeders[worker].seed(labels, lean), labels, 0);
+  });
+  find_resolution(rows, tree, out, workers);
+
+  std::vector<double> spreads;
+  for (const Band& band : out.bands) spreads.push_back(band.spread);
+  const std::vector<double> first = spreads;
+  const double usual = kLeastSpread * median_spread(spreads, spreads.size());
+  std::vector<std::vector<double>> scratch(workers.count());
+  tree.for_cells(graph.cells, workers, [&](std::size_t i, std::size_t worker) {
+    std::vector<double>& around = scratch[worker];
+    around.assign(1, first[i]);
+    graph.for_neighbors(i, [&](std::uint32_t other, auto&) { around.push_back(first[other]); });
+    const CellTree::Node& node = tree[graph.cells[i]];
+    const double least = std::max(
+        {usual, median_spread(around, around.size()), 0.7 * out.rows.resolution_at(node.begin)});
+    Band& band = out.bands[i] =
+        unless_hollow(grow_band(out.bands[i], labels_of(rows, node), least), labels_of(rows, node),
+                      std::max(least, rounding_near(0)));
+    band.spread = std::max({band.spread, least, rounding_near(band.level)});
+  });
+  return out;
+}
+
+// Returns the poison that it found.
+PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, double far_score,
+                        FollowedCells& cells, Workers& workers) {
+  Followed& out = cells.rows;
+  out.verdicts.resize(rows.count);
+  out.residuals.resize(rows.count);
+  out.slack.resize(rows.count);
+  std::vector<PoisonShares> found(cells.bands.size());
+  tree.for_cells(cells.graph.cells, workers, [&](std::size_t cell, std::size_t) {
+    const CellTree::Node& node = tree[cells.graph.cells[cell]];
+    const Band& band = cells.bands[cell];
+    const int cell_side = bulk.side(band.lower_median) == bulk.side(band.upper_median)
+                              ? bulk.side(band.lower_median)
+                              : 0;
+    const auto slack = static_cast<float>(std::min(kSlackSpreads * band.spread, 1e30));
+    for (std::size_t i = node.begin; i < node.end; ++i) {
+      const double label = rows.y[i];
+      const int side = bulk.side(label);
+      const bool cut_off = side != cell_side;
+      bool far = std::abs(label - band.level) > far_score * band.spread;
+      out.residuals[i] = label - band.level;
+      // A cell may straddle a cliff.
+      if (far) {
+        cells.graph.for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link&) {
+          const Band& beside = cells.bands[other];
+          far =
+              far && std::abs(label - beside.level) > 3 * std::min(beside.spread, 3 * band.spread);
+        });
+      }
+      out.verdicts[i] = far || cut_off ? Verdict::dropped : Verdict::trusted;
+      out.slack[i] = cut_off ? 0 : slack;
+      if (cut_off || std::abs(label - band.level) > far_score * band.spread) {
+        (label > band.level ? found[cell].above : found[cell].below) += rows.weight_of(i);
+      }
+    }
+  });
+  PoisonShares all;
+  for (const PoisonShares& some : found) {
+    all.above += some.above / tree[0].weight;
+    all.below += some.below / tree[0].weight;
+  }
+  return all;
+}
+
+}  // namespace
+
+Cut usual_cut(const CellTree& tree) {
+  const double total = tree[0].weight;
+  // The odd factor keeps the cut off the weights that equal rows give to cells.
+  return {1.0001 * std::max({kSmallCell, std::pow(total, kCellPower), total / tree.most_cells()})};
+}
+
+void find_resolution(const Rows& rows, const CellTree& tree, FollowedCells& followed,
+                     Workers& workers) {
+  Followed& out = followed.rows;
+  const CellGraph& graph = followed.graph;
+  std::vector<Differences> steps(workers.count());
+  std::vector<double> ties(graph.cells.size()), weights(graph.cells.size());
+  tree.for_cells(graph.cells, workers, [&](std::size_t cell, std::size_t worker) {
+    const Band& band = followed.bands[cell];
+    const CellTree::Node& node = tree[graph.cells[cell]];
+    for (std::size_t i = node.begin; i < node.end; ++i) {
+      if (!out.verdicts.empty() && out.verdicts[i] != Verdict::trusted) continue;
+      const double step = rows.y[i] - std::clamp(rows.y[i], band.lower_median, band.upper_median);
+      weights[cell] += rows.weight_of(i);
+      if (step == 0) {
+        ties[cell] += rows.weight_of(i);
+      } else {
+        steps[worker].add(step, rows.weight_of(i));
+      }
+    }
+    // The medians themselves are no ties, and nor are the copies of a heavy row.
+    const bool repeats = band.lower_median == band.upper_median && ties[cell] > 2.501;
+    ties[cell] = repeats ? ties[cell] - 1 : 0;
+    steps[worker].add(0, ties[cell]);
+  });
+  for (std::size_t i = 1; i < steps.size(); ++i) steps[0] += steps[i];
+  out.resolution = out.verdicts.empty() ? steps[0].resolution()
+                                        : confirmed(out.resolution, steps[0].resolution());
+  if (out.resolution == 0) return;
+  out.discrete.resize(rows.count);
+  tree.for_cells(graph.cells, workers, [&](std::size_t cell, std::size_t) {
+    double tied = ties[cell], all = weights[cell];
+    graph.for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link&) {
+      tied += ties[other];
+      all += weights[other];
+    });
+    const CellTree::Node& node = tree[graph.cells[cell]];
+    std::fill_n(&out.discrete[node.begin], node.size(), static_cast<char>(tied > kTiedShare * all));
+  });
+}
+
+FollowedCells follow_cells(const Rows& rows, CellTree& tree, Bulk bulk, Workers& workers) {
+  Cut cut = usual_cut(tree);
+  tree.refine(cut, workers);
+  FollowedCells out =
+      find_bands(rows, tree, split_steep_cells(rows, tree, cut, workers), 0, workers);
+  PoisonShares poison = judge_rows(rows, tree, bulk, kFarScore, out, workers);
+  double lean = 0;
+  for (int round = 0; round < 3; ++round) {
+    // Where poison won a cell, it found the honest rows on its other side.
+    const double tilt =
+        std::clamp(2 * (poison.above - poison.below) / std::max(poison.all(), 1e-9), -1.0, 1.0);
+    const PoisonShares likely{poison.all() * (1 + tilt) / 2, poison.all() * (1 - tilt) / 2};
+    const double wanted =
+        std::min(kCellMargin * likely.rows_with_lean(), tree[0].weight / kFewestCells);
+    if (wanted < 1.3 * cut.weight && std::abs(likely.lean() - lean) < 0.05) break;
+    cut.weight = std::max(1.0001 * wanted, cut.weight);
+    lean = likely.lean();
+    out = find_bands(rows, tree, tree.cells(cut), lean, workers);
+    poison = judge_rows(rows, tree, bulk, poison.far_score(), out, workers);
+  }
+  out.rows.poisoned = dropped_share(rows, out.rows, bulk);
+  return out;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,358 @@
+#include "robust/screen/follow_line.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "robust/cells/quantile.hpp"
+#include "robust/screen/running_median.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// A row within this many spreads of the median may be the top of a peak.
+constexpr double kClimbSpreads = 2.2;
+
+// The sites at each end that may continue the trend, and how much faster than before.
+constexpr std::size_t kOutposts = 6;
+constexpr double kOutpostTrends = 2.5;
+
+// The stretch over which the share of poison, and so the window, is taken to be constant.
+constexpr std::size_t kStretchSites = 512;
+
+// A step or residual of this many times the noise is poison's, for a first guess at its share;
+// and a guess below the second number is not worth trying.
+constexpr double kFarStep = 5.5, kLeastGuess = 0.05;
+
+// The fit must not judge a row by less than these shares of its window's spread, of the noise
+// around it, and of the trend's rise out to it.
+constexpr double kSlackSpreads = 0.15, kSlackNoises = 0.4, kOutpostSlack = 0.4;
+
+// Any stretch may have this many far rows without being poisoned.
+constexpr double kChanceRows = 2;
+
+// A window misses some of the poison, so the next is made for this many times what it found.
+constexpr double kFirstMargin = 1.5, kLaterMargin = 1.15;
+
+// A wider window may predict worse by twice the share of poison, up to this.
+constexpr double kMostWorsening = 0.12;
+
+// From this share of poison on, a stretch takes the median window of this many around it, if wider.
+constexpr double kThickShare = 0.25;
+constexpr std::size_t kStretchesAround = 5;
+
+// The votes, with the dropped ones replaced.
+struct Cleaned {
+  Buffer<double> labels;
+  Buffer<char> replaced;
+};
+
+// Follows one stretch after another. Holds scratch memory: use one per thread.
+class Follower {
+ public:
+  Follower(const Line& line, const Votes& votes, Bulk bulk, const char* replaced)
+      : line_(line), votes_(votes), replaced_(replaced), bulk_(bulk), window_(votes) {}
+
+  // Takes the running median over some sites and a margin, with the window that suits the poison.
+  void follow(std::size_t begin, std::size_t end, PoisonShares poison) {
+    poison_ = poison;
+    far_score_ = poison.far_score();
+    const std::size_t wide = window_rows(poison);
+    // Once most poison is replaced, a narrower window does, and follows slopes better.
+    const std::size_t rows = rows_ =
+        replaced_ != nullptr ? std::max(wide / 2 | 1U, std::min<std::size_t>(wide, 7)) : wide;
+    if (replaced_ != nullptr) poison_ = {};
+    noise_rows_ = std::max(static_cast<std::size_t>(poison.rows_for_noise()), rows);
+    begin_ = begin - std::min(begin, noise_rows_);
+    neighbours_.resize(std::min(end + noise_rows_, line_.sites()) - begin_);
+    noise_site_ = line_.sites();
+    for (std::size_t i = 0; i < neighbours_.size(); ++i) {
+      const auto [first, last] = votes_.around(begin_ + i, rows);
+      if (last - first == 5) {
+        neighbours_[i] = middle_of_five(votes_[first], votes_[first + 1], votes_[first + 2],
+                                        votes_[first + 3], votes_[first + 4]);
+      } else {
+        window_.move_to(first, last);
+        neighbours_[i] = window_.summary(poison_);
+      }
+    }
+  }
+
+  std::size_t window_rows(PoisonShares poison) const {
+    const double most = std::max(static_cast<double>(votes_.size()) / 4, 5.0);
+    const auto rows = static_cast<std::size_t>(std::min(poison.rows_with_lean(), most));
+    return rows + 1 - rows % 2;
+  }
+
+  void tally(std::size_t begin, std::size_t end, Differences& residuals, Differences& steps) const {
+    for (std::size_t site = begin; site < end; ++site) {
+      for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
+        residuals.add(votes_[i] - at(site).level_for(votes_[i]));
+        steps.add(step_at(site, i));
+      }
+    }
+  }
+
+  // Thick poison looks like noise to a narrow window, but still makes many far steps: a share p of
+  // it makes 2p(1 - p) of them.
+  PoisonShares guess(std::size_t begin, std::size_t end, double noise) const {
+    const std::size_t first = votes_.first(begin), size = votes_.first(end) - first;
+    double far = 0, above = 0, below = 0;
+    for (std::size_t site = begin; site < end; ++site) {
+      for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
+        far += std::abs(step_at(site, i)) > kFarStep * noise ? 1 : 0;
+        above += votes_[i] - at(site).median > kFarStep * noise ? 1 : 0;
+        below += at(site).median - votes_[i] > kFarStep * noise ? 1 : 0;
+      }
+    }
+    const double share =
+        (1 - std::sqrt(std::max(1 - 2 * far / static_cast<double>(size), 0.0))) / 2;
+    // Where poison wins a window, the honest rows seem to lie on its other side.
+    const double tilt = std::clamp(3 * (above - below) / std::max(above + below, 1.0), -1.0, 1.0);
+    return {share * (1 + tilt) / 2, share * (1 - tilt) / 2};
+  }
+
+  // The absolute error of predicting each vote from its neighbours.
+  double error(std::size_t begin, std::size_t end) const {
+    double sum = 0;
+    for (std::size_t site = begin; site < end; ++site) {
+      for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
+        sum += std::abs(votes_[i] - at(site).level_for(votes_[i]));
+      }
+    }
+    return sum;
+  }
+
+  // `noise` is that of the whole line. Returns the poison that it found.
+  PoisonShares judge(std::size_t begin, std::size_t end, double noise, Followed& out) {
+    const Rows& rows = line_.rows;
+    double above = 0, below = 0, gross = 0, total = 0;
+    for (std::size_t site = begin; site < end; ++site) {
+      const Neighbours& near = at(site);
+      const double least = std::max(noise, rounding_near(near.median));
+      for (std::size_t i = line_.first[site]; i < line_.first[site + 1]; ++i) {
+        const double label = rows.y[i], spread = near.spread_for(label);
+        const double distance = std::abs(label - near.median);
+        const double local = 2 * distance > kFarScore * least ? noise_around(site) : 0;
+        const int side = bulk_.side(label);
+        const bool cut_off =
+            side != 0 && side != bulk_.side(side > 0 ? near.lower_median : near.upper_median);
+        const bool far = cut_off || (distance > far_score_ * std::max(least, local) &&
+                                     distance > climb(site, label, spread));
+        out.verdicts[i] = far ? Verdict::dropped : Verdict::trusted;
+        out.residuals[i] = label - near.level_for(label);
+        out.slack[i] = static_cast<float>(
+            cut_off ? 0 : std::min(std::max(kSlackSpreads * spread, kSlackNoises * local), 1e30));
+        total += rows.weight_of(i);
+        if (cut_off) gross += rows.weight_of(i);
+        if (far) (label > near.median ? above : below) += rows.weight_of(i);
+      }
+    }
+    const double share = std::max(1 - kChanceRows / std::max(above + below, 1e-9), 0.0) / total;
+    return {above * share, below * share, gross / std::max(above + below, 1e-9)};
+  }
+
+  // Stores the votes, with the median in place of those beyond the trusted labels of their site.
+  void clean(std::size_t begin, std::size_t end, const Followed& out, Cleaned& cleaned) const {
+    for (std::size_t site = begin; site < end; ++site) {
+      double low = HUGE_VAL, high = -HUGE_VAL;
+      for (std::size_t i = line_.first[site]; i < line_.first[site + 1]; ++i) {
+        if (out.verdicts[i] != Verdict::trusted) continue;
+        low = std::min(low, line_.rows.y[i]);
+        high = line_.rows.y[i];
+      }
+      for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
+        const bool replaced = votes_[i] < low || votes_[i] > high;
+        cleaned.replaced[i] = static_cast<char>(replaced);
+        cleaned.labels[i] = replaced ? at(site).median : votes_[i];
+      }
+    }
+  }
+
+ private:
+  // From the vote before. Those of a site are sorted, so there it is from one half-way round.
+  double step_at(std::size_t site, std::size_t i) const {
+    const std::size_t first = votes_.first(site), size = votes_.first(site + 1) - first;
+    if (votes_[first] == votes_[first + size - 1])
+      return votes_[i] - votes_[first - (first > 0 ? 1 : 0)];
+    return votes_[i] - votes_[first + (i - first + size / 2) % size];
+  }
+
+  // How far from the median a slope or a peak could take a row. Near an end the window lies to one
+  // side, and the next row inwards shows whether the labels climb.
+  double climb(std::size_t site, double label, double spread) const {
+    const auto [first, last] = votes_.around(site, rows_);
+    const std::size_t own_first = votes_.first(site), own_last = votes_.first(site + 1);
+    const auto before = static_cast<double>(own_first - first),
+               after = static_cast<double>(last - own_last);
+    if ((first > 0 && last < votes_.size()) || before == after) return kClimbSpreads * spread;
+    const std::size_t inner = before < after ? site + 1 : site - 1;
+    const double lean =
+        std::min(before, after) > 1
+            ? 0
+            : votes_[(votes_.first(inner) + votes_.first(inner + 1)) / 2] - at(site).median;
+    const double lopsided = std::abs(after - before) / (after + before);
+    return kClimbSpreads * (1 + lopsided) *
+           (spread + std::max(label > at(site).median ? lean : -lean, 0.0));
+  }
+
+  const Neighbours& at(std::size_t site) const { return neighbours_[site - begin_]; }
+
+  double noise_around(std::size_t site) {
+    if (site >= noise_site_ && site <= noise_site_ + noise_rows_ / 16) return noise_;
+    noise_site_ = site;
+    const auto [first, last] = votes_.around(site, noise_rows_);
+    while (votes_.first(site) > first) --site;
+    sizes_.clear();
+    for (std::size_t i = first; i < last; ++i) {
+      if (i == votes_.first(site + 1)) ++site;
+      if (site < begin_ || site >= begin_ + neighbours_.size()) continue;
+      if (replaced_ != nullptr && replaced_[i] != 0) continue;
+      sizes_.push_back(std::abs(votes_[i] - at(site).level_for(votes_[i])));
+    }
+    if (sizes_.empty()) return noise_ = 0;
+    quantiles_.assign(sizes_.data(), nullptr, sizes_.size());
+    return noise_ = kDeviationsPerMedian * quantiles_.lower(poison_.honest_median());
+  }
+
+  const Line& line_;
+  const Votes& votes_;
+  const char* replaced_;
+  Bulk bulk_;
+  SortedWindow window_;
+  PoisonShares poison_;
+  std::size_t rows_ = 0, begin_ = 0, noise_rows_ = 0, noise_site_ = 0;
+  double noise_ = 0, far_score_ = 0;
+  std::vector<Neighbours> neighbours_;
+  std::vector<double> sizes_;
+  Quantiles quantiles_;
+};
+
+// Widens the window while it finds more poison than it can outvote, and predicts no worse for it.
+PoisonShares follow_stretch(Follower& follower, std::size_t begin, std::size_t end, double noise,
+                            Followed& out, Cleaned& cleaned) {
+  PoisonShares assumed;
+  follower.follow(begin, end, assumed);
+  const PoisonShares thick = follower.guess(begin, end, noise);
+  const double least_error = follower.error(begin, end);
+  for (int round = 0;; ++round) {
+    const PoisonShares found = follower.judge(begin, end, noise, out);
+    follower.clean(begin, end, out, cleaned);
+    const double margin = round == 0 ? kFirstMargin : kLaterMargin;
+    PoisonShares wanted{margin * found.above, margin * found.below};
+    if (round == 0 && thick.all() > std::max(wanted.all(), kLeastGuess)) wanted = thick;
+    wanted.gross = found.gross;
+    for (;; wanted = {(wanted.above + assumed.above) / 2, (wanted.below + assumed.below) / 2,
+                      wanted.gross}) {
+      const double change = static_cast<double>(follower.window_rows(wanted)) /
+                            static_cast<double>(follower.window_rows(assumed));
+      if ((change < 1.2 && (change > 0.6 || round > 1)) || round == 6) return assumed;
+      follower.follow(begin, end, wanted);
+      const double error = follower.error(begin, end);
+      if (change < 1 || error <= (1 + std::min(2 * wanted.all(), kMostWorsening)) * least_error)
+        break;
+    }
+    assumed = wanted;
+  }
+}
+
+// The rows at an end of a heavy-tailed feature lie far from their window. They are not far from the
+// curve if they continue the trend of the whole line.
+void keep_outposts(const Line& line, const Votes& votes, Followed& out) {
+  const std::size_t sites = line.sites();
+  if (sites < 2 * kOutposts) return;
+  const auto level = [&](std::size_t begin, std::size_t end) {
+    return quantile({votes.from(votes.first(begin)), votes.from(votes.first(end))}, 0.5);
+  };
+  for (const bool last : {false, true}) {
+    const auto site = [&](std::size_t inwards) { return last ? sites - 1 - inwards : inwards; };
+    const auto level_at = [&](std::size_t inwards, std::size_t reach) {
+      return level(site(inwards) - reach, site(inwards) + reach + 1);
+    };
+    const std::size_t base = std::min(kOutposts, sites / 4),
+                      reach = std::min<std::size_t>(sites / 4, 50);
+    const double from = level_at(base, std::min<std::size_t>(base, 2)), x = line.x(site(base));
+    const double slope =
+        (from - level_at(sites * 2 / 3, reach)) / (x - line.x(site(sites * 2 / 3)));
+    for (std::size_t inwards = 0; inwards < base; ++inwards) {
+      const double rise = slope * (line.x(site(inwards)) - x);
+      for (std::size_t i = line.first[site(inwards)]; i < line.first[site(inwards) + 1]; ++i) {
+        const double share = (line.rows.y[i] - from) / rise;
+        if (!(share > 0 && share < kOutpostTrends)) continue;
+        out.verdicts[i] = Verdict::trusted;
+        out.slack[i] = std::max(out.slack[i],
+                                static_cast<float>(std::min(std::abs(rise) * kOutpostSlack, 1e30)));
+      }
+    }
+  }
+}
+
+}  // namespace
+
+Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
+  const Votes votes(line, workers);
+  const std::size_t stretches = std::max<std::size_t>(line.sites() / kStretchSites, 1);
+  const auto for_stretches = [&](const Votes& some, const char* replaced, const auto& body) {
+    workers.for_blocks(stretches, 4, [&](std::size_t first, std::size_t last, std::size_t worker) {
+      Follower follower(line, some, bulk, replaced);
+      for (std::size_t i = first; i < last; ++i) {
+        body(follower, i, i * line.sites() / stretches, (i + 1) * line.sites() / stretches, worker);
+      }
+    });
+  };
+
+  std::vector<Differences> residuals(workers.count()), steps(workers.count());
+  for_stretches(votes, nullptr, [&](Follower& follower, auto, auto begin, auto end, auto worker) {
+    follower.follow(begin, end, {});
+    follower.tally(begin, end, residuals[worker], steps[worker]);
+  });
+  for (std::size_t worker = 1; worker < workers.count(); ++worker) {
+    residuals[0] += residuals[worker];
+    steps[0] += steps[worker];
+  }
+
+  const std::size_t count = line.rows.count;
+  Followed out{Buffer<Verdict>(count),
+               Buffer<double>(count),
+               Buffer<float>(count),
+               {},
+               steps[0].resolution()};
+  // Exact data have no residuals but their poison's, and then the spread is all that counts.
+  const double noise = std::min(kDeviationsPerMedian * residuals[0].usual(),
+                                kDeviationsPerMedian / std::sqrt(2.0) * steps[0].usual());
+  Cleaned cleaned{Buffer<double>(votes.size()), Buffer<char>(votes.size())};
+  std::vector<PoisonShares> poison(stretches);
+  for_stretches(votes, nullptr, [&](Follower& follower, auto i, auto begin, auto end, auto) {
+    poison[i] = follow_stretch(follower, begin, end, noise, out, cleaned);
+  });
+  // A stretch in which poison came near to half learns its side and share from those around it.
+  const std::vector<PoisonShares> own = poison;
+  for_stretches(votes, nullptr, [&](Follower& follower, auto i, auto begin, auto end, auto) {
+    const std::size_t first = std::min(i - std::min(i, kStretchesAround / 2),
+                                       stretches - std::min(stretches, kStretchesAround));
+    std::vector<PoisonShares> around(&own[first],
+                                     own.data() + std::min(first + kStretchesAround, stretches));
+    if (std::all_of(around.begin(), around.end(),
+                    [](auto some) { return some.all() < kThickShare; }))
+      return;
+    std::sort(around.begin(), around.end(),
+              [](auto a, auto b) { return a.rows_with_lean() < b.rows_with_lean(); });
+    const PoisonShares usual = around[around.size() / 2];
+    if (usual.all() < kThickShare || follower.window_rows(usual) <= follower.window_rows(own[i]))
+      return;
+    follower.follow(begin, end, poison[i] = usual);
+    follower.judge(begin, end, noise, out);
+    follower.clean(begin, end, out, cleaned);
+  });
+  // Where poison came thick by chance it excused itself, but what is left of it now stands alone.
+  for_stretches({votes, cleaned.labels.data()}, cleaned.replaced.data(),
+                [&](Follower& follower, auto i, auto begin, auto end, auto) {
+                  if (poison[i].all() == 0) return;
+                  follower.follow(begin, end, poison[i]);
+                  follower.judge(begin, end, noise, out);
+                });
+  keep_outposts(line, votes, out);
+  out.poisoned = dropped_share(line.rows, out, bulk);
+  return out;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,145 @@
+// The parts of a running median along a line: its votes, and a sorted window of them.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "robust/cells/line.hpp"
+#include "robust/screen/scatter.hpp"
+
+namespace steadfit::detail {
+
+/// A site of many rows, or a heavy row, votes with at most this many of its quantiles.
+constexpr double kMostVotes = 31;
+/// Copies of one label are weaker evidence than labels that differ and agree.
+constexpr double kCopiesPerVote = 8;
+
+/// The labels that medians are taken of, in the order of their sites.
+class Votes {
+ public:
+  Votes(const Line& line, Workers& workers) : labels_(line.rows.y.data()), size_(line.rows.count) {
+    if (line.is_plain()) return;
+    first_.push_back(0);
+    for (std::size_t site = 0; site < line.sites(); ++site) {
+      if (site % kRowBlock == 0) workers.checkpoint();
+      add_site(line.rows, line.first[site], line.first[site + 1]);
+      first_.push_back(static_cast<std::uint32_t>(owned_.size()));
+    }
+    labels_ = owned_.data();
+    size_ = owned_.size();
+  }
+
+  /// The same votes with other labels.
+  Votes(const Votes& other, const double* labels)
+      : first_(other.first_), labels_(labels), size_(other.size_) {}
+
+  double operator[](std::size_t i) const { return labels_[i]; }
+  const double* from(std::size_t i) const { return labels_ + i; }
+  std::size_t size() const { return size_; }
+  std::size_t first(std::size_t site) const { return first_.empty() ? site : first_[site]; }
+
+  /// The whole sites around one that hold at least `rows` votes, as a range of votes.
+  std::pair<std::size_t, std::size_t> around(std::size_t site, std::size_t rows) const {
+    const std::size_t twice_centre = first(site) + first(site + 1);
+    rows = std::min(rows + (rows + twice_centre) % 2, size_);
+    const std::size_t begin =
+        std::min((twice_centre - std::min(rows, twice_centre)) / 2, size_ - rows);
+    if (first_.empty()) return {begin, begin + rows};
+    std::size_t low = site, high = site + 1;
+    while (first_[low] > begin) --low;
+    while (first_[high] < begin + rows) ++high;
+    return {first_[low], first_[high]};
+  }
+
+ private:
+  void add_site(const Rows& rows, std::size_t begin, std::size_t end) {
+    double total = 0;
+    for (std::size_t i = begin; i < end; ++i) total += rows.weight_of(i);
+    const bool one_label = rows.y[begin] == rows.y[end - 1];
+    const double wanted = one_label ? 1.001 + total / kCopiesPerVote : std::max(total + 0.501, 2.0);
+    const double votes = std::min(std::floor(wanted), kMostVotes);
+    double passed = rows.weight_of(begin);
+    for (std::size_t vote = 0, i = begin; static_cast<double>(vote) < votes; ++vote) {
+      // A quantile that falls between two rows takes the inner one, whatever the labels' sign.
+      const double share = (static_cast<double>(vote) + 0.5) / votes;
+      const double target = total * (share + (share < 0.5 ? 1e-9 : -1e-9));
+      while (passed < target && i + 1 < end) passed += rows.weight_of(++i);
+      const bool split = share == 0.5 && passed < total * (0.5 + 1e-9) && i + 1 < end;
+      owned_.push_back(split ? rows.y[i] / 2 + rows.y[i + 1] / 2 : rows.y[i]);
+    }
+  }
+
+  std::vector<double> owned_;
+  std::vector<std::uint32_t> first_;
+  const double* labels_;
+  std::size_t size_;
+};
+
+/// What a site's window holds: its median, its values next to that, and those a quartile away.
+struct Neighbours {
+  double median, lower_median, upper_median, next_below, next_above, low, high;
+
+  /// The median of the window without this label.
+  double level_for(double label) const {
+    return ((label >= median ? next_below : median) + (label <= median ? next_above : median)) / 2;
+  }
+  /// The spread on the far side of the median, which the label's own kind does not inflate.
+  double spread_for(double label) const { return label > median ? median - low : high - median; }
+};
+
+class SortedWindow {
+ public:
+  explicit SortedWindow(const Votes& votes) : votes_(votes) {}
+
+  void move_to(std::size_t begin, std::size_t end) {
+    if (begin < begin_ || end < end_ || begin >= end_) {
+      values_.clear();
+      begin_ = end_ = begin;
+    }
+    for (; begin_ < begin; ++begin_) {
+      values_.erase(std::lower_bound(values_.begin(), values_.end(), votes_[begin_]));
+    }
+    for (; end_ < end; ++end_) {
+      values_.insert(std::upper_bound(values_.begin(), values_.end(), votes_[end_]), votes_[end_]);
+    }
+  }
+
+  Neighbours summary(PoisonShares poison) const {
+    const std::size_t size = values_.size();
+    const double quartile = poison.honest_median() / 2;
+    const auto shift =
+        static_cast<std::size_t>(std::abs(poison.lean()) * static_cast<double>(size) + 0.4999);
+    const std::size_t lower = poison.lean() < 0 ? (size - 1) / 2 - shift : (size - 1) / 2 + shift,
+                      upper = lower + 1 - size % 2;
+    const auto step = static_cast<std::size_t>(quartile * static_cast<double>(size));
+    const std::size_t far = std::min({std::max<std::size_t>(step, 1), lower, size - 1 - upper});
+    const std::size_t next = lower == upper && far > 0 ? 1 : 0;
+    return {values_[lower] / 2 + values_[upper] / 2,
+            values_[lower],
+            values_[upper],
+            values_[lower - next],
+            values_[upper + next],
+            values_[lower - far],
+            values_[upper + far]};
+  }
+
+ private:
+  const Votes& votes_;
+  std::vector<double> values_;
+  std::size_t begin_ = 0, end_ = 0;
+};
+
+/// The same as a SortedWindow of five, with no branch.
+inline Neighbours middle_of_five(double a, double b, double c, double d, double e) {
+  const auto order = [](double& low, double& high) {
+    const double least = std::min(low, high);
+    high = std::max(low, high);
+    low = least;
+  };
+  order(a, b), order(d, e), order(c, e), order(c, d), order(a, d);
+  order(a, c), order(b, e), order(b, d), order(b, c);
+  return {c, c, c, b, d, b, d};
+}
+
+}  // namespace steadfit::detail

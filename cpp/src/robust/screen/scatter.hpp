@@ -1,0 +1,106 @@
+// What following the data tells of each row, and the rules that every way of following shares.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstring>
+
+#include "robust/cells/rows.hpp"
+#include "robust/screen/label_gap.hpp"
+
+namespace steadfit::detail {
+
+/// A row this many standard deviations from the median of its neighbours is scattered poison.
+constexpr double kFarScore = 5;
+
+/// A Gaussian's standard deviation over its median absolute value.
+constexpr double kDeviationsPerMedian = 1.4826;
+
+/// The least difference between working labels near `label` that is more than rounding.
+inline double rounding_near(double label) { return 1e-7 * (1 + std::abs(label)); }
+
+struct Followed {
+  Buffer<Verdict> verdicts;
+  Buffer<double> residuals;  ///< from the median of each row's neighbours
+  Buffer<float> slack;       ///< the least noise by which a row may be judged: its surroundings'
+  /// How much of its own label the fit at each row rests on; empty before there is a fit.
+  Buffer<float> leverage = {};
+  double resolution = 0;       ///< the usual step between labels, if many are equal; else 0
+  double poisoned = 0;         ///< the share of the rows that following the data dropped
+  Buffer<char> discrete = {};  ///< with a resolution: whether equal labels are common around a row
+
+  /// With less scattered poison than this, a far row is more likely to be real.
+  bool is_thick() const { return poisoned > 0.03; }
+  double resolution_at(std::size_t row) const {
+    return resolution > 0 && discrete[row] != 0 ? resolution : 0;
+  }
+};
+
+/// The resolution that all the rows showed, unless the trusted ones show none, or a far finer one.
+inline double confirmed(double resolution, double among_trusted) {
+  return 3 * among_trusted < resolution ? among_trusted : resolution;
+}
+
+/// Of the rows in the bulk, since poison beyond it says nothing of those near the curve.
+double dropped_share(const Rows& rows, const Followed& followed, Bulk bulk);
+
+/// The weight of each row that is trusted, and 0 for the others.
+Buffer<double> trusted_weights(const Rows& rows, const Followed& followed, Workers& workers);
+
+/// A histogram of absolute differences between labels, on a logarithmic scale.
+class Differences {
+ public:
+  static constexpr std::size_t kBinsPerOctave = 8, kBins = 96 * kBinsPerOctave;
+
+  /// The exponent and the first three bits of the mantissa.
+  static std::size_t bin_of(double size) {
+    const double scaled = std::max(size * (1 / kLeast), 1.0);
+    std::uint64_t bits = 0;
+    std::memcpy(&bits, &scaled, sizeof bits);
+    return std::min<std::size_t>((bits >> 49) - 1023 * kBinsPerOctave, kBins - 1);
+  }
+
+  void add(double difference) { ++counts_[bin_of(std::abs(difference))]; }
+  /// The weight is rounded to a sixteenth.
+  void add(double difference, double weight) {
+    counts_[bin_of(std::abs(difference))] += std::floor(16 * weight + 0.501) / 16;
+  }
+  void operator+=(const Differences& other);
+
+  double count_above(double size) const;
+  /// Zeros included.
+  double median() const;
+  /// The median of the innermost cluster of those that are not zero, or 0 if they are few. Growing
+  /// from the inside stops at the gap before the poison, however much of it there is.
+  double usual() const;
+  /// The same, if enough are zero to show that labels come in steps; else 0.
+  double resolution() const;
+
+ private:
+  /// Less than this counts as zero. The odd digits keep whole numbers off the bins' edges.
+  static constexpr double kLeast = 1.0371e-9;
+
+  static double middle_of(std::size_t bin);
+
+  std::array<double, kBins> counts_{};  ///< the first holds the zeros
+};
+
+/// The shares of some rows that are scattered poison above and below their neighbours.
+struct PoisonShares {
+  double above = 0, below = 0;
+  double gross = 0;  ///< the part of it that lies beyond the bulk of the labels
+
+  double all() const { return above + below; }
+  /// The quantile of a window's labels that is the median of the honest ones, less a half.
+  double lean() const;
+  /// The rows that a window needs for poison to take that quantile about once in 10^6.
+  double rows_with_lean() const;
+  /// The more poison, the less it takes to be thought part of it.
+  double far_score() const;
+  /// The quantile of absolute residuals that is the median of the honest ones.
+  double honest_median() const { return (1 - std::min(all(), 0.6)) / 2; }
+  /// The rows that a window needs for poison to take that quantile as rarely.
+  double rows_for_noise() const;
+};
+
+}  // namespace steadfit::detail

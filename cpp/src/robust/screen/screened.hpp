@@ -1,0 +1,23 @@
+// What goes into the screening, and what comes out, whatever the number of features.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "robust/screen/patches.hpp"
+#include "robust/screen/scatter.hpp"
+
+namespace steadfit::detail {
+
+struct ScreenOptions {
+  bool trust_all = false;
+  PatchLimit limit;
+  std::vector<double> lipschitz;  ///< the user's limit per axis in working units, or empty
+};
+
+/// The verdicts ban the rows of the patches.
+struct Screened : Followed {
+  std::vector<std::vector<std::uint32_t>> patches;  ///< each one's rows, as places in the input
+};
+
+}  // namespace steadfit::detail

@@ -1,0 +1,129 @@
+#include "robust/screen/stuck.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+
+#include "robust/cells/quantile.hpp"
+#include "robust/screen/scatter.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+constexpr std::size_t kShortestRun = 4;
+
+// The sites beside a run that show how often labels repeat, and those that show the usual step.
+constexpr std::size_t kSitesForRepeats = 24, kSitesForSteps = 8;
+
+// A run is chance unless it is less likely than this.
+constexpr double kChance = 1e-4;
+
+// A cliff is this many usual steps high.
+constexpr double kCliffSteps = 2.2;
+
+// The labels beside a run, going away from it.
+std::vector<double> beside(const Series& series, Stretch run, bool after) {
+  std::vector<double> labels;
+  const std::size_t count = std::min(after ? series.size() - run.end : run.begin, kSitesForRepeats);
+  for (std::size_t i = 0; i < count; ++i) {
+    labels.push_back(series.y[after ? run.end + i : run.begin - 1 - i]);
+  }
+  return labels;
+}
+
+// Noise turns at two of three labels, and a curve at few.
+bool is_noisy(const std::vector<double>& side) {
+  std::size_t turns = 0;
+  for (std::size_t i = 2; i < side.size(); ++i)
+    turns += (side[i] - side[i - 1]) * (side[i - 1] - side[i - 2]) < 0 ? 1 : 0;
+  return 3 * turns > side.size();
+}
+
+bool is_cliff(double label, const std::vector<double>& side, double resolution) {
+  std::vector<double> steps;
+  for (std::size_t i = 1; i < std::min(side.size(), kSitesForSteps); ++i) {
+    steps.push_back(std::abs(side[i] - side[i - 1]));
+  }
+  const double usual = steps.empty() ? 0 : quantile(steps, 0.5);
+  if (side.size() >= 12 && is_noisy(side)) {
+    std::vector<double> all;
+    for (std::size_t i = 1; i < side.size(); ++i) all.push_back(std::abs(side[i] - side[i - 1]));
+    const auto distance = [&](int sites) {
+      return std::abs(quantile({side.begin(), side.begin() + sites}, 0.5) - label);
+    };
+    if (std::min(distance(9), 1.5 * distance(3)) > 1.5 * std::max(quantile(all, 0.5), resolution))
+      return true;
+  }
+  // The nearest label must be clear of the run, and the next must not lead back to it.
+  const double nearest = std::abs(side[0] - label);
+  const double height =
+      side.size() < 2 ? nearest : std::min(std::abs(side[1] - label), 1.5 * nearest);
+  return height > kCliffSteps * std::max({usual, resolution, rounding_near(label)}) &&
+         (steps.empty() || nearest > 2 * std::min(steps[0], usual));
+}
+
+bool is_stuck(const Series& series, Stretch run, double resolution) {
+  const double label = series.y[run.begin];
+  double repeats = 1, steps = 12;
+  bool crossed = false, above = false, below = false, any_cliff = false, all_cliffs = true;
+  for (const bool after : {false, true}) {
+    const std::vector<double> side = beside(series, run, after);
+    if (side.empty()) continue;
+    double side_repeats = 0;
+    const auto [lowest, highest] = std::minmax_element(
+        side.begin(),
+        side.begin() + static_cast<std::ptrdiff_t>(std::min<std::size_t>(side.size(), 16)));
+    crossed = crossed || (*lowest < label && label < *highest && is_noisy(side));
+    for (std::size_t i = 0; i < side.size(); ++i) {
+      side_repeats += i > 0 && side[i] == side[i - 1] ? 1 : 0;
+      above = above || side[i] > label;
+      below = below || side[i] < label;
+    }
+    // A side that is another run shows neither.
+    if (side_repeats + 1 < kSitesForRepeats) {
+      repeats += side_repeats;
+      steps += static_cast<double>(side.size());
+    }
+    const bool cliff = is_cliff(label, side, resolution);
+    any_cliff = any_cliff || cliff;
+    all_cliffs = all_cliffs && cliff;
+  }
+  const double chance = std::pow(repeats / steps, static_cast<double>(run.end - run.begin - 1));
+  return (chance < kChance && any_cliff && (all_cliffs || (above && below))) ||
+         (crossed && chance < kChance * kChance);
+}
+
+}  // namespace
+
+std::vector<Stretch> find_stuck(const Series& series, double resolution, double largest) {
+  std::vector<Stretch> stuck;
+  std::map<double, double> votes;
+  double total = 0, noisy = 0, all = 0;
+  for (std::size_t begin = 0, end = 0; begin < series.size(); begin = end) {
+    double weight = series.weight[begin];
+    for (end = begin + 1; end < series.size() && series.y[end] == series.y[begin]; ++end) {
+      weight += series.weight[end];
+    }
+    all += weight;
+    if (end - begin < kShortestRun) {
+      noisy += weight;
+    } else if (is_stuck(series, {begin, end}, resolution)) {
+      if (weight <= largest) stuck.push_back({begin, end});
+      votes[series.y[begin]] += weight;
+    } else {
+      votes[series.y[begin]] -= weight;
+    }
+  }
+  // A label that the curve mostly comes to by itself is a floor, wherever it repeats.
+  const auto is_floor = [&](Stretch run) { return votes[series.y[run.begin]] <= 0; };
+  stuck.erase(std::remove_if(stuck.begin(), stuck.end(), is_floor), stuck.end());
+  for (const Stretch run : stuck) {
+    total += std::accumulate(&series.weight[run.begin], series.weight.data() + run.end, 0.0);
+  }
+  // Where runs are the rule, they are the curve.
+  if (2 * total > all || noisy < total) stuck.clear();
+  return stuck;
+}
+
+}  // namespace steadfit::detail

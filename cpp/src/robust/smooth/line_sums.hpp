@@ -1,0 +1,56 @@
+// The vectorised loops of LineWindows.
+#pragma once
+
+#include <cstddef>
+
+#include "runtime/cpu.hpp"
+
+namespace steadfit::detail {
+
+/// A column per moment of some cells of sites, about each cell's mean x and y. The columns may be
+/// read a window's reach beyond either end, where the weights are zero.
+struct LineCells {
+  const double *x, *y, *weight;
+  const double *xx, *xxx, *xxxx, *xy, *xxy;  ///< null if each cell is one site
+  bool by_distance;                          ///< the kernel is of x, not of the cells' numbers
+};
+
+/// Local fits in an orthogonal basis, a column per quantity. With t = x - `x`, the terms are 1,
+/// p = t - `mean` and q = t^2 - `square` - `skew` * p. A fit of lower degree drops the later terms.
+struct LineFits {
+  static constexpr std::size_t kMost = 136;  ///< a multiple of kMaxLanes
+
+  double x[kMost], mean[kMost], square[kMost], skew[kMost];
+  double coefficients[3][kMost];
+  double variances[3][kMost];  ///< of the coefficients, under unit noise
+};
+
+/// Some sites or cells: their mean x and y, and what weighs their residuals.
+struct SiteRun {
+  const double *x, *y, *weight, *observations;
+  const double* precision;  ///< the reciprocal of the noise's variance
+  const double* within;     ///< the squares about the mean label, over that variance
+  const double* xx;         ///< the squares about the mean x; null for sites
+  std::size_t count;
+};
+
+/// How the loss of a site follows from its residual and leverage.
+struct LossRule {
+  double surcharge;     ///< on a degree of freedom, beyond the two variances of leaving out
+  double quadratic_to;  ///< the square, in variances, past which the loss grows with its root
+  double hidden;        ///< the further price of a degree of freedom if the noise persists
+  double interpolated;  ///< the loss of a site that the fit passes through
+};
+
+STEADFIT_KERNELS(
+    /// Fits around each of `count` cells from `first` on, with Epanechnikov's kernel. Cells further
+    /// than `reach` from their own are out of every one of the `radii`.
+    void fit_cells(const LineCells& cells, std::size_t first, std::size_t count,
+                   const double* radii, std::size_t reach, LineFits& fits);
+
+    /// Stores each site's leave-one-out loss under each degree, in columns `stride` apart that have
+    /// kMaxLanes of slack. Site i takes the fit `first_fit` + (i >> `level`).
+    void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t first_fit,
+                     std::size_t level, const LossRule& rule, double* losses, std::size_t stride);)
+
+}  // namespace steadfit::detail

@@ -1,0 +1,69 @@
+#include "robust/tune/finest.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "robust/cells/blocks.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// A shorter series is cheap at any span, and fewer blocks say too little.
+constexpr std::size_t kFewestSites = 512, kFewestBlocks = 64;
+
+// In standard deviations: how far one difference must exceed the largest that chance gives, and how
+// far their sum of squares must exceed its mean.
+constexpr double kPeakMargin = 1.3, kSumMargin = 5;
+
+// The narrowest radius, as a share of the narrowest blocks that show structure.
+constexpr double kRadiusPerBlock = 0.7;
+
+// The squared third differences of the blocks' means, in units of one row's variance.
+struct Contrasts {
+  double sum = 0, largest = 0, count = 0;
+};
+
+Contrasts contrasts_at(const Blocks& blocks, std::size_t level) {
+  Contrasts out;
+  for (std::size_t i = 0; i + 3 < blocks.count(level); i += 2, ++out.count) {
+    const Block a = blocks.at(level, i), b = blocks.at(level, i + 1);
+    const Block c = blocks.at(level, i + 2), d = blocks.at(level, i + 3);
+    const double difference = d.y - a.y - 3 * (c.y - b.y);
+    const double square =
+        difference * difference * (a.weight + d.weight + 9 * (b.weight + c.weight)) / 400;
+    out.sum += square;
+    out.largest = std::max(out.largest, square);
+  }
+  return out;
+}
+
+// Infinite unless there are this many degrees of freedom.
+double variance_within_sites(const Series& series, double least_freedom) {
+  double squares = 0, freedom = 0;
+  for (std::size_t i = 0; i < series.size(); ++i) {
+    squares += series.squares[i];
+    freedom += series.observations[i] - 1;
+  }
+  return freedom > least_freedom ? squares / freedom : HUGE_VAL;
+}
+
+}  // namespace
+
+double finest_structure(const Series& series, Workers& workers) {
+  if (series.size() < kFewestSites) return 0;
+  const Blocks blocks(series, workers);
+  double variance = 0;
+  std::size_t level = 0;
+  for (; blocks.count(level) >= kFewestBlocks; ++level) {
+    workers.checkpoint();
+    const auto [sum, largest, count] = contrasts_at(blocks, level);
+    if (level == 0) variance = std::min(sum / count, variance_within_sites(series, count));
+    const double most = std::sqrt(2 * std::log(count)) + kPeakMargin;
+    if (largest > most * most * variance ||
+        sum > variance * (count + kSumMargin * std::sqrt(2 * count)))
+      break;
+  }
+  return kRadiusPerBlock * static_cast<double>(std::size_t{1} << level);
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,341 @@
+#include "robust/tune/line_ladder.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace steadfit::detail {
+namespace {
+
+// A stretch has at least half this many cells, so the widest windows still have a shape.
+constexpr std::size_t kFewestCells = 64;
+
+// A window's radius is from 1 to 2 times this many cells, unless its cells are single sites.
+constexpr double kCellsInRadius = 4;
+
+// The narrowest radius, in sites. Just over 1, it holds a site's two neighbours and interpolates.
+constexpr double kLeastRadius = 1.06;
+
+// Past this many variances of the noise a site's loss grows only with its root, so that one stray
+// row cannot choose the span.
+constexpr double kQuadraticLoss = 4;
+
+// The loss of a site that the fit passes through, which leaving it out cannot judge.
+constexpr double kInterpolatedLoss = 1e3;
+
+// A rung with less weight than these is left out, and does not call for knots of its own.
+constexpr float kLeastWeight = 1e-3F, kKnotWeight = 0.03F;
+
+constexpr std::size_t kFitsPerTask = LineFits::kMost - kMaxLanes;
+
+// The fit of one cell at some x, by degree.
+struct Estimates {
+  std::array<double, 3> value, slope, variance;
+
+  Estimates(const LineFits& fits, std::size_t i, double x) {
+    const double t = x - fits.x[i], p = t - fits.mean[i];
+    const double q = t * t - fits.square[i] - fits.skew[i] * p;
+    const double linear = fits.coefficients[0][i] + fits.coefficients[1][i] * p;
+    value = {fits.coefficients[0][i], linear, linear + fits.coefficients[2][i] * q};
+    slope = {0, fits.coefficients[1][i],
+             fits.coefficients[1][i] + fits.coefficients[2][i] * (2 * t - fits.skew[i])};
+    const double of_line = fits.variances[0][i] + fits.variances[1][i] * p * p;
+    variance = {fits.variances[0][i], of_line, of_line + fits.variances[2][i] * q * q};
+  }
+};
+
+template <class T>
+Buffer<T> joined(const std::vector<std::vector<T>>& parts, Workers& workers) {
+  std::vector<std::size_t> starts{0};
+  for (const std::vector<T>& part : parts) starts.push_back(starts.back() + part.size());
+  Buffer<T> all(starts.back());
+  workers.for_each(parts.size(), [&](std::size_t i, std::size_t) {
+    std::copy(parts[i].begin(), parts[i].end(), all.data() + starts[i]);
+  });
+  return all;
+}
+
+}  // namespace
+
+LineLadder::LineLadder(const Series& series, Stretch stretch, const SmoothingOptions& options,
+                       double least_sites, Workers& workers)
+    : series_(series), stretch_(stretch), options_(options) {
+  if (options.unit_bandwidth) {
+    levels_.push_back(CellLine::for_unit_radius(series, stretch, workers));
+    rungs_.push_back({0, 1});
+    return;
+  }
+  const auto size = static_cast<double>(stretch.size());
+  std::size_t level = 0;
+  for (int step = 0; rungs_.empty() || rungs_.back().sites() < 1.5 * size; ++step) {
+    const double sites = kLeastRadius * std::pow(2, step / 2.0);
+    while (sites >= kCellsInRadius * static_cast<double>(std::size_t{2} << level) &&
+           stretch.size() >> level >= kFewestCells) {
+      ++level;
+    }
+    if (sites < std::min(least_sites, size / 8)) continue;
+    rungs_.push_back({level, std::ldexp(sites, -static_cast<int>(level))});
+  }
+  levels_.emplace_back(series, stretch, rungs_[0].level, workers);
+  while (levels_.size() <= level - rungs_[0].level)
+    levels_.push_back(levels_.back().coarser(workers));
+}
+
+// Runs body(first cell, last cell, their fits). The first is a multiple of kMaxLanes.
+template <class Body>
+void LineLadder::for_fits(Rung rung, Workers& workers, const Body& body) const {
+  const CellLine& line = cells(rung);
+  const std::size_t per_task = (line.count() * 8192 / stretch_.size() / kMaxLanes + 1) * kMaxLanes;
+  workers.for_blocks(line.count(), per_task, [&](std::size_t begin, std::size_t end, std::size_t) {
+    LineFits fits;
+    for (std::size_t first = begin; first < end; first += kFitsPerTask) {
+      const std::size_t last = std::min(first + kFitsPerTask, end);
+      line.fit(rung.radius, options_.degree.value_or(2), first, last - first, fits);
+      body(first, last, fits);
+    }
+  });
+}
+
+// On the cells of `level`, which is the rung's own or the one below; in nats.
+std::vector<PerDegree> LineLadder::losses(Rung rung, std::size_t level, double persistence,
+                                          Workers& workers) const {
+  const CellLine& judges = cells({level, 0});
+  const double sites_in_cell =
+      static_cast<double>(stretch_.size()) / static_cast<double>(judges.count());
+  const LossRule rule{kSurcharge, kQuadraticLoss * persistence * sites_in_cell,
+                      (2 + kSurcharge) * (persistence - 1), kInterpolatedLoss * persistence};
+  const std::size_t finer = rung.level - level,
+                    group = std::size_t{1} << (std::max(rung.level, kLeastChoiceLevel) - level);
+  std::vector<PerDegree> losses((judges.count() + group - 1) / group);
+  for_fits(rung, workers, [&](std::size_t first, std::size_t last, const LineFits& fits) {
+    constexpr std::size_t kStride = 2 * LineFits::kMost;
+    std::array<double, 3 * kStride> each;
+    const std::size_t begin = first << finer,
+                      size = std::min(last << finer, judges.count()) - begin;
+    STEADFIT_PICK(site_losses)(judges.run(begin, size), fits, 0, finer, rule, each.data(), kStride);
+    for (std::size_t degree = 0; degree < 3; ++degree) {
+      const bool allowed = options_.allows(static_cast<int>(degree));
+      const double* column = &each[degree * kStride];
+      for (std::size_t i = 0, choice = begin / group; i < size; i += group, ++choice) {
+        const double nats = std::accumulate(column + i, column + std::min(i + group, size), 0.0) *
+                            (0.5 / persistence);
+        losses[choice][degree] =
+            allowed ? static_cast<float>(std::clamp(nats, 0.0, 1e20)) : kForbidden;
+      }
+    }
+  });
+  return losses;
+}
+
+// A rung is judged on the means of its own cells, so the whole ladder costs a few passes over the
+// sites. What averaging hides is found by judging one rung at both levels, and is added back.
+std::vector<std::vector<PerDegree>> LineLadder::all_losses(double persistence,
+                                                           Workers& workers) const {
+  const auto degree = static_cast<std::size_t>(options_.degree.value_or(2));
+  std::vector<std::vector<PerDegree>> all;
+  std::vector<double> hidden;
+  std::size_t level = rungs_[0].level;
+  for (const Rung rung : rungs_) {
+    std::vector<PerDegree>& own = all.emplace_back(losses(rung, rung.level, persistence, workers));
+    if (rung.level > level) {
+      const std::vector<PerDegree> finer = losses(rung, level, persistence, workers);
+      std::vector<double> merged(own.size());
+      for (std::size_t i = 0; i < hidden.size(); ++i)
+        merged[level < kLeastChoiceLevel ? i : i / 2] += hidden[i];
+      for (std::size_t i = 0; i < own.size(); ++i) merged[i] += finer[i][degree] - own[i][degree];
+      hidden = std::move(merged);
+      level = rung.level;
+    }
+    for (std::size_t i = 0; i < hidden.size(); ++i) {
+      for (float& loss : own[i]) loss = static_cast<float>(std::max(loss + hidden[i], 0.0));
+    }
+  }
+  if (!options_.unit_bandwidth) return all;
+  std::array<double, 3> sums{};
+  for (const PerDegree& loss : all[0]) {
+    for (std::size_t d = 0; d < 3; ++d) sums[d] += loss[d];
+  }
+  const double least = *std::min_element(sums.begin(), sums.end());
+  const auto excess = [&](double sum) { return static_cast<float>(std::min(sum - least, 1e20)); };
+  return {{{excess(sums[0]), excess(sums[1]), excess(sums[2])}}};
+}
+
+// The tree halves the sites, and is numbered level by level from the top.
+LineLadder::Weights LineLadder::weigh(double persistence, Workers& workers) const {
+  const std::size_t last = options_.unit_bandwidth ? 0 : stretch_.size() - 1;
+  const std::size_t bottom = std::max(rungs_[0].level, kLeastChoiceLevel);
+  std::size_t top = bottom;
+  while (last >> top > 0) ++top;
+  std::vector<NodeId> parents{0}, first_of(top + 1);
+  for (std::size_t level = top; level-- > bottom;) {
+    first_of[level] = static_cast<NodeId>(parents.size());
+    for (NodeId i = 0; i <= last >> level; ++i) parents.push_back(first_of[level + 1] + i / 2);
+  }
+  std::vector<RungLosses> table;
+  for (std::vector<PerDegree>& losses : all_losses(persistence, workers)) {
+    std::vector<NodeId> nodes(losses.size());
+    std::iota(nodes.begin(), nodes.end(), first_of[std::max(rungs_[table.size()].level, bottom)]);
+    table.push_back({std::move(nodes), std::move(losses)});
+  }
+  return mix_rungs(parents, table, options_.one_span ? HUGE_VAL : kSplitCost, workers);
+}
+
+// At the start of each cell of the narrowest rung that matters there.
+std::vector<LineKnot> LineLadder::place_knots(const Weights& weights, std::size_t begin,
+                                              std::size_t end) const {
+  const double* x = &series_.x[stretch_.begin];
+  std::vector<LineKnot> knots;
+  knots.reserve(((end - begin) >> rungs_[0].level) + 2);
+  const auto add = [&](std::size_t site) {
+    if (site < end && (knots.empty() || knots.back().place != stretch_.begin + site)) {
+      knots.emplace_back().place = stretch_.begin + site;
+    }
+  };
+  std::size_t r = 0;
+  for (std::size_t site = begin, next = 0, choice = ~std::size_t{0}; site < end; site = next) {
+    if (std::exchange(choice, choice_at(rungs_[0], site)) != choice_at(rungs_[0], site)) {
+      r = 0;
+      for (double weight = 0; r + 1 < rungs_.size(); ++r) {
+        weight += total(weights[r][choice_at(rungs_[r], site)]);
+        if (weight > kKnotWeight) break;
+      }
+    }
+    // A narrower rung may matter in part of this cell only.
+    const auto weight_within = [&](std::size_t narrower, std::size_t to) {
+      double most = 0;
+      for (std::size_t i = choice_at(rungs_[narrower], site);
+           i <= choice_at(rungs_[narrower], to - 1); ++i) {
+        most = std::max<double>(most, total(weights[narrower][i]));
+      }
+      return most;
+    };
+    const auto end_of = [&](std::size_t rung) {
+      return cells(rungs_[rung]).start(cells(rungs_[rung]).cell_of(site) + 1);
+    };
+    next = end_of(r);
+    for (std::size_t narrower = r; narrower-- > 0 && choice_at(rungs_[0], next - 1) != choice;) {
+      if (end_of(narrower) < next && weight_within(narrower, next) > kKnotWeight)
+        next = end_of(narrower);
+    }
+    next = std::min(next, end);
+    add(site);
+    const std::size_t last = std::min(next, stretch_.size() - 1);
+    for (std::size_t i = site; i < last; ++i) {
+      if (3 * (x[i + 1] - x[i]) > x[last] - x[site] &&
+          (x[i + 1] - x[i]) * static_cast<double>(last - site + 3) > 4 * (x[last] - x[site])) {
+        add(i);
+        if (i + 1 < next) add(i + 1);
+      }
+    }
+  }
+  if (end == stretch_.size()) add(end - 1);
+  return knots;
+}
+
+// Adds the rung's share to the sums in `knots`. A knot blends the fits of the two nearest cells.
+void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights,
+                          std::vector<LineKnot>& knots) const {
+  const CellLine& line = cells(rung);
+  LineFits fits;
+  std::size_t first = 0, last = 0;
+  for (LineKnot& knot : knots) {
+    const std::size_t site = knot.place - stretch_.begin;
+    const PerDegree& weight = weights[choice_at(rung, site)];
+    if (total(weight) < kLeastWeight) continue;
+    const std::size_t cell = line.cell_of(site);
+    const std::size_t before = cell - (cell > 0 ? 1 : 0),
+                      after = std::min(cell + 1, line.count() - 1);
+    if (after >= last) {
+      first = before;
+      last = std::min({first + 4 * kMaxLanes, line.cell_of(knots.back().place - stretch_.begin) + 2,
+                       line.count()});
+      line.fit(rung.radius, options_.degree.value_or(2), first, last - first, fits);
+    }
+    const auto size = static_cast<double>(line.start(cell + 1) - line.start(cell));
+    const double offset = (static_cast<double>(site - line.start(cell)) + 0.5) / size - 0.5;
+    const double x = series_.x[knot.place], share = std::abs(offset);
+    Estimates own(fits, cell - first, x);
+    Estimates other = share > 0 ? Estimates(fits, (offset < 0 ? before : after) - first, x) : own;
+    if (weight[0] > 0 && after > before) {
+      own.slope[0] = other.slope[0] =
+          (fits.coefficients[0][after - first] - fits.coefficients[0][before - first]) /
+          std::max(fits.x[after - first] - fits.x[before - first], 1e-100);
+    }
+    for (std::size_t d = 0; d < 3; ++d) {
+      if (weight[d] == 0) continue;
+      const double value = own.value[d] + share * (other.value[d] - own.value[d]);
+      const double deviation = value - series_.y[knot.place];
+      knot.value += weight[d] * deviation;
+      knot.disagreement += weight[d] * deviation * deviation;
+      knot.slope += weight[d] * (own.slope[d] + share * (other.slope[d] - own.slope[d]));
+      knot.variance += weight[d] * own.variance[d];
+      knot.degree += weight[d] * static_cast<double>(d);
+    }
+    knot.curvature += weight[2] * 2 * fits.coefficients[2][cell - first];
+    knot.sites += (double{weight[0]} + weight[1] + weight[2]) * rung.sites();
+  }
+}
+
+Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
+  const Weights weights = weigh(persistence, workers);
+  const std::size_t block = std::size_t{4096} << std::min<std::size_t>(rungs_[0].level, 6);
+  std::vector<std::vector<LineKnot>> parts(stretch_.size() / block + 1);
+  workers.for_blocks(stretch_.size(), block, [&](std::size_t begin, std::size_t end, std::size_t) {
+    std::vector<LineKnot>& knots = parts[begin / block] = place_knots(weights, begin, end);
+    std::vector<double> totals(knots.size());
+    for (std::size_t r = 0; r < rungs_.size(); ++r) {
+      const auto first =
+          weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], begin));
+      const auto last =
+          weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], end - 1));
+      if (std::all_of(first, last + 1, [](auto& w) { return total(w) < kLeastWeight; })) continue;
+      add_rung(rungs_[r], weights[r], knots);
+      for (std::size_t i = 0; i < knots.size(); ++i) {
+        const PerDegree& weight = weights[r][choice_at(rungs_[r], knots[i].place - stretch_.begin)];
+        if (total(weight) >= kLeastWeight) totals[i] += double{weight[0]} + weight[1] + weight[2];
+      }
+    }
+    for (std::size_t i = 0; i < knots.size(); ++i) {
+      LineKnot& knot = knots[i];
+      for (double* sum : {&knot.value, &knot.slope, &knot.curvature, &knot.variance,
+                          &knot.disagreement, &knot.sites, &knot.degree}) {
+        *sum /= totals[i];
+      }
+      knot.disagreement = std::max(knot.disagreement - knot.value * knot.value, 0.0);
+      knot.value += series_.y[knot.place];
+    }
+  });
+  return joined(parts, workers);
+}
+
+RungResiduals LineLadder::residuals(Rung rung, Workers& workers) const {
+  const CellLine& line = cells(rung);
+  const auto degree = static_cast<std::size_t>(options_.degree.value_or(2));
+  const double *x = &series_.x[stretch_.begin], *y = &series_.y[stretch_.begin];
+  const double *weights = &series_.weight[stretch_.begin],
+               *precision = &series_.precision[stretch_.begin];
+  std::vector<RungResiduals> parts(line.count() / kMaxLanes + 1);
+  for_fits(rung, workers, [&](std::size_t first, std::size_t last, const LineFits& fits) {
+    RungResiduals sums;
+    for (std::size_t cell = first; cell < last; ++cell) {
+      const std::size_t begin = line.start(cell), before = begin - (begin > 0 ? 1 : 0);
+      double previous = y[before] - Estimates(fits, cell - first, x[before]).value[degree];
+      for (std::size_t i = begin; i < line.start(cell + 1); ++i) {
+        const Estimates fit(fits, cell - first, x[i]);
+        const double residual = y[i] - fit.value[degree];
+        const double weight = weights[i] * precision[i];
+        sums.squares += weight * residual * residual;
+        sums.steps += weight * (residual - previous) * (residual - previous);
+        sums.freedom += weights[i] * fit.variance[degree];
+        previous = residual;
+      }
+    }
+    parts[first / kMaxLanes] = sums;
+  });
+  RungResiduals sums;
+  for (const RungResiduals& part : parts) sums += part;
+  return sums;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,82 @@
+// The ladder of spans along one unbroken stretch of a series, and the curve that its rungs blend
+// to.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "robust/smooth/line_windows.hpp"
+#include "robust/tune/mixture.hpp"
+#include "robust/tune/smoothing.hpp"
+
+namespace steadfit::detail {
+
+/// The blended fit at one site.
+struct LineKnot {
+  std::size_t place;  ///< in the series
+  double value, slope, curvature;
+  double variance;      ///< of the value, under unit noise
+  double disagreement;  ///< the variance among the rungs' values
+  double sites;         ///< the window's radius
+  double degree;
+};
+
+/// The residuals under one rung, in units of the noise.
+struct RungResiduals {
+  double squares = 0;
+  double steps = 0;    ///< the sum of squared differences between neighbours
+  double freedom = 0;  ///< the fit's degrees of freedom
+
+  void operator+=(const RungResiduals& other) {
+    squares += other.squares;
+    steps += other.steps;
+    freedom += other.freedom;
+  }
+};
+
+class LineLadder {
+ public:
+  /// The series has its precision. The ladder goes down to windows of radius `least_sites`.
+  LineLadder(const Series& series, Stretch stretch, const SmoothingOptions& options,
+             double least_sites, Workers& workers);
+
+  /// From the narrowest up; a radius doubles every two.
+  const std::vector<Rung>& rungs() const { return rungs_; }
+
+  /// With the highest degree allowed.
+  RungResiduals residuals(Rung rung, Workers& workers) const;
+
+  /// Knots close enough to interpolate, with one at each end and at each rim of a gap. The variance
+  /// of a mean of the noise is `persistence` times that under independence.
+  Buffer<LineKnot> knots(double persistence, Workers& workers) const;
+
+ private:
+  /// The span is chosen for no fewer than 2^this sites at a time.
+  static constexpr std::size_t kLeastChoiceLevel = 3;
+
+  using Weights = std::vector<std::vector<PerDegree>>;
+
+  const CellLine& cells(Rung rung) const { return levels_[rung.level - rungs_[0].level]; }
+  template <class Body>
+  void for_fits(Rung rung, Workers& workers, const Body& body) const;
+  std::vector<PerDegree> losses(Rung rung, std::size_t level, double persistence,
+                                Workers& workers) const;
+  std::vector<std::vector<PerDegree>> all_losses(double persistence, Workers& workers) const;
+  Weights weigh(double persistence, Workers& workers) const;
+  std::vector<LineKnot> place_knots(const Weights& weights, std::size_t begin,
+                                    std::size_t end) const;
+  void add_rung(Rung rung, const std::vector<PerDegree>& weights,
+                std::vector<LineKnot>& knots) const;
+  /// Which of a rung's losses and weights a site has.
+  std::size_t choice_at(Rung rung, std::size_t site) const {
+    return options_.unit_bandwidth ? 0 : site >> std::max(rung.level, kLeastChoiceLevel);
+  }
+
+  const Series& series_;
+  Stretch stretch_;
+  SmoothingOptions options_;
+  std::vector<Rung> rungs_;
+  std::vector<CellLine> levels_;
+};
+
+}  // namespace steadfit::detail

@@ -1,0 +1,94 @@
+#include "robust/tune/noise.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "robust/cells/quantile.hpp"
+#include "robust/cells/row_sums.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// A node's noise leans on its parent's as on this many rows of its own, unless the two differ by
+// more than this many standard errors.
+constexpr double kParentRows = 60;
+constexpr double kClearly = 3;
+
+// A residual's weight tapers to zero at this many standard deviations, which leaves Gaussian noise
+// this share of its variance.
+constexpr double kTaperScore = 3.5;
+constexpr double kTaperedVariance = 0.7118;
+
+// Each estimate sets the next one's taper. The first is over the trusted rows; under thick poison
+// it tapers at this many times the earlier noise, which keeps out what a high cutoff let in.
+constexpr int kTaperSteps = 4;
+constexpr double kFirstTaperScore = 7;
+
+// The steps end once the noise of all the rows moves by less than this share.
+constexpr double kSettledShare = 0.005;
+
+std::vector<double> lean_on_parents(const Hierarchy& tree, std::vector<ResidualSums> sums,
+                                    double variance_left, const Followed& followed) {
+  for (std::size_t id = sums.size(); id-- > 1;) {
+    sums[tree.nodes[id].parent].weight += sums[id].weight;
+    sums[tree.nodes[id].parent].squares += sums[id].squares;
+  }
+  std::vector<double> noise(sums.size());
+  double discrete_noise = 0;
+  for (std::size_t id = 0; id < sums.size(); ++id) {
+    const double weight = sums[id].weight;
+    const double own = weight > 0 ? std::sqrt(sums[id].squares / (weight * variance_left)) : 0;
+    // A stretch of equal labels is luck, not silence.
+    if (id == 0) discrete_noise = std::min(own, followed.resolution / 2);
+    const Hierarchy::Node& node = tree.nodes[id];
+    const bool discrete =
+        followed.resolution_at(node.begin) > 0 && followed.resolution_at(node.end - 1) > 0;
+    const double least = std::max(rounding_near(0), discrete ? discrete_noise : 0);
+    const double parent = id == 0 ? own : noise[tree.nodes[id].parent];
+    const double contrast = 2 * (own - parent) / std::max(own + parent, least);
+    const double evidence = 1.5 * weight * contrast * contrast;
+    const double share = std::max(weight / (weight + kParentRows),
+                                  1 - kClearly * kClearly / std::max(evidence, 1.0));
+    noise[id] = std::max(share * own + (1 - share) * parent, least);
+  }
+  return noise;
+}
+
+}  // namespace
+
+std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
+                                   const Followed& followed, const std::vector<double>& earlier,
+                                   Workers& workers) {
+  std::vector<double> noise = earlier;
+  for (int step = 0; step <= kTaperSteps; ++step) {
+    std::vector<ResidualSums> sums(nodes.nodes.size());
+    const auto sum = STEADFIT_PICK(residual_sums);
+    const double score = step > 0 ? kTaperScore : followed.is_thick() ? kFirstTaperScore : HUGE_VAL;
+    nodes.for_leaves(workers, [&](NodeId id) {
+      const Hierarchy::Node& node = nodes.nodes[id];
+      const auto* verdicts = reinterpret_cast<const std::uint8_t*>(&followed.verdicts[node.begin]);
+      const double reach = noise.empty()
+                               ? HUGE_VAL
+                               : score * std::max(noise[id], followed.resolution_at(node.begin));
+      sums[id] = sum({&followed.residuals[node.begin], rows.weights_from(node.begin), verdicts,
+                      node.end - node.begin},
+                     step > 0, 1 / reach);
+    });
+    const double before = step > 0 ? noise[0] : 0;
+    noise = lean_on_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed);
+    if (std::abs(noise[0] - before) < kSettledShare * before) break;
+  }
+  return noise;
+}
+
+double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise) {
+  std::vector<double> noises, weights;
+  for (const NodeId id : nodes.leaves) {
+    noises.push_back(noise[id]);
+    weights.push_back(data.weight_between(nodes.nodes[id].begin, nodes.nodes[id].end));
+  }
+  return quantile(noises, 0.5, weights);
+}
+
+}  // namespace steadfit::detail
