@@ -7,3 +7,4 @@
 #include "steadfit/lipschitz.hpp"
 #include "steadfit/projection.hpp"
 #include "steadfit/robust.hpp"
+#include "steadfit/series.hpp"

@@ -1,0 +1,182 @@
+#include "steadfit/series.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <numeric>
+#include <unordered_map>
+
+#include "runtime/checks.hpp"
+#include "runtime/workers.hpp"
+
+namespace steadfit {
+namespace {
+
+using detail::reject;
+using RowList = std::vector<std::uint32_t>;
+
+enum class Replace { every_label, bad_labels };
+
+void check_table(const SeriesTable& table) {
+  const auto [X, Y, by] = table;
+  if (X.rows > detail::kMaxRows) reject("X has ", X.rows, " rows; the limit is ", detail::kMaxRows);
+  detail::check_queries({nullptr, 0, X.cols}, X.cols);
+  if (Y.rows != X.rows) reject("Y must have one row per row of X (", X.rows, "), got ", Y.rows);
+  if (by.size != 0 && by.size != X.rows) {
+    reject("by must have one key per row of X (", X.rows, "), got ", by.size);
+  }
+  if (X.data == nullptr && X.rows > 0) reject("X is a null pointer");
+  if (Y.data == nullptr && Y.rows > 0 && Y.cols > 0) reject("Y is a null pointer");
+  if (by.data == nullptr && by.size > 0) reject("by is a null pointer");
+}
+
+// A fit of one row refuses bad options even if every series is empty, and blames no series.
+void check_options(const RobustOptions& options, std::size_t features) {
+  const std::vector<double> zeros(features);
+  const RobustRegressor trial({{zeros.data(), 1, features}, {zeros.data(), 1}}, options, {1});
+}
+
+// Each group's rows whose features are known.
+std::vector<RowList> group_rows(const SeriesTable& table) {
+  const bool keyed = table.by.size > 0;
+  std::vector<RowList> groups(keyed ? 0 : 1);
+  std::unordered_map<double, std::size_t> numbers;
+  const auto finite = [](double value) { return std::isfinite(value); };
+  std::size_t group = 0;
+  for (std::uint32_t row = 0; row < table.X.rows; ++row) {
+    if (keyed && !finite(table.by[row])) continue;
+    if (keyed && (row == 0 || table.by[row] != table.by[row - 1])) {
+      group = numbers.try_emplace(table.by[row], groups.size()).first->second;
+      if (group == groups.size()) groups.emplace_back();
+    }
+    if (std::all_of(table.X.row(row), table.X.row(row + 1), finite)) groups[group].push_back(row);
+  }
+  return groups;
+}
+
+// Some rows of X: in place if they are adjacent, else copied into `copy`.
+MatrixView rows_of(MatrixView X, const RowList& rows, std::vector<double>& copy) {
+  if (rows.back() - rows.front() + 1 == rows.size()) return {X.row(rows[0]), rows.size(), X.cols};
+  copy.resize(rows.size() * X.cols);
+  for (std::size_t k = 0; k < X.cols; ++k) {
+    for (std::size_t i = 0; i < rows.size(); ++i) copy[i * X.cols + k] = X.row(rows[i])[k];
+  }
+  return {copy.data(), rows.size(), X.cols};
+}
+
+// Series write to separate parts of the result, so threads may share one.
+struct SeriesFitter {
+  const SeriesTable& table;
+  const RobustOptions& options;
+  Replace replace;
+  const std::vector<RowList>& groups;
+  SeriesResult& result;
+
+  void fit(std::size_t series, const Execution& execution) const {
+    const std::size_t column = series % table.Y.cols;
+    const RowList& rows = groups[series / table.Y.cols];
+    RowList complete, replaced;
+    std::vector<double> labels, points;
+    complete.reserve(rows.size());
+    labels.reserve(rows.size());
+    for (const std::uint32_t row : rows) {
+      const double label = table.Y.row(row)[column];
+      if (!std::isfinite(label)) continue;
+      complete.push_back(row);
+      labels.push_back(label);
+    }
+    if (complete.empty()) return;
+
+    const RobustRegressor model({rows_of(table.X, complete, points), labels}, options, execution);
+    result.rows[series] = complete.size();
+    result.patch_rows[series] = static_cast<std::size_t>(std::count_if(
+        model.patches().begin(), model.patches().end(), [](int patch) { return patch >= 0; }));
+
+    if (replace == Replace::bad_labels) replaced = bad_rows(rows, complete, model.outliers());
+    const RowList& asked = replace == Replace::bad_labels ? replaced : rows;
+    if (asked.empty()) return;
+    const std::vector<double> values = model.predict(rows_of(table.X, asked, points), execution);
+    for (std::size_t i = 0; i < asked.size(); ++i) {
+      result.values[asked[i] * table.Y.cols + column] = values[i];
+    }
+  }
+
+  // The same, with errors that say which of several series is at fault.
+  void fit_named(std::size_t series, const Execution& execution) const {
+    try {
+      fit(series, execution);
+    } catch (const std::invalid_argument& error) {
+      if (result.rows.size() == 1) throw;
+      reject("in the series that starts at row ", groups[series / table.Y.cols].front(),
+             " of column ", series % table.Y.cols, ": ", error.what());
+    }
+  }
+
+  static RowList bad_rows(const RowList& rows, const RowList& complete,
+                          const std::vector<bool>& outliers) {
+    RowList bad;
+    std::size_t next = 0;
+    for (const std::uint32_t row : rows) {
+      const bool judged = next < complete.size() && complete[next] == row;
+      if (!judged || outliers[next]) bad.push_back(row);
+      if (judged) ++next;
+    }
+    return bad;
+  }
+};
+
+SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Replace replace,
+                      const Execution& execution) {
+  detail::Workers workers(execution);
+  check_table(table);
+  check_options(options, table.X.cols);
+  const std::vector<RowList> groups = group_rows(table);
+  const std::size_t columns = table.Y.cols, count = groups.size() * columns;
+  SeriesResult result{
+      std::vector<double>(table.Y.rows * columns, std::numeric_limits<double>::quiet_NaN()),
+      std::vector<std::size_t>(count), std::vector<std::size_t>(count)};
+  for (std::size_t i = 0; replace == Replace::bad_labels && i < result.values.size(); ++i) {
+    if (std::isfinite(table.Y.data[i])) result.values[i] = table.Y.data[i];
+  }
+
+  // The longest go first, so that the threads end together.
+  const auto length = [&](std::size_t series) { return groups[series / columns].size(); };
+  std::vector<std::size_t> order(count);
+  std::iota(order.begin(), order.end(), std::size_t{0});
+  std::stable_sort(order.begin(), order.end(),
+                   [&](std::size_t a, std::size_t b) { return length(a) > length(b); });
+
+  // A series that holds more than one thread's share of the work gets all the threads.
+  const SeriesFitter fitter{table, options, replace, groups, result};
+  const auto interrupted = [&] {
+    workers.checkpoint();
+    return false;
+  };
+  std::size_t done = 0;
+  for (; done < count && length(order[done]) * workers.count() > result.values.size(); ++done) {
+    workers.checkpoint();
+    fitter.fit_named(order[done], execution);
+  }
+  const Execution alone{1, interrupted};
+  workers.for_each(count - done, [&](std::size_t task, std::size_t) {
+    fitter.fit_named(order[done + task], alone);
+  });
+  return result;
+}
+
+}  // namespace
+
+SeriesResult smooth(const SeriesTable& table, const std::optional<RobustOptions>& options,
+                    const Execution& execution) {
+  RobustOptions defaults;
+  if (table.X.cols == 1) defaults.noise = Noise::correlated;
+  return fit_each(table, options.value_or(defaults), Replace::every_label, execution);
+}
+
+SeriesResult repair(const SeriesTable& table, const RobustOptions& options,
+                    const Execution& execution) {
+  return fit_each(table, options, Replace::bad_labels, execution);
+}
+
+}  // namespace steadfit
