@@ -4,6 +4,8 @@
 
 #include "estimator.hpp"
 #include "families.hpp"
+#include "robust/fit.hpp"
+#include "steadfit/series.hpp"
 
 namespace steadfit::bindings {
 namespace {
@@ -23,6 +25,22 @@ void def_view(py::class_<RobustRegressor>& bound, const char* name,
     py::array_t<T> view(static_cast<py::ssize_t>(values.size()), values.data(), self);
     view.attr("setflags")(py::arg("write") = false);
     return view;
+  });
+}
+
+// Gives the flat values, and each series' counts of complete rows and of rows in patches.
+template <class Function>
+void def_series(py::module_& module, const char* name, Function function) {
+  module.def(name, [function](const Array& X, const Array& Y, const std::optional<Array>& by,
+                              const RobustOptions& options, int n_threads) {
+    const SeriesTable table{matrix_view(X), matrix_view(Y), vector_view(by)};
+    SeriesResult result = call_released(
+        n_threads, [&](const Execution& execution) { return function(table, options, execution); });
+    const auto counts = [](const std::vector<std::size_t>& values) {
+      return py::array_t<std::size_t>(static_cast<py::ssize_t>(values.size()), values.data());
+    };
+    return py::make_tuple(to_python(std::move(result.values)), counts(result.rows),
+                          counts(result.patch_rows));
   });
 }
 
@@ -76,6 +94,9 @@ void bind_robust(py::module_& module) {
         });
         return py::make_tuple(flags_array(found.outliers), to_python(std::move(found.scores)));
       });
+  module.def("check_robust_features", &detail::check_robust_features);
+  def_series(module, "smooth", &smooth);
+  def_series(module, "repair", &repair);
 }
 
 }  // namespace steadfit::bindings

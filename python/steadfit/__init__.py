@@ -6,7 +6,8 @@ from ._lipschitz import LipschitzRegressor
 from ._plot import plot
 from ._projection import project_lipschitz
 from ._robust import RobustRegressor
-from ._smooth import PatchWarning, smooth
+from ._series import PatchWarning
+from ._smooth import repair, smooth
 
 __version__ = _core.VERSION
 
@@ -19,5 +20,6 @@ __all__ = [
     "baselines",
     "plot",
     "project_lipschitz",
+    "repair",
     "smooth",
 ]

@@ -6,12 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._columns import Column, Floats, as_floats
-
-_TICKS_PER_SECOND = {
-    unit: 1000**power for power, unit in enumerate(["s", "ms", "us", "ns", "ps", "fs", "as"])
-}
-_LARGEST_EXACT_INTEGER = 2**53
+from ._columns import Column, Floats
+from ._containers import LARGEST_EXACT_INTEGER
 
 
 class Kind(enum.IntEnum):
@@ -43,30 +39,21 @@ class Axis(NamedTuple):
 
     @classmethod
     def of(cls, column: Column) -> "Axis":
-        kind, values = Kind.of(column), column.values
-        if values.dtype.kind == "M":
-            first = np.fmin.reduce(values, keepdims=True)
-            return cls(kind, float(np.nan_to_num(np.floor(seconds(first, column.label)[0]))))
-        if values.dtype.kind in "iu" and values.itemsize == 8:
-            low, high = int(values.min()), int(values.max())
-            if low > _LARGEST_EXACT_INTEGER or high < -_LARGEST_EXACT_INTEGER:
-                return cls(kind, float(low))
-        return cls(kind)
+        if not _may_need_origin(column):
+            return cls(Kind.of(column))
+        whole = _finite(column.parts()[0])
+        low, high = np.fmin.reduce(whole, initial=np.nan), np.fmax.reduce(whole, initial=np.nan)
+        return cls(Kind.of(column), float(_origin(Kind.of(column), low, high)))
 
     def measure(self, column: Column) -> Floats:
-        values = column.values
-        if Kind.of(column) != self.kind:
+        """A column of nothing but missing values suits an axis of any kind."""
+        if Kind.of(column) != self.kind and not np.isnan(column.values).all():
             raise ValueError(
                 f"{column.label} holds {Kind.of(column)!s}, but the feature holds {self.kind!s}"
             )
-        if self.kind != Kind.NUMBERS:
-            return seconds(values, column.label, self.origin)
-        if self.origin == 0:
-            return as_floats(values)
-        if values.dtype.kind in "iu" and values.itemsize == 8:
-            last_digits = values % 2**32
-            return as_floats(values - last_digits) - self.origin + as_floats(last_digits)
-        return as_floats(values) - self.origin
+        whole, rest = column.parts()
+        measured = whole if self.origin == 0 else whole - self.origin
+        return measured if rest is None else measured + rest
 
     def describe_origin(self) -> str:
         if self.kind == Kind.NUMBERS:
@@ -82,16 +69,31 @@ class Axis(NamedTuple):
         return dates
 
 
-def seconds(times: NDArray[Any], label: str, origin: float = 0.0) -> Floats:
-    """Equal times give equal bits in every unit. NaT gives NaN."""
-    unit = np.datetime_data(times.dtype)[0]
-    if times.dtype.kind == "m" and unit in ("Y", "M", "generic"):
-        raise ValueError(f"{label} is in a unit of no fixed length, {times.dtype}; use days")
-    if unit not in _TICKS_PER_SECOND:
-        unit = "s"
-    times = times.astype(f"{times.dtype.kind}8[{unit}]", copy=False)
-    whole, ticks = np.divmod(times.view(np.int64), _TICKS_PER_SECOND[unit])
-    result: Floats = whole - origin
-    result += ticks / _TICKS_PER_SECOND[unit]
-    result[np.isnat(times)] = np.nan
-    return result
+def measure_groups(column: Column, groups: NDArray[np.intp]) -> Floats:
+    """Each group's rows as an axis of their own would measure them. Groups count from -1."""
+    whole, rest = column.parts()
+    if _may_need_origin(column):
+        low, high = np.full((2, groups.max() + 2), np.nan)
+        finite = _finite(whole)
+        np.fmin.at(low, groups, finite)
+        np.fmax.at(high, groups, finite)
+        whole = whole - _origin(Kind.of(column), low, high)[groups]
+    return whole if rest is None else whole + rest
+
+
+def _may_need_origin(column: Column) -> bool:
+    dtype = column.values.dtype
+    if dtype.kind == "f":
+        return column.rest is not None
+    return dtype.kind in "Miu" and dtype.itemsize == 8
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _origin(kind: Kind, low: Any, high: Any) -> Any:
+    """The first date; of integers that a double would round, the one nearest to zero."""
+    if kind != Kind.NUMBERS:
+        return np.nan_to_num(low)
+    return np.where(np.maximum(-low, high) >= LARGEST_EXACT_INTEGER, np.clip(0.0, low, high), 0.0)

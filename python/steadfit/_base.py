@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _parameters
+from . import _core, _parameters
 from ._axes import Axis
 from ._columns import Column, Floats
+from ._containers import shape_of
 from ._inputs import Table, first_missing, read_labels, read_weights
 from ._storable import Storable
 from ._storage import Fit
@@ -61,6 +63,18 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _drops_missing(self) -> bool:
         return False
 
+    def _check_features(self, count: int) -> None:
+        """Refuse more features than the self-tuning fit takes."""
+        tuned = ("bandwidth", "threshold", "lipschitz")
+        if any(_parameters.is_auto(getattr(self, name, None)) for name in tuned):
+            _core.check_robust_features(count, 'an "auto" value')
+
+    def _check_size(self, X: Any) -> None:
+        """Before X is converted. `Table` checks the limits that every estimator has."""
+        shape = shape_of(X)
+        if len(shape) == 2 and shape[1] <= _core.MAX_FEATURES:
+            self._check_features(shape[1])
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "Self":
         """Fit the model. If that fails or is interrupted, the estimator stays as it was.
 
@@ -74,6 +88,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             A weight of k counts as k copies of its row.
         """
         n_threads = _parameters.threads(self.n_threads)
+        self._check_size(X)
         table = Table(X)
         draft = object.__new__(type(self))
         draft.__dict__.update(self._given())
@@ -104,22 +119,59 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """The fitted value at each row of X."""
         return self._query(X, lambda model, rows, n_threads: [model.predict(rows, n_threads)])[0]
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² of the prediction. With missing="drop", rows with a missing value do not count."""
+        predicted = self.predict(X)
+        labels = read_labels(y, len(predicted))
+        weights = read_weights(sample_weight, len(predicted))
+        self._refuse_missing([Column(labels, "y")])
+        counted = np.isfinite(labels)
+        if self._drops_missing() and np.isnan(predicted).any():
+            counted &= np.isfinite(Table(X).rows(self._fit.axes)).all(axis=1)
+        if weights is not None:
+            if (bad := counted & ~(np.isfinite(weights) & (weights >= 0))).any():
+                raise ValueError(
+                    "sample_weight must be finite and not negative, "
+                    f"got {weights[bad][0]} at row {bad.argmax()}"
+                )
+            counted &= weights > 0
+            weights = weights[counted]
+        if not counted.any():
+            raise ValueError("there is nothing to score: each row is incomplete or has zero weight")
+        if (unknown := counted & np.isnan(predicted)).any():
+            raise ValueError(
+                f"the prediction is NaN at {unknown.sum()} complete row(s) of X, first at row "
+                f"{unknown.argmax()}; leave them out, or fit with another value of extrapolate"
+            )
+        return float(r2_score(labels[counted], predicted[counted], sample_weight=weights))
+
     def _query(self, X: Any, ask: Callable[[Any, Floats, int], Sequence[Floats]]) -> list[Floats]:
         """The arrays that ask(model, rows, n_threads) gives, each with an entry per row of X."""
+        answers, kept = self._ask(self._table_to_ask(X), None, ask)
+        return [spread_out(answer, kept, np.nan) for answer in answers]
+
+    def _table_to_ask(self, X: Any) -> Table:
         check_is_fitted(self)
-        fit = self._fit
-        n_threads = _parameters.threads(self.n_threads)
         table = Table(X)
         self._check_columns(table)
+        return table
+
+    def _ask(
+        self, table: Table, labels: Floats | None, ask: Callable[..., Any]
+    ) -> tuple[Any, NDArray[Any] | None]:
+        """What ask(model, rows[, labels], n_threads) gives for the complete rows, and those."""
+        fit = self._fit
+        n_threads = _parameters.threads(self.n_threads)
         rows = table.rows(fit.axes)
-        kept = self._complete_rows(rows)
+        kept = self._complete_rows(rows, labels)
+        given = [rows] if labels is None else [rows, labels]
         try:
-            answers = ask(fit.model, rows if kept is None else rows[kept], n_threads)
+            complete = given if kept is None else [values[kept] for values in given]
+            return ask(fit.model, *complete, n_threads), kept
         except ValueError as error:
-            self._refuse_missing(table.columns)
+            self._refuse_missing([*table.columns, *(Column(y, "y") for y in given[1:])])
             error.args = (str(error) + _origins(table.columns, fit.axes),)
             raise
-        return [spread_out(answer, kept, np.nan) for answer in answers]
 
     def _check_columns(self, table: Table) -> None:
         """scikit-learn's check is slow beside a small query, so skip it where it must pass."""

@@ -1,15 +1,24 @@
 """Reading one column, from any container, as a numpy array of numbers, dates or durations."""
 
 import datetime
+import decimal
+import numbers
 import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._containers import LARGEST_EXACT_INTEGER, is_from
+
 Floats = NDArray[np.float64]
 
 NUMBER_KINDS = "biuf"
+
+_TICKS_PER_SECOND = {
+    unit: 1000**power for power, unit in enumerate(["s", "ms", "us", "ns", "ps", "fs", "as"])
+}
+_SECONDS_PER_TICK = {"m": 60, "h": 3600, "D": 86400, "W": 7 * 86400}
 
 
 class Column(NamedTuple):
@@ -18,38 +27,17 @@ class Column(NamedTuple):
     label: str
     """What an error calls the column."""
     zone: datetime.tzinfo | str | None = None
+    rest: Floats | None = None
+    """What to add to `values`, where no one dtype holds every digit: units, or seconds."""
 
-
-def is_from(library: str, data: object, *classes: str) -> bool:
-    """Whether `data` is of one of an optional library's classes, without importing the library."""
-    module = sys.modules.get(library)
-    if module is None or type(data) is np.ndarray:
-        return False
-    return isinstance(data, tuple(getattr(module, name) for name in classes))
-
-
-def is_frame(data: object) -> bool:
-    return is_from("pandas", data, "DataFrame") or is_from("polars", data, "DataFrame")
-
-
-def is_series(data: object) -> bool:
-    return is_from("pandas", data, "Series", "Index") or is_from("polars", data, "Series")
-
-
-def as_container(data: Any, name: str) -> Any:
-    """A frame, a series or an array: something with a shape. Those pass through uncopied."""
-    if is_frame(data) or is_series(data) or isinstance(data, np.ma.MaskedArray):
-        return data
-    if hasattr(data, "tocsr"):
-        raise TypeError(f"{name} is sparse, but dense data is required; use {name}.toarray()")
-    try:
-        array = np.asarray(data)
-    except ValueError as error:
-        raise ValueError(f"{name} must have rows of equal length: {error}") from None
-    # One string turns a whole list into text, which would hide the column at fault.
-    if array.dtype.kind in "SU" and not isinstance(data, np.ndarray):
-        return np.asarray(data, dtype=object)
-    return array
+    def parts(self) -> tuple[Floats, Floats | None]:
+        """Two doubles that add up to each value. For times, the first is whole seconds."""
+        if self.values.dtype.kind in "Mm":
+            whole, rest = _split_times(self.values, self.label)
+            return whole, rest if self.rest is None else self.rest
+        if _holds_long_integers(self.values):
+            return _split_integers(self.values)
+        return as_floats(self.values), self.rest
 
 
 def read_column(data: Any, label: str) -> Column:
@@ -58,18 +46,22 @@ def read_column(data: Any, label: str) -> Column:
     if is_from("pandas", data, "Series", "Index"):
         data, zone = _from_pandas(data)
     elif is_from("polars", data, "Series"):
-        zone = getattr(data.dtype, "time_zone", None)
-        beyond_numpy = data.dtype.is_decimal() or str(data.dtype).endswith("Int128")
-        data = (data.cast(float) if beyond_numpy else data).to_numpy()
-    elif isinstance(data, np.ma.MaskedArray):
-        data = _from_masked(data)
+        data, zone = _from_polars(data)
+    elif is_from("pyarrow", data, "Array", "ChunkedArray"):
+        data, zone = _from_arrow(data)
     if data.ndim != 1:
         raise ValueError(f"{label} must hold one value per row, got shape {data.shape}")
     if data.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {label} has dtype {data.dtype}")
-    if data.dtype.kind in NUMBER_KINDS + "Mm":
-        return Column(data, label, zone)
-    return _from_objects(data.tolist(), label)
+    if data.dtype.kind not in NUMBER_KINDS + "Mm":
+        return _from_objects(data.tolist(), label)
+    column = Column(np.asarray(data), label, zone)
+    if not np.ma.is_masked(data):
+        return column
+    if data.dtype.kind in "Mm":
+        return column._replace(values=data.filled(np.array("NaT", data.dtype)))
+    values, rest = column._replace(values=np.asarray(data.filled(0))).parts()
+    return Column(np.where(data.mask, np.nan, values), label, rest=rest)
 
 
 def as_floats(values: NDArray[Any]) -> Floats:
@@ -78,36 +70,13 @@ def as_floats(values: NDArray[Any]) -> Floats:
         return np.require(values, np.float64, ["C", "A", "E"])
 
 
-def _from_pandas(series: Any) -> tuple[NDArray[Any], datetime.tzinfo | None]:
-    pandas = sys.modules["pandas"]
-    dtype = series.dtype
-    if isinstance(dtype, np.dtype):
-        return series.to_numpy(), None
-    if dtype.kind == "M":
-        dates = pandas.DatetimeIndex(series)
-        return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy(), dates.tz
-    if dtype.kind == "m":
-        return pandas.TimedeltaIndex(series).to_numpy(), None
-    if dtype.kind in NUMBER_KINDS:
-        if series.hasnans:
-            return series.to_numpy(dtype=np.float64, na_value=np.nan), None
-        return series.to_numpy(), None
-    return series.to_numpy(dtype=object), None
-
-
-def _from_masked(array: Any) -> NDArray[Any]:
-    values: NDArray[Any] = np.asarray(array.data)
-    if not np.ma.is_masked(array):
-        return values
-    blank: Any = np.array("NaT", values.dtype) if values.dtype.kind in "Mm" else np.nan
-    return np.where(array.mask, blank, values)
-
-
-def _is_missing(item: object) -> bool:
+def is_missing(item: Any) -> bool:
     pandas = sys.modules.get("pandas")
     if pandas is not None and (item is pandas.NA or item is pandas.NaT):
         return True
-    return item is None or (isinstance(item, float) and item != item)
+    if isinstance(item, float | np.floating | np.datetime64 | np.timedelta64):
+        return bool(item != item)
+    return item is None or item is np.ma.masked
 
 
 def is_duration(item: object) -> bool:
@@ -115,8 +84,89 @@ def is_duration(item: object) -> bool:
 
 
 def as_duration(item: Any) -> np.timedelta64:
-    # numpy would drop the nanoseconds of a pandas value.
-    return np.timedelta64(item.to_numpy() if hasattr(item, "to_numpy") else item)
+    if hasattr(item, "to_numpy"):  # numpy would drop the nanoseconds of a pandas value,
+        item = item.to_numpy()
+    elif abs(getattr(item, "days", 0)) > 10**8:  # and wrap this many microseconds round.
+        return np.timedelta64(item // datetime.timedelta(seconds=1), "s")
+    return np.timedelta64(item)
+
+
+def _holds_long_integers(values: NDArray[Any]) -> bool:
+    if values.dtype.kind not in "iu" or values.itemsize < 8:
+        return False
+    return max(-int(values.min(initial=0)), int(values.max(initial=0))) >= LARGEST_EXACT_INTEGER
+
+
+def _split_integers(values: NDArray[Any]) -> tuple[Floats, Floats]:
+    nearest, last_digits = as_floats(values), values % 2**32
+    return nearest, as_floats(values - last_digits) - nearest + as_floats(last_digits)
+
+
+def _split_times(times: NDArray[Any], label: str) -> tuple[Floats, Floats]:
+    """Equal times give equal bits in every unit, and none wraps round. NaT gives NaN."""
+    unit, step = np.datetime_data(times.dtype)
+    missing = np.isnat(times)
+    if unit in ("Y", "M", "generic"):
+        if times.dtype.kind == "m" and not missing.all():
+            raise ValueError(f"{label} is in a unit of no fixed length, {times.dtype}; use days")
+        times = times.astype("M8[D]") if times.dtype.kind == "M" else times
+        unit, step = "D", 1
+    per_second = _TICKS_PER_SECOND.get(unit, 1)
+    whole, ticks = np.divmod(times.astype(np.int64), per_second)
+    seconds = whole * float(step * _SECONDS_PER_TICK.get(unit, 1))
+    if step > 1:
+        carried, ticks = np.divmod(ticks * step, per_second)
+        seconds += carried
+    seconds[missing] = np.nan
+    return seconds, ticks / per_second
+
+
+# Each library gives an array, masked where a dtype has no value for a null, and a time zone.
+
+
+def _from_pandas(series: Any) -> tuple[Any, Any]:
+    pandas, dtype = sys.modules["pandas"], series.dtype
+    if isinstance(dtype, np.dtype):
+        return series.to_numpy(), None
+    if isinstance(dtype, pandas.ArrowDtype):
+        return _from_arrow(series.array.__arrow_array__())
+    if isinstance(dtype, pandas.CategoricalDtype) and len(dtype.categories) > 0:
+        (levels, zone), codes = _from_pandas(dtype.categories), series.array.codes
+        return np.ma.array(levels[codes], mask=codes < 0), zone
+    if dtype.kind == "M":
+        dates = pandas.DatetimeIndex(series)
+        return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy(), dates.tz
+    if dtype.kind == "m":
+        return pandas.TimedeltaIndex(series).to_numpy(), None
+    if dtype.kind in NUMBER_KINDS:
+        known = ~np.asarray(series.isna())
+        present = np.asarray(series.array[known])
+        values = np.zeros(len(known), present.dtype)
+        values[known] = present
+        return np.ma.array(values, mask=~known), None
+    return series.to_numpy(dtype=object), None
+
+
+def _from_polars(series: Any) -> tuple[Any, Any]:
+    if series.dtype.is_decimal() or str(series.dtype).endswith("Int128"):
+        nearest = series.cast(float).to_numpy()
+        exact = (np.abs(nearest) >= LARGEST_EXACT_INTEGER).any()
+        return (np.array(series.to_list(), dtype=object) if exact else nearest), None
+    if series.dtype.is_integer() and series.has_nulls():
+        return np.ma.array(series.fill_null(0).to_numpy(), mask=series.is_null().to_numpy()), None
+    return series.to_numpy(), getattr(series.dtype, "time_zone", None)
+
+
+def _from_arrow(array: Any) -> tuple[Any, Any]:
+    arrow = sys.modules["pyarrow"]
+    if arrow.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    if arrow.types.is_integer(array.type) and array.null_count > 0:
+        return np.ma.array(np.asarray(array.fill_null(0)), mask=np.asarray(array.is_null())), None
+    if not arrow.types.is_primitive(array.type):
+        return np.fromiter(array.to_pylist(), dtype=object, count=len(array)), None
+    zone = getattr(array.type, "tz", None)
+    return np.asarray(array), zone and arrow.scalar(0, array.type).as_py().tzinfo
 
 
 def _is_date(item: object) -> bool:
@@ -129,13 +179,15 @@ def _as_date(item: Any) -> np.datetime64:
     if hasattr(item, "to_numpy"):
         item = item.to_numpy()
     elif getattr(item, "tzinfo", None) is not None:
-        item = item.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+        item = np.datetime64(item.replace(tzinfo=None)) - np.timedelta64(item.utcoffset())
     date: np.datetime64 = np.datetime64(item)
     return date
 
 
 def _from_objects(items: list[Any], label: str) -> Column:
-    items = [None if _is_missing(item) else item for item in items]
+    if any(is_from("pyarrow", item, "Scalar") for item in {type(i): i for i in items}.values()):
+        items = [item.as_py() if hasattr(item, "as_py") else item for item in items]
+    items = [None if is_missing(item) else item for item in items]
     examples = {type(item): item for item in items if item is not None}.values()
     for item in examples:
         if isinstance(item, str | bytes):
@@ -146,14 +198,41 @@ def _from_objects(items: list[Any], label: str) -> Column:
         zones = [getattr(item, "tzinfo", None) for item in items if item is not None]
         if len({zone is None for zone in zones}) > 1:
             raise ValueError(f"{label} mixes dates with and without a time zone")
-        return Column(np.array([_as_date(item) for item in items]), label, zones[0])
+        return _from_times(items, _as_date, "M8[s]", label)._replace(zone=zones[0])
     if examples and all(map(is_duration, examples)):
-        return Column(np.array([as_duration(item) for item in items]), label)
+        return _from_times(items, as_duration, "m8[s]", label)
     if any(_is_date(item) or is_duration(item) for item in examples):
         raise ValueError(f"{label} mixes dates or durations with values of another kind")
+    return _from_numbers(items, label)
+
+
+def _from_times(items: list[Any], convert: Any, dtype: str, label: str) -> Column:
+    """Each unit is read apart, since the finest may not reach as far as the others."""
+    by_unit: dict[Any, dict[int, Any]] = {}
+    for row, item in enumerate(items):
+        if item is not None:
+            time = convert(item)
+            by_unit.setdefault(time.dtype, {})[row] = time
+    values, rest = np.full(len(items), "NaT", dtype), np.zeros(len(items))
+    for unit, times in by_unit.items():
+        rows = list(times)
+        seconds, rest[rows] = _split_times(np.array(list(times.values()), unit), label)
+        if np.abs(seconds).max() >= 2.0**63:
+            raise ValueError(f"{label} holds a time too far off to count in seconds")
+        values[rows] = seconds.astype(np.int64)
+    return Column(values, label, rest=rest)
+
+
+def _from_numbers(items: list[Any], label: str) -> Column:
     try:
-        return Column(np.array([np.nan if item is None else float(item) for item in items]), label)
+        values = np.array([np.nan if item is None else float(item) for item in items])
     except TypeError as error:
         raise TypeError(f"{label} holds a value that is not a number: {error}") from None
     except (OverflowError, ValueError) as error:
         raise ValueError(f"{label} holds a value that no float can hold: {error}") from None
+    rest = None
+    for row in np.flatnonzero(np.isfinite(values) & (np.abs(values) >= LARGEST_EXACT_INTEGER)):
+        if isinstance(item := items[row], numbers.Integral | decimal.Decimal):
+            rest = np.zeros(len(items)) if rest is None else rest
+            rest[row] = int(item) - int(values[row])
+    return Column(values, label, rest=rest)

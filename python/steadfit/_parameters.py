@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._axes import Axis, Kind, seconds
-from ._columns import as_duration, is_duration, is_series
+from ._axes import Axis, Kind
+from ._columns import Column, as_duration, is_duration
+from ._containers import is_series
 
 _T = TypeVar("_T")
 _Options = TypeVar("_Options", bound="_core._KernelOptions")
@@ -123,7 +124,8 @@ def _width(value: object, axis: Axis) -> float:
     if axis.kind == Kind.NUMBERS:
         return number("bandwidth", value, "'auto', or a number for each feature that holds numbers")
     if is_duration(value):
-        return float(seconds(np.array([as_duration(value)]), "bandwidth")[0])
+        width = Column(np.array([as_duration(value)]), "bandwidth")
+        return float(Axis(Kind.DURATIONS).measure(width)[0])
     return number("bandwidth", value, "'auto', a timedelta or a number of seconds")
 
 

@@ -11,6 +11,7 @@ from . import _core, _parameters
 from ._axes import Axis, Kind
 from ._base import Estimator
 from ._columns import Floats
+from ._containers import is_from, shape_of
 from ._inputs import Table, as_table, read_labels
 from ._robust import RobustRegressor
 
@@ -24,6 +25,8 @@ _VIEW_REACH = 10
 _LARGEST_DRAWN = 1e300
 _SHADE_POINTS = 9
 """On a map, the diameter of the disc that shades a row of a patch."""
+_AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""For text that holds the user's names."""
 _DISTRUSTED: dict[str, Any] = {"color": "tab:red", "linestyle": "none", "markersize": 4}
 
 
@@ -42,7 +45,7 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
         raise ValueError(f"plot draws 1 or 2 features, but the model has {model.n_features_in_}")
     table = Table(as_table(X))
     # A lone series or array need not carry the name that the feature was fitted under.
-    if len(np.shape(X)) != 1 or model.n_features_in_ != 1:
+    if len(shape_of(X)) > 1 or not len(table.names) == model.n_features_in_ == 1:
         model._check_columns(table)
     axes = model._fit.axes
     rows, labels = table.rows(axes), read_labels(y, table.n_rows)
@@ -58,11 +61,12 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
 
     if ax is None:
         ax = _new_axes()
-    name = getattr(y, "name", None)
-    y_name = "y" if name in (None, "") else str(name)
+    # The name of a Dask array is a key in its graph.
+    name = None if is_from("dask.array", y, "Array") else getattr(y, "name", None)
+    y_name = "y" if name is None or name == "" else str(name)
     if len(axes) == 1:
         _draw_curve(ax, model, rows[:, 0], labels, distrusted)
-        ax.set_ylabel(y_name)
+        ax.set_ylabel(y_name, **_AS_TYPED)
     else:
         _draw_map(ax, model, rows, distrusted, y_name)
     _shade_patches(ax, axes, rows, patches[known])
@@ -86,7 +90,7 @@ def _new_axes() -> "Axes":
 def _label_axis(drawn: Any, axis: Axis, title: str, zone: Any) -> None:
     from matplotlib import dates
 
-    drawn.set_label_text(f"{title} (s)" if axis.kind == Kind.DURATIONS else title)
+    drawn.set_label_text(f"{title} (s)" if axis.kind == Kind.DURATIONS else title, **_AS_TYPED)
     if axis.kind in (Kind.DATES, Kind.DATES_WITH_A_TIME_ZONE):
         locator = dates.AutoDateLocator(tz=zone)
         drawn.set_major_locator(locator)
@@ -168,5 +172,5 @@ def _draw_map(
     mesh = ax.pcolormesh(
         across.restore(xs), up.restore(ys), surface.reshape(len(ys), len(xs)), rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax, label=f"fitted {y_name}")
+    ax.figure.colorbar(mesh, ax=ax).set_label(f"fitted {y_name}", **_AS_TYPED)
     _draw_rows(ax, across.restore(rows[:, 0]), up.restore(rows[:, 1]), distrusted)

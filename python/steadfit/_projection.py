@@ -3,15 +3,14 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from . import _core, _parameters
-from ._columns import Floats, as_container
-from ._inputs import read_numbers
+from ._columns import Floats
+from ._containers import as_container, shape_of
+from ._inputs import read_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +46,23 @@ def project_lipschitz(
     weights : array-like in the shape of `values`, optional
         A node of weight zero ignores its value and follows its neighbours smoothly.
     """
-    nodes = as_container(values, "values")
-    shape = nodes.shape
+    # What is too large is refused before it is converted.
+    fits = math.prod(shape_of(values)) <= _core.MAX_NODES
+    nodes = as_container(values, "values") if fits else values
+    shape = shape_of(nodes)
     if not 0 < math.prod(shape) <= _core.MAX_NODES or shape == ():
         raise ValueError(
             f"values must be an array of 1 to {_core.MAX_NODES} nodes, got shape {shape}"
         )
     flat_weights = None
     if weights is not None:
-        given = as_container(weights, "weights")
-        if given.shape != shape:
-            raise ValueError(f"weights must have the shape of values, {shape}, got {given.shape}")
-        flat_weights = _flatten(given, "weights")
+        fits = math.prod(shape_of(weights)) <= math.prod(shape)
+        given = as_container(weights, "weights") if fits else weights
+        if (other := shape_of(given)) != shape:
+            raise ValueError(f"weights must have the shape of values, {shape}, got {other}")
+        flat_weights = read_array(given, "weights").ravel()
     result, objective, gap, iterations, converged = _core.project_lipschitz(
-        _flatten(nodes, "values"),
+        read_array(nodes, "values").ravel(),
         shape,
         _parameters.per_axis("lipschitz", lipschitz),
         _parameters.per_axis("spacing", spacing),
@@ -75,7 +77,3 @@ def warn_unless_converged(converged: bool, stacklevel: int) -> None:
     if not converged:
         message = "the projection obeys the Lipschitz limits but stopped short of its optimum"
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)
-
-
-def _flatten(data: Any, name: str) -> Floats:
-    return read_numbers(data if len(data.shape) == 1 else np.ravel(data), name)

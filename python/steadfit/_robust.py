@@ -5,13 +5,12 @@ from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.metrics import r2_score
 
 from . import _core, _parameters
 from ._axes import Axis
 from ._base import Estimator, spread_out
 from ._columns import Floats
-from ._inputs import read_labels, read_weights
+from ._inputs import read_labels
 from ._parameters import Auto, Bandwidth, Bound, PerAxis
 from ._storage import Fit
 
@@ -134,16 +133,16 @@ class RobustRegressor(Estimator):
         )
         return slopes
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R² of the prediction. With missing="drop", rows with a missing value do not count."""
-        predicted = self.predict(X)
-        labels = read_labels(y, len(predicted))
-        weights = read_weights(sample_weight, len(predicted))
-        kept = self._complete_rows(predicted[:, np.newaxis], labels)
-        if kept is not None:
-            predicted, labels = predicted[kept], labels[kept]
-            weights = None if weights is None else weights[kept]
-        return float(r2_score(labels, predicted, sample_weight=weights))
+    def judge(self, X: Any, y: Any) -> tuple[NDArray[np.bool_], Floats]:
+        """(outliers, scores) of new rows, each on its own, against the fitted curve and noise.
+
+        They mean what `outliers_` and `outlier_scores_` mean. A row that is dropped as missing, or
+        whose prediction is NaN, gets False and NaN.
+        """
+        table = self._table_to_ask(X)
+        labels = read_labels(y, table.n_rows)
+        (outliers, scores), kept = self._ask(table, labels, _core.RobustRegressor.judge)
+        return spread_out(outliers, kept, False), spread_out(scores, kept, np.nan)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -152,6 +151,9 @@ class RobustRegressor(Estimator):
 
     def _drops_missing(self) -> bool:
         return _parameters.choice("missing", self.missing, {"raise": False, "drop": True})
+
+    def _check_features(self, count: int) -> None:
+        _core.check_robust_features(count, "RobustRegressor")
 
     def _options(self, axes: Sequence[Axis]) -> _core.RobustOptions:
         options = _core.RobustOptions()

@@ -1,64 +1,124 @@
-"""Smoothing in one line."""
+"""Smoothing and repairing series in one line, in the caller's containers."""
 
+import functools
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
 
-from ._columns import is_from
-from ._inputs import as_table
-from ._robust import RobustRegressor
-
-_NOTABLE_PATCH_SHARE = 0.1
-
-
-class PatchWarning(UserWarning):
-    """Patches that hold over a tenth of a series' rows were dropped, and might be real."""
-
-    __module__ = "steadfit"
+from ._columns import NUMBER_KINDS, Floats
+from ._containers import as_container, column_names, is_from, shape_of
+from ._inputs import require_labels
+from ._series import SeriesFit, Task
 
 
-def _warn_of_patches(model: RobustRegressor) -> None:
-    dropped = np.count_nonzero(model.patches_ >= 0)
-    judged = np.count_nonzero(~np.isnan(model.outlier_scores_))
-    if dropped > _NOTABLE_PATCH_SHARE * judged:
-        message = (
-            f"{dropped} of {judged} rows were dropped as patches of wrong labels; "
-            "if they are real, lower max_patch (0 keeps them all)"
-        )
-        warnings.warn(message, PatchWarning, stacklevel=3)
-
-
-def smooth(x: Any, y: Any, **params: Any) -> Any:
-    """The robust fit of y on x, row for row.
+def smooth(x: Any, y: Any, *, by: Any = None, **params: Any) -> Any:
+    """The robust fit of y on x, row for row, for one series or many.
 
     Rows with a missing or infinite value take no part in the fit, but every row whose x is known
-    gets a value; the others get NaN. Rows are paired by position, never by index.
+    gets a value; the others get NaN. Rows are paired by position, never by index. Each series gets
+    the result of a call of its own, and an empty one among many gets NaN.
 
     Parameters
     ----------
-    x : array-like of shape (n_rows,) or (n_rows, n_features)
+    x : array-like of shape (n_rows,) or (n_rows, n_features), or the name of a dimension of y
         Numbers, dates or durations, in any order.
-    y : array-like of shape (n_rows,)
+    y : array-like or frame of shape (n_rows,) or (n_rows, n_series), or an xarray DataArray
+        A DataArray that is backed by Dask stays lazy.
+    by : array-like of shape (n_rows,) or (n_rows, n_keys), optional
+        A group's key per row; each group is a series. A row whose key is missing is in none.
     **params
         Parameters of `RobustRegressor`. With one feature, `noise` defaults to "correlated".
 
     Returns
     -------
-    A series like y if y is a pandas or polars Series; else a Series with the index of x if x is a
-    pandas Series or DataFrame; else an array.
+    Doubles in the container and shape of y. For a plain 1-D y, a pandas x lends its index.
+
+    Warns
+    -----
+    PatchWarning
+        Once, if dropped patches hold over a tenth of some series' rows.
     """
-    X = as_table(x)
-    noise = "correlated" if np.shape(X)[1:] == (1,) else "independent"
-    defaults: dict[str, Any] = {"missing": "drop", "noise": noise}
-    model = RobustRegressor(**defaults | params).fit(X, y)
-    _warn_of_patches(model)
-    fitted = model.predict(X)
-    if is_from("pandas", y, "Series"):
-        return sys.modules["pandas"].Series(fitted, index=y.index, name=y.name)
-    if is_from("polars", y, "Series"):
-        return sys.modules["polars"].Series(y.name, fitted)
-    if is_from("pandas", x, "Series", "DataFrame"):
-        return sys.modules["pandas"].Series(fitted, index=x.index)
-    return fitted
+    return _fit_series("smooth", x, y, by, params)
+
+
+def repair(x: Any, y: Any, *, by: Any = None, **params: Any) -> Any:
+    """y, with only its distrusted and missing labels replaced by the robust fit.
+
+    Arguments, result and warning are as for `smooth`, but `noise` defaults to "independent". A row
+    whose x or key is missing is not judged, and keeps its label.
+    """
+    return _fit_series("repair", x, y, by, params)
+
+
+def _fit_series(task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]) -> Any:
+    require_labels(y)
+    if is_from("xarray", y, "Dataset"):
+        raise TypeError(f"y must be a DataArray, got a Dataset; call {task} on each variable")
+    if is_from("xarray", y, "DataArray"):
+        fit, axis = _along_dimension(task, x, y, by, params)
+        result = y.copy(
+            deep=False, data=_lazily(fit, y.data, axis) if y.chunks else fit(y.data, axis)
+        )
+        result.encoding = {}  # It might pack the result into the integers that y was stored as.
+        return result
+    if isinstance(x, str):
+        raise ValueError(f"x is the name {x!r}, so y must be a DataArray, got {type(y).__name__}")
+    fit = SeriesFit(task, x, by, params, many=by is not None or len(shape_of(y)) > 1)
+    if (shape := shape_of(y))[:1] > (0,):  # Before y is converted.
+        fit.check_shape(shape)
+    labels = as_container(y, "y")
+    fit.check_shape(shape_of(labels))
+    return _like(labels, fit(labels), x)
+
+
+def _along_dimension(
+    task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]
+) -> tuple[SeriesFit, int]:
+    """An x that is not a name runs along the first dimension."""
+    named = np.isscalar(x)
+    if (named and x not in y.dims) or not y.dims:
+        raise ValueError(f"x must name a dimension of y, one of {y.dims}, got {x!r}")
+    dimension = x if named else y.dims[0]
+    if y.dtype.kind not in NUMBER_KINDS + "O":
+        raise ValueError(f"y must hold numbers, got {y.dtype}")
+    if isinstance(by, str) and by in y.coords:
+        by = y.coords[by]
+    if is_from("xarray", by, "DataArray") and by.dims != (dimension,):
+        raise ValueError(f"by must lie along {dimension!r} alone, got dimensions {by.dims}")
+    if named:
+        x = y.indexes.get(dimension, y[dimension])
+    fit = SeriesFit(task, x, by, params, many=by is not None or y.ndim > 1)
+    fit.check_shape((y.sizes[dimension],))
+    return fit, y.get_axis_num(dimension)
+
+
+def _lazily(fit: SeriesFit, array: Any, axis: int) -> Any:
+    """A task needs whole series; joining their chunks must not make the tasks too large."""
+    fit.check_parameters()
+    if array.numblocks[axis] > 1:
+        others = "auto" if array.size > 0 and array.dtype.kind != "O" else None
+        array = array.rechunk({k: -1 if k == axis else others for k in range(array.ndim)})
+    if array.npartitions > 1 and fit.model.n_threads is None:
+        fit.model.n_threads = 1  # Dask's threads already use the cores.
+    meta = np.empty((0,) * array.ndim)
+    return array.map_blocks(functools.partial(fit, axis=axis), meta=meta, token=fit.task)
+
+
+def _like(y: Any, values: Floats, x: Any) -> Any:
+    pandas, polars, arrow = map(sys.modules.get, ("pandas", "polars", "pyarrow"))
+    if pandas and isinstance(y, pandas.DataFrame):
+        return pandas.DataFrame(values, index=y.index, columns=y.columns, copy=False)
+    if pandas and isinstance(y, pandas.Series):
+        return pandas.Series(values, index=y.index, name=y.name, copy=False)
+    if polars and isinstance(y, polars.DataFrame):
+        return polars.DataFrame(dict(zip(y.columns, values.T, strict=True)))
+    if polars and isinstance(y, polars.Series):
+        return polars.Series(y.name, values)
+    if arrow and isinstance(y, arrow.Table):
+        return arrow.table(list(values.T), names=column_names(y))
+    if arrow and isinstance(y, arrow.Array | arrow.ChunkedArray):
+        return arrow.array(values) if isinstance(y, arrow.Array) else arrow.chunked_array([values])
+    if pandas and isinstance(x, pandas.Series | pandas.DataFrame) and values.ndim == 1:
+        return pandas.Series(values, index=x.index, copy=False)
+    return np.ma.masked_invalid(values, copy=False) if np.ma.isMaskedArray(y) else values

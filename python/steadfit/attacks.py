@@ -5,17 +5,20 @@ new labels and a mask of the rows that it poisoned, and leaves its input alone. 
 a `numpy.random.Generator`.
 
 A patch is the rows nearest to a centre, once each feature's range is scaled to [0, 1]. A centre is
-given in the units of `X`.
+given as `X` is: a date for a column of dates.
 """
 
 from functools import cached_property
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _inputs, _parameters
-from ._columns import Column, Floats, as_container
+from ._axes import Axis, Kind
+from ._columns import Column, Floats, read_column
+from ._containers import as_container, is_frame, is_series, shape_of, split_columns
 from ._huber import HuberKernelRegressor
 
 __all__ = ["concentrated", "cone", "gaussian", "offset_patch", "one_directional", "random"]
@@ -45,7 +48,7 @@ def concentrated(
     *,
     rng: _Rng = None,
     magnitude: float = 10.0,
-    centres: ArrayLike | None = None,
+    centres: Any = None,
 ) -> _Poisoned:
     """Set one patch of `q // 2` labels to `magnitude`, and then another to `-magnitude`.
 
@@ -79,7 +82,7 @@ def offset_patch(
     *,
     rng: _Rng = None,
     offset: float = 10.0,
-    centre: ArrayLike | None = None,
+    centre: Any = None,
 ) -> _Poisoned:
     """Add `offset` to a patch of `q` labels. Its `centre` is a random row unless given."""
     victim = _Victim(X, y, q, rng)
@@ -94,7 +97,7 @@ def cone(
     *,
     rng: _Rng = None,
     lipschitz: ArrayLike = 1.0,
-    centre: ArrayLike | None = None,
+    centre: Any = None,
     truth: Any = None,
     noise: float | None = None,
 ) -> _Poisoned:
@@ -115,13 +118,16 @@ def cone(
     noise : float or None
         The standard deviation of the noise; by default estimated from `y - truth`.
     """
+    smoother = HuberKernelRegressor()
+    if truth is None:
+        smoother._check_size(X)
     victim = _Victim(X, y, q, rng)
     slopes = [_positive("lipschitz", slope) for slope in _parameters.items("lipschitz", lipschitz)]
     if len(slopes) not in (1, victim.rows.shape[1]):
         _parameters.refuse("lipschitz", "one value or one per feature", lipschitz)
     drop = np.hypot.reduce((victim.rows - victim.centre(centre)) * slopes, axis=1, initial=0.0)
     if truth is None:
-        truth = HuberKernelRegressor().fit(victim.rows, victim.labels).predict(victim.rows)
+        truth = smoother.fit(victim.rows, victim.labels).predict(victim.rows)
     residuals = victim.labels - _read_per_row("truth", truth, len(victim.labels))
     if noise is None:
         sigma = _SIGMAS_PER_MAD * float(np.median(np.abs(residuals)))
@@ -142,7 +148,8 @@ class _Victim:
 
     def __init__(self, X: Any, y: Any, q: int, rng: _Rng) -> None:
         table = _inputs.Table(_inputs.as_table(X))
-        self.rows = table.rows(table.axes())
+        self.axes = table.axes()
+        self.rows = table.rows(self.axes)
         for values, column in zip(self.rows.T, table.columns, strict=True):
             _check_finite(column.label, values)
         self.labels = _read_per_row("y", y, table.n_rows).copy()
@@ -171,17 +178,37 @@ class _Victim:
                 squares += ((column - at) / (high - low)) ** 2
         return _smallest(squares, size)
 
-    def centre(self, centre: ArrayLike | None) -> Floats:
+    def centre(self, centre: Any) -> Floats:
         if centre is None:
             return self.rows[int(self.rng.integers(len(self.rows))), :]
         return self.read_points("centre", centre, 1)[0, :]
 
-    def read_points(self, name: str, points: ArrayLike, count: int) -> Floats:
-        values = _inputs.read_numbers(np.ravel(points), name)
-        features = self.rows.shape[1]
-        if values.size != count * features or not np.isfinite(values).all():
-            _parameters.refuse(name, f"{count} finite point(s) of {features} feature(s)", points)
-        return values.reshape(count, features)
+    def read_points(self, name: str, points: Any, count: int) -> Floats:
+        """Measured as the rows are."""
+        features = len(self.axes)
+        wanted = f"{count} finite point(s) of {features} feature(s)"
+        data = as_container(points, name)
+        if prod(shape := shape_of(data)) != count * features:
+            _parameters.refuse(name, wanted, points)
+        if is_frame(data) and shape[1] == features:
+            columns = split_columns(data)
+        elif is_series(data) and features == 1:
+            columns = [data]
+        else:
+            flat = as_container([data], name) if is_series(data) else np.asanyarray(data)
+            columns = split_columns(flat.reshape(count, features))
+        measured = [
+            _measure(read_column(column, name), axis)
+            for column, axis in zip(columns, self.axes, strict=True)
+        ]
+        if not np.isfinite(measured).all():
+            _parameters.refuse(name, wanted, points)
+        return np.column_stack(measured)
+
+
+def _measure(column: Column, axis: Axis) -> Floats:
+    in_seconds = axis.kind == Kind.DURATIONS and Kind.of(column) == Kind.NUMBERS
+    return (Axis() if in_seconds else axis).measure(column)
 
 
 def _smallest(values: Floats, count: int) -> NDArray[np.intp]:
@@ -199,9 +226,7 @@ def _check_finite(name: str, values: Floats) -> None:
 
 
 def _read_per_row(name: str, data: Any, n_rows: int) -> Floats:
-    values = _inputs.read_numbers(as_container(data, name), name)
-    if len(values) != n_rows:
-        raise ValueError(f"{name} must have one value per row of X ({n_rows}), got {len(values)}")
+    values = _inputs.read_per_row(data, name, n_rows)
     _check_finite(name, values)
     return values
 

@@ -1,0 +1,104 @@
+"""Fitting every series of an array, at once or chunk by chunk."""
+
+import math
+import warnings
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core, _parameters
+from ._axes import Axis, Kind, measure_groups
+from ._columns import Column, Floats
+from ._groups import read_groups
+from ._inputs import Table, as_table, read_array
+from ._robust import RobustRegressor
+
+Task = Literal["smooth", "repair"]
+
+_NOTABLE_PATCH_SHARE = 0.1
+
+
+class PatchWarning(UserWarning):
+    """Patches that hold over a tenth of a series' rows were dropped, and might be real."""
+
+    __module__ = "steadfit"
+
+
+class SeriesFit:
+    """What all the series of one call share: the checked x, groups and parameters. It pickles."""
+
+    def __init__(self, task: Task, x: Any, by: Any, params: dict[str, Any], many: bool) -> None:
+        """Unless there are `many` series, one with no complete row is an error."""
+        self.task, self.many = task, many
+        self.model = RobustRegressor(**{"missing": "drop", **params})
+        self._unwarned = [True]
+        self.model._check_size(x)
+        X = as_table(x)
+        if task == "smooth" and "noise" not in params and X.shape[1:] == (1,):
+            self.model.noise = "correlated"
+        self._read_rows(X, by)
+
+    def _read_rows(self, X: Any, by: Any) -> None:
+        self.groups: Floats | None = None
+        self.axes: tuple[Axis, ...] | None = None
+        if self.many and len(X.shape) == 2 and X.shape[0] == 0:
+            self.rows: Floats = np.empty(X.shape)
+            return
+        table = Table(X)
+        self.model._refuse_missing(table.columns)
+        if by is None:
+            self.axes = table.axes()
+            self.rows = table.rows(self.axes)
+            return
+        self.axes = tuple(Axis(Kind.of(column)) for column in table.columns)
+        groups = read_groups(by, table.n_rows)
+        self.rows = np.column_stack([measure_groups(column, groups) for column in table.columns])
+        self.groups = np.where(groups < 0, np.nan, groups)
+        self.model._refuse_missing([Column(self.groups, "by")])
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        if shape[:1] != (len(self.rows),) or len(shape) > 2:
+            raise ValueError(
+                f"y must have one value per row of X ({len(self.rows)}), or a column of them for "
+                f"each series, got {shape}"
+            )
+
+    def check_parameters(self) -> None:
+        self._run(np.empty((len(self.rows), 0)))
+
+    def __call__(self, y: Any, axis: int = 0) -> Floats:
+        """The result for a container whose series run along `axis`, in its shape."""
+        labels = np.moveaxis(read_array(y, "y"), axis, 0)
+        columns = labels.reshape(len(labels), math.prod(labels.shape[1:]))
+        if not self.model._drops_missing() and not (finite := np.isfinite(columns)).all():
+            at = int(finite.all(axis=0).argmin())
+            name = "y" if labels.ndim == 1 else f"column {at} of y"
+            self.model._refuse_missing([Column(columns[:, at], name)])
+        values, rows, patch_rows = self._run(columns)
+        if not (self.many or rows.any()):
+            raise ValueError(f"X or y is missing or infinite in each of the {len(labels)} rows")
+        self._warn_of_patches(rows, patch_rows)
+        return np.moveaxis(values.reshape(labels.shape), 0, axis)
+
+    def _run(self, columns: Floats) -> tuple[Floats, NDArray[Any], NDArray[Any]]:
+        if self.axes is None:
+            return columns.copy(), np.empty(0), np.empty(0)
+        fit = _core.smooth if self.task == "smooth" else _core.repair
+        n_threads = _parameters.threads(self.model.n_threads)
+        return fit(self.rows, columns, self.groups, self.model._options(self.axes), n_threads)
+
+    def _warn_of_patches(self, rows: NDArray[Any], patch_rows: NDArray[Any]) -> None:
+        notable = patch_rows > _NOTABLE_PATCH_SHARE * rows
+        if not notable.any():
+            return
+        where = f", in {notable.sum()} of {len(rows)} series" if len(rows) > 1 else ""
+        message = (
+            f"{patch_rows[notable].sum()} of {rows[notable].sum()} rows were dropped as patches of "
+            f"wrong labels{where}; if they are real, lower max_patch (0 keeps them all)"
+        )
+        try:
+            self._unwarned.pop()  # One step, so only one of the chunks' threads passes.
+        except IndexError:
+            return
+        warnings.warn(message, PatchWarning, stacklevel=5)
