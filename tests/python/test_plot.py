@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from matplotlib import dates, pyplot
 from matplotlib.figure import Figure
@@ -65,6 +66,37 @@ def test_two_features_give_a_map():
     assert_array_equal(lines["distrusted"].get_xydata(), X[:10])
 
 
+def test_dropped_patches_are_shaded():
+    x = pd.date_range("2024", periods=600)
+    y = np.random.default_rng(0).normal(0, 0.1, 600)
+    y[100:130] += 5
+    y[400:420] -= 5
+    ax, _ = drawn(RobustRegressor().fit(x.to_numpy()[:, None], y), x, y)
+    spans = sorted((shade.get_x(), shade.get_x() + shade.get_width()) for shade in ax.patches)
+    assert_allclose(np.ravel(spans), dates.date2num(x[[100, 129, 400, 419]]), atol=1e-6, rtol=0)
+    assert ax.get_legend_handles_labels()[1].count("dropped patch") == 1
+
+
+def test_on_a_map_the_rows_of_a_patch_are_shaded():
+    X, y = wave(2000, 2)
+    y[np.hypot(*(X - 0.5).T) < 0.12] += 8
+    model = RobustRegressor().fit(X, y)
+    assert_array_equal(drawn(model, X, y)[1]["dropped patch"].get_xydata(), X[model.patches_ >= 0])
+
+
+@pytest.mark.parametrize("features", [1, 2])
+def test_names_are_drawn_as_they_are_typed(features):
+    X, y = wave(features=features)
+    names = ["spend_$_vs_budget_$", r"$\cost$"][:features]
+    table = pa.table(list(X.T), names=names)
+    y = pd.Series(y, name="margin ($) % of sales ($)")
+    ax, _ = drawn(RobustRegressor().fit(table, y), table, y)
+    texts = [ax.xaxis.label, *(each.yaxis.label for each in ax.figure.axes)]
+    y_name = y.name if features == 1 else f"fitted {y.name}"
+    assert [text.get_text() for text in texts] == [*names, y_name]
+    assert not any(text.get_parse_math() for text in texts)
+
+
 def test_without_axes_it_makes_a_figure():
     X, y = wave()
     ax = plot(RobustRegressor().fit(X, y), X, y)
@@ -87,7 +119,7 @@ def test_what_cannot_be_drawn_is_refused():
 def test_the_package_works_without_its_optional_libraries():
     output = run_python("""
         import sys
-        sys.modules.update(dict.fromkeys(["matplotlib", "pandas", "polars"]))
+        sys.modules.update(dict.fromkeys(["matplotlib", "pandas", "polars", "pyarrow", "xarray"]))
         import steadfit
         X, y = [[1], [2], [3]], [1, 2, 3]
         steadfit.smooth(X, y)
