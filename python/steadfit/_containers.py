@@ -38,7 +38,7 @@ def is_series(data: object) -> bool:
 def shape_of(data: Any) -> tuple[int, ...]:
     """The shape, found with no conversion. What cannot be known that way is 0, or left out."""
     if type(data) is np.ndarray:
-        return data.shape
+        return tuple(data.shape)
     shape: list[int] = []
     while _nests(type(data)) and len(shape) < _MOST_DIMENSIONS:
         shape.append(len(data))
