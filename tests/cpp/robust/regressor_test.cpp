@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <catch2/catch.hpp>
 #include <cmath>
+#include <numeric>
 #include <random>
 
 #include "runtime/access.hpp"
@@ -127,6 +128,91 @@ TEST_CASE("a given Lipschitz limit binds the robust fit in any dimension") {
   CHECK(steepest > 1.5);
 }
 
+TEST_CASE("max_patch counts rows or a share of them, and patches are numbered") {
+  const Table table = poisoned_wave(3000, GENERATE(1U, 2U));
+  const auto mistakes = [&](decltype(RobustOptions::max_patch) max_patch, bool dropped) {
+    RobustOptions options;
+    options.max_patch = max_patch;
+    const RobustRegressor model(table.samples(), options);
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < 3000; ++i) {
+      const bool in_patch = dropped && std::abs(table.X[i * table.axes] - 0.4) < 0.04;
+      const bool right =
+          i % 10 == 0 ? model.outliers()[i] : model.patches()[i] == (in_patch ? 0 : -1);
+      count += right ? 0 : 1;
+    }
+    return count;
+  };
+  CHECK(mistakes({}, true) < 15);
+  CHECK(mistakes(400, true) < 15);
+  CHECK(mistakes(0.15, true) < 15);
+  CHECK(mistakes(100, false) == 0);
+  CHECK(mistakes(0.03, false) == 0);
+  CHECK(mistakes(0, false) == 0);
+  CHECK_THROWS_WITH(mistakes(-1, false), Catch::Contains("max_patch"));
+  CHECK_THROWS_WITH(mistakes(1.5, false), Catch::Contains("max_patch"));
+}
+
+TEST_CASE("an infinite threshold trusts every row and gives the mean") {
+  const Table table = poisoned_wave(1000, GENERATE(1U, 2U));
+  RobustOptions options;
+  options.threshold = HUGE_VAL;
+  const RobustRegressor model(table.samples(), options);
+  const std::vector<double> fitted = model.predict(table.points());
+  CHECK((model.outliers() == std::vector<bool>(1000, false)));
+  CHECK((model.patches() == std::vector<int>(1000, -1)));
+  CHECK(std::accumulate(fitted.begin(), fitted.end(), 0.0) ==
+        Approx(std::accumulate(table.y.begin(), table.y.end(), 0.0)).epsilon(0.05));
+}
+
+TEST_CASE("a bound clips the robust fit and its intervals") {
+  const Table table = poisoned_wave(600, GENERATE(1U, 2U));
+  RobustOptions options;
+  options.bound = {-0.5, 0.7};
+  const RobustRegressor model(table.samples(), options);
+  std::vector<double> clipped = RobustRegressor(table.samples()).predict(table.points());
+  for (double& value : clipped) value = std::clamp(value, -0.5, 0.7);
+  CHECK(largest_difference(model.predict(table.points()), clipped) == 0);
+  const Intervals intervals = model.predict_interval(table.points(), 0.95, IntervalKind::label);
+  CHECK(*std::min_element(intervals.low.begin(), intervals.low.end()) == -0.5);
+  CHECK(*std::max_element(intervals.high.begin(), intervals.high.end()) == 0.7);
+}
+
+TEST_CASE("correlated noise is left out of the trend, and needs one feature") {
+  std::mt19937 random(1);
+  std::normal_distribution<double> normal(0, 0.1);
+  Table table{1};
+  std::vector<double> trend;
+  double noise = 0;
+  for (int i = 0; i < 3000; ++i) {
+    noise = 0.8 * noise + normal(random);
+    table.X.push_back(i);
+    trend.push_back(std::sin(i / 500.0));
+    table.y.push_back(trend.back() + noise);
+  }
+  RobustOptions options;
+  options.noise = Noise::correlated;
+  const RobustRegressor followed(table.samples()), beneath(table.samples(), options);
+  CHECK(largest_difference(followed.predict(table.points()), trend) > 0.3);
+  CHECK(largest_difference(beneath.predict(table.points()), trend) < 0.15);
+  CHECK_THROWS_WITH(RobustRegressor(poisoned_wave(50, 2).samples(), options),
+                    Catch::Contains("one feature"));
+}
+
+TEST_CASE("new rows are judged in standard deviations from the robust fit") {
+  const Table table = poisoned_wave(3000, GENERATE(1U, 2U));
+  const RobustRegressor model(table.samples());
+  const std::vector<double> points(3 * table.axes, 0.7);
+  const MatrixView X{points.data(), 3, table.axes};
+  const double fitted = model.predict(X)[0];
+  const Judgement judged = model.judge(X, std::vector<double>{fitted, fitted + 0.4, fitted - 2});
+  CHECK(judged.outliers == std::vector<bool>{false, false, true});
+  CHECK(judged.scores[0] == Approx(0).margin(1e-9));
+  CHECK(judged.scores[1] == Approx(2).epsilon(0.2));
+  CHECK(judged.scores[2] == Approx(10).epsilon(0.2));
+  CHECK_THROWS_AS(model.judge(X, std::vector<double>{1, 2}), std::invalid_argument);
+}
+
 TEST_CASE("awkward input gives the robust fit finite answers, which survive storing") {
   for (unsigned seed = 0; seed < 400; ++seed) {
     CAPTURE(seed);
@@ -175,6 +261,7 @@ TEST_CASE("a damaged robust model is refused or answers, and never crashes") {
   std::mt19937 random(3);
   std::size_t refused = 0;
   for (const auto& entry : state.arrays) {
+    if (entry.second.empty()) continue;
     for (const double value : {-1.0, 0.0, 2.0, 1e300, std::nan("")}) {
       detail::State damaged = state;
       std::vector<double>& array = damaged.arrays[entry.first];

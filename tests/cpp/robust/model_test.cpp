@@ -1,0 +1,120 @@
+#include <algorithm>
+#include <catch2/catch.hpp>
+
+#include "robust/data.hpp"
+#include "robust/model/bridge.hpp"
+#include "robust/model/curve.hpp"
+#include "robust/model/limit.hpp"
+
+using namespace stages;
+
+namespace {
+
+double value_at(const Curve& curve, double x) {
+  Workers workers;
+  double value = 0;
+  curve.values({&x, 1, 1}, &value, workers);
+  return value;
+}
+
+double slope_at(const Curve& curve, double x) {
+  Workers workers;
+  return curve.gradient(&x, workers)[0];
+}
+
+// x^3 up to a break at 2, and x^3 - 20 from there to 3.
+Curve broken_cubic() {
+  const std::vector<double> ones(6, 1);
+  return Curve(Knots{
+      {-1, 0, 0.001, 2, 2, 3}, {-1, 0, 1e-9, 8, -12, 7}, {3, 0, 3e-6, 12, 12, 27}, ones, ones});
+}
+
+// The curve through fits to each stretch of a series whose noise is about 0.1.
+Curve bridged(Series series, const std::vector<Stretch>& parts) {
+  Workers workers;
+  series.precision.assign(series.size(), 100.0);
+  std::vector<FittedStretch> stretches;
+  for (const Stretch part : parts) {
+    const double next = series.x[std::min(part.end, series.size() - 1)];
+    stretches.push_back({part, LineLadder(series, part, {}, 3, workers).knots(1, workers),
+                         (series.x[part.end - 1] + next) / 2});
+  }
+  return bridge(series, stretches, {series.x[0], 1, false}, {}, workers).curve;
+}
+
+}  // namespace
+
+TEST_CASE("a curve is exact on a cubic, gives a break to the piece after it, and can be stored") {
+  const Curve made = broken_cubic();
+  State state;
+  made.save(state);
+  const Curve loaded(state);
+  for (const Curve* curve : {&made, &loaded}) {
+    for (const double x : {-1.0, -0.3, 0.0005, 1.2, 1.999, 2.0, 2.5, 3.0}) {
+      CAPTURE(x);
+      CHECK(value_at(*curve, x) == Approx(x * x * x - (x < 2 ? 0 : 20)).margin(1e-12));
+      CHECK(slope_at(*curve, x) == Approx(3 * x * x).margin(1e-12));
+    }
+  }
+  state.arrays["knots"].pop_back();
+  CHECK_THROWS_AS(Curve(state), std::invalid_argument);
+}
+
+TEST_CASE("a curve finds the piece of any x among uneven knots, whatever the guess") {
+  std::vector<double> x = wave(300, 4, 0);
+  for (double& at : x) at = std::exp(at);
+  std::sort(x.begin(), x.end());
+  const Curve curve(Knots{x, x, {}, x, x});
+  std::size_t faults = 0;
+  for (std::size_t piece = 0; piece + 1 < x.size(); ++piece) {
+    for (const double at : {x[piece], std::nextafter(x[piece + 1], 0.0)}) {
+      faults += curve.piece_of(at) != piece ? 1 : 0;
+      for (std::size_t guess = 0; guess + 1 < x.size(); ++guess) {
+        faults += curve.piece_of(at, guess) != piece ? 1 : 0;
+      }
+    }
+  }
+  CHECK(faults == 0);
+  CHECK(curve.piece_of(x.back()) == x.size() - 2);
+}
+
+TEST_CASE("a limited curve is nowhere steeper than its limit, even at a break") {
+  Workers workers;
+  const Curve curve = limit_curve(broken_cubic(), 2, workers);
+  double steepest = 0;
+  for (int step = 0; step < 400; ++step) {
+    const double rise =
+        value_at(curve, (step - 99) / 100.0) - value_at(curve, (step - 100) / 100.0);
+    steepest = std::max(steepest, 100 * std::abs(rise));
+  }
+  CHECK(steepest == Approx(2));
+}
+
+TEST_CASE("two stretches meet in a break, where either level may be the true one") {
+  const Curve curve =
+      bridged(series_of(shifted(wave(400, 0.1, 0), {150, 400}, 5)), {{0, 150}, {150, 400}});
+  CHECK(value_at(curve, 149.49) == Approx(0).margin(0.1));
+  CHECK(value_at(curve, 149.5) == Approx(5).margin(0.1));
+  CHECK(slope_at(curve, 149.4) == Approx(0).margin(0.05));
+  const double at_row = 149, between_rows = 149.49;
+  CHECK(curve.uncertainty(&at_row).error < 0.1);
+  CHECK(curve.uncertainty(&between_rows).error > 2);
+}
+
+TEST_CASE("a hole in a fast curve is bridged without overshoot or step, and with a wide error") {
+  std::vector<double> y = wave(1000, 0.1, 0);
+  for (std::size_t i = 0; i < 1000; ++i) y[i] += 2 * std::sin(static_cast<double>(i) / 5);
+  Series series = series_of(y);
+  for (std::size_t i = 503; i < 1000; ++i) series.x[i] += 300;
+  const Curve curve = bridged(series, {{0, 1000}});
+  double highest = 0, steepest = 0;
+  for (int x = 530; x < 775; ++x) {
+    highest = std::max(highest, std::abs(value_at(curve, x)));
+    steepest = std::max(steepest, std::abs(value_at(curve, x + 1) - value_at(curve, x)));
+  }
+  CHECK(highest < 2);
+  CHECK(steepest < 0.1);
+  const double middle = 650, among_rows = 250;
+  CHECK(curve.uncertainty(&middle).error == Approx(2).margin(1));
+  CHECK(curve.uncertainty(&among_rows).error < 0.2);
+}
