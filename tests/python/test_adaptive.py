@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
 
 from steadfit import LipschitzRegressor, RobustRegressor, smooth
 from support import truth, wave
@@ -20,18 +21,18 @@ def coverage(model, X, expected):
     return np.mean((low <= expected) & (expected <= high))
 
 
+def quadratic_terms(X):
+    linear = [np.ones(len(X)), *(X - 0.5).T]
+    return np.column_stack([a * b for a, b in combinations_with_replacement(linear, 2)])
+
+
 def loess(X, y, queries, bandwidth):
     """A local quadratic with one span, by direct least squares."""
-    fitted = []
-    for query in queries:
-        offsets = (X - query) / bandwidth
-        kernel = 1 - np.einsum("ij,ij->i", offsets, offsets)
-        near = kernel > 0
-        linear = [np.ones(near.sum()), *offsets[near].T]
-        terms = np.array([a * b for a, b in combinations_with_replacement(linear, 2)])
-        weighted = terms * kernel[near]
-        fitted.append(np.linalg.solve(weighted @ terms.T, weighted @ y[near])[0])
-    return np.array(fitted)
+    kernel = np.maximum(1 - cdist(queries, X, "sqeuclidean") / bandwidth**2, 0)
+    terms = quadratic_terms(X)
+    gram = np.tensordot(kernel, terms[:, :, None] * terms[:, None, :], axes=1)
+    coefficients = np.linalg.solve(gram, (kernel @ (terms * y[:, None]))[:, :, None])
+    return np.sum(quadratic_terms(queries) * coefficients[:, :, 0], axis=1)
 
 
 def persistent_noise(rng, rows, correlation):

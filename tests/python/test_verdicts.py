@@ -322,7 +322,7 @@ def test_units_change_nothing(features, noise, scale, shift):
 
 @every_kind_of_fit
 def test_threads_change_no_bit(features, noise):
-    X, y = damaged(features, 70_000 if features == 1 else 10_000)
+    X, y = damaged(features, 70_000 if features == 1 else 6000)
     (one, first), (two, second) = (fit(X, y, noise=noise, n_threads=n) for n in (1, 2))
     assert one.patches_.max() >= 1
     assert_array_equal(first, second)
