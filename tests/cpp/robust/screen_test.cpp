@@ -95,7 +95,8 @@ TEST_CASE("following a line outvotes thick poison on one side") {
   Places missed;
   std::set_difference(poisoned.begin(), poisoned.end(), dropped.begin(), dropped.end(),
                       std::back_inserter(missed));
-  CHECK(missed == Places{});
+  CAPTURE(missed);
+  CHECK(missed.empty());
   CHECK(dropped.size() < poisoned.size() + kRows / 50);
 }
 
