@@ -1,102 +1,30 @@
 """Compare RobustRegressor(), untuned, with robust smoothers that each get their best setting.
 
-Errors are mean test RMSE, divided by that of a fit which is told the poisoned rows. A peer's
-setting is the one with the lowest mean error on the test points themselves.
+An error is test RMSE, divided by that of a loess which is told the poisoned rows. A peer's setting
+is the one with the lowest mean error on a case's test points themselves. Prints Markdown tables.
 """
 
 import argparse
 import functools
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
 
 import lightgbm
 import numpy as np
-from fastlowess import Lowess
-from numpy.typing import NDArray
+from fastloess import Loess
+from scipy.spatial import KDTree
 from skmisc.loess import loess
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
-from vega_datasets import local_data
 
 import steadfit
-from steadfit import attacks
+from accuracy_cases import KINDS, Array, Trial
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Rng = np.random.Generator
 Method = Callable[[Array, Array, Array], Array]
 
-SPANS = (0.03, 0.06, 0.1, 0.17, 0.28, 0.45, 0.75)
-TEST_POINTS = 300
-
-
-@dataclass(frozen=True)
-class Split:
-    X: Array
-    y: Array
-    X_test: Array
-    y_test: Array
-    noise: float
-
-
-def synthetic(
-    curve: Callable[..., Array], rows: int, features: int, noise: float
-) -> Callable[[Rng], Split]:
-    def draw(rng: Rng) -> Split:
-        X, X_test = rng.random((rows, features)), rng.random((TEST_POINTS, features))
-        return Split(X, curve(*X.T) + rng.normal(0, noise, rows), X_test, curve(*X_test.T), noise)
-
-    return draw
-
-
-def cars(rng: Rng) -> Split:
-    """Fuel economy from weight and power (StatLib's 1983 cars), with a fifth held out."""
-    table = local_data.cars()[["Weight_in_lbs", "Horsepower", "Miles_per_Gallon"]].dropna()
-    values = rng.permutation(table.to_numpy(float))
-    test, train = np.split(values, [len(values) // 5])
-    return Split(train[:, :2], train[:, 2], test[:, :2], test[:, 2], 4.0)
-
-
-SOURCES: dict[str, Callable[[Rng], Split]] = {
-    "decay, N = 250, d = 1": synthetic(lambda x: 3 * np.exp(-3 * x) * np.cos(10 * x), 250, 1, 0.25),
-    "resonance, N = 4000, d = 1": synthetic(
-        lambda x: 2 / (1 + (25 * x - 9) ** 2) + x, 4000, 1, 0.15
-    ),
-    "sweep, N = 4000, d = 1": synthetic(lambda x: np.sin(6 / (x + 0.3)), 4000, 1, 0.4),
-    "ripple, N = 3000, d = 2": synthetic(
-        lambda u, v: np.cos(8 * np.hypot(u - 0.4, v)), 3000, 2, 0.25
-    ),
-    "twist, N = 1500, d = 3": synthetic(
-        lambda u, v, w: np.sin(3 * u + 2 * v * w) + w, 1500, 3, 0.2
-    ),
-    "cars, N = 314, d = 2": cars,
-}
-
-
-def swapped(split: Split, rng: Rng) -> tuple[Array, Mask]:
-    mask = rng.random(len(split.y)) < 0.15
-    labels = split.y.copy()
-    labels[mask] = rng.permutation(labels[mask])
-    return labels, mask
-
-
-def one_sided(split: Split, rng: Rng) -> tuple[Array, Mask]:
-    value = split.y.max() + 5 * split.noise
-    return attacks.one_directional(split.X, split.y, len(split.y) // 3, value=value, rng=rng)
-
-
-def shifted(split: Split, rng: Rng) -> tuple[Array, Mask]:
-    centre = [np.quantile(column, rng.uniform(0.2, 0.8)) for column in split.X.T]
-    rows = round(0.07 * len(split.y))
-    return attacks.offset_patch(split.X, split.y, rows, offset=8 * split.noise, centre=centre)
-
-
-ATTACKS: dict[str, Callable[[Split, Rng], tuple[Array, Mask]]] = {
-    "clean": lambda split, _: (split.y, np.zeros(len(split.y), bool)),
-    "swapped": swapped,
-    "one-sided": one_sided,
-    "shifted": shifted,
-}
+SPANS = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0)
+ITERATIONS = 10  # of reweighting; the peers' defaults are too few for thick poison
 
 
 def by_column(X: Array) -> Array:
@@ -104,27 +32,48 @@ def by_column(X: Array) -> Array:
     return X.T.ravel().reshape(X.shape)
 
 
-def fit_loess(span: float, degree: int, robust: bool, X: Array, y: Array, Q: Array) -> Array:
-    # Its fast surface is undefined outside the rows' box.
-    inside = np.clip(Q, X.min(axis=0), X.max(axis=0))
+def holds_enough(span: float, degree: int, X: Array) -> bool:
+    """Whether a window has two rows for each term of its polynomial."""
+    terms = np.prod([(X.shape[1] + k) / k for k in range(1, degree + 1)])
+    return bool(span * len(X) >= 2 * terms)
+
+
+def fit_loess(robust: bool, span: float, degree: int, X: Array, y: Array, Q: Array) -> Array:
+    if not holds_enough(span, degree, X):
+        return np.full(len(Q), np.inf)
     family = "symmetric" if robust else "gaussian"
-    model = loess(by_column(X), y, span=span, degree=degree, family=family, iterations=10)
+    model = loess(by_column(X), y, span=span, degree=degree, family=family)
     model.control.statistics = "approximate"
     model.control.trace_hat = "approximate"
-    if not robust:
-        model.control.iterations = 1
+    model.control.iterations = ITERATIONS if robust else 1
+    # Its fast surface is undefined outside the rows' box.
+    inside = np.clip(Q, X.min(axis=0), X.max(axis=0))
     try:
         model.fit()
         return np.array(model.predict(by_column(inside)).values)
-    except ValueError:  # too few rows in a window
+    except ValueError:  # a window whose rows are tied
         return np.full(len(Q), np.inf)
 
 
-def fit_lowess(span: float, X: Array, y: Array, Q: Array) -> Array:
-    order = np.argsort(X[:, 0])
-    x = X[order, 0]
-    fitted = Lowess(fraction=span, iterations=10, delta=span / 20).fit(x, y[order]).y
-    return np.interp(Q[:, 0], x, fitted)
+def fit_fastloess(span: float, degree: int, X: Array, y: Array, Q: Array) -> Array:
+    if not holds_enough(span, degree, X):
+        return np.full(len(Q), np.inf)
+    model = Loess(
+        span,
+        degree=("linear", "quadratic")[degree - 1],
+        iterations=ITERATIONS,
+        dimensions=X.shape[1],
+        boundary_policy="noboundary",  # its default padding biases the ends
+        parallel=False,
+        retain_model=True,
+    )
+    return np.asarray(model.fit(X.ravel(), y).predict(Q.ravel()).y)
+
+
+def fit_median(rows: int, X: Array, y: Array, Q: Array) -> Array:
+    scale = X.std(axis=0)
+    _, nearest = KDTree(X / scale).query(Q / scale, min(rows, len(X)))
+    return np.median(y[nearest], axis=1)
 
 
 def fit_lightgbm(leaves: int, X: Array, y: Array, Q: Array) -> Array:
@@ -132,64 +81,96 @@ def fit_lightgbm(leaves: int, X: Array, y: Array, Q: Array) -> Array:
     return np.asarray(lightgbm.train(settings, lightgbm.Dataset(X, y), 150).predict(Q))
 
 
-def loess_settings(robust: bool) -> list[Method]:
-    return [functools.partial(fit_loess, s, degree, robust) for s in SPANS for degree in (1, 2)]
+def loess_settings(fit: Callable[..., Array], *first: bool) -> list[Method]:
+    return [functools.partial(fit, *first, span, degree) for span in SPANS for degree in (1, 2)]
 
 
-METHODS: dict[str, list[Method]] = {
-    "steadfit": [lambda X, y, Q: steadfit.RobustRegressor().fit(X, y).predict(Q)],
-    "robust loess": loess_settings(robust=True),
-    "fastlowess": [functools.partial(fit_lowess, span) for span in SPANS],
+PEERS: dict[str, list[Method]] = {
+    "scikit-misc": loess_settings(fit_loess, True),
+    "fastloess": loess_settings(fit_fastloess),
+    "local median": [functools.partial(fit_median, rows) for rows in (3, 7, 15, 31, 63, 127, 255)],
     "LightGBM": [functools.partial(fit_lightgbm, leaves) for leaves in (4, 31)],
 }
+METHODS = ["steadfit", *PEERS]
 
 
-def best_error(settings: Sequence[Method], trials: Sequence[tuple[Split, Array, Array]]) -> float:
-    def error(method: Method) -> float:
-        residuals = [method(X, y, split.X_test) - split.y_test for split, X, y in trials]
-        return float(np.mean([np.sqrt(np.mean(residual**2)) for residual in residuals]))
+@dataclass(frozen=True)
+class Result:
+    """Of one case. Each array has a value per method."""
 
-    return float(np.nanmin([error(method) for method in settings]))
+    name: str
+    informed: float
+    mean: Array
+    worst: Array
 
 
-def cases(trials: int) -> Iterator[tuple[str, str, float, dict[str, float]]]:
-    for source, attack in tqdm([(s, a) for s in SOURCES for a in ATTACKS], unit="case"):
-        poisoned, honest = [], []
-        for seed in range(trials):
-            rng = np.random.default_rng([seed, zlib.crc32(source.encode())])
-            split = SOURCES[source](rng)
-            labels, mask = ATTACKS[attack](split, rng)
-            poisoned.append((split, split.X, labels))
-            honest.append((split, split.X[~mask], labels[~mask]))
-        informed = best_error(loess_settings(robust=False), honest)
-        yield (
-            source,
-            attack,
-            informed,
-            {
-                name: best_error(settings, poisoned) / informed
-                for name, settings in METHODS.items()
-                if name != "fastlowess" or split.X.shape[1] == 1
-            },
-        )
+def best_errors(settings: Sequence[Method], trials: Sequence[Trial]) -> Array:
+    """Each trial's RMSE, under the setting whose mean is lowest."""
+    squares = [
+        [np.mean((fit(t.X, t.y, t.X_test) - t.y_test) ** 2) for t in trials] for fit in settings
+    ]
+    errors = np.sqrt(squares)
+    return np.asarray(errors[np.nanargmin(errors.mean(axis=1))])
+
+
+def measure(count: int, kind: str, number: int) -> Result:
+    case = KINDS[kind][number]
+    trials = [case.draw(seed) for seed in range(count)]
+    honest = [replace(t, X=t.X[~t.poisoned], y=t.y[~t.poisoned]) for t in trials]
+
+    def ours(X: Array, y: Array, Q: Array) -> Array:
+        return steadfit.RobustRegressor(**case.params).fit(X, y).predict(Q)
+
+    with threadpool_limits(1):
+        informed = best_errors(loess_settings(fit_loess, False), honest)
+        errors = np.array([best_errors(settings, trials) for settings in [[ours], *PEERS.values()]])
+    mean, worst = errors.mean(axis=1) / informed.mean(), (errors / informed).max(axis=1)
+    return Result(case.name, informed.mean(), mean, worst)
+
+
+def cells(mean: Array, worst: Array) -> list[str]:
+    """The lowest mean is in bold."""
+    shown = [f"{value:.2f}" for value in mean]
+    marked = [f"**{text}**" if text == min(shown, key=float) else text for text in shown]
+    return [f"{text} ({value:.1f})" for text, value in zip(marked, worst, strict=True)]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    print("".join("| " + " | ".join(row) + " |\n" for row in rows))
+
+
+def summary(kind: str, results: Sequence[Result]) -> list[str]:
+    mean = np.exp(np.mean([np.log(result.mean) for result in results], axis=0))
+    worst = np.max([result.worst for result in results], axis=0)
+    return [kind, str(len(results)), *cells(mean, worst)]
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be at least 1, got {text}")
+    return int(text)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=5, help="per case (default: 5)")
-    rows = list(cases(parser.parse_args().trials))
+    add = parser.add_argument
+    add("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS), help="default: all")
+    add("--trials", type=positive, default=5, help="per case (default: 5)")
+    add("--jobs", type=positive, help="processes (default: one per core)")
+    args = parser.parse_args()
 
-    print("| data | attack | informed RMSE | " + " | ".join(METHODS) + " |")
-    print("|---" * (3 + len(METHODS)) + "|")
-    for source, attack, informed, ratios in rows:
-        cells = [f"{ratios[name]:.2f}" if name in ratios else "" for name in METHODS]
-        best = min(filter(None, cells), key=float)
-        marked = [f"**{cell}**" if cell == best else cell for cell in cells]
-        print(f"| {source} | {attack} | {informed:.3g} | " + " | ".join(marked) + " |")
-    means = [
-        np.exp(np.mean([np.log(r[3][name]) for r in rows if name in r[3]])) for name in METHODS
-    ]
-    print("| geometric mean | | | " + " | ".join(f"{mean:.2f}" for mean in means) + " |")
+    cases = [(kind, n) for kind in dict.fromkeys(args.kinds) for n in range(len(KINDS[kind]))]
+    results: dict[str, list[Result]] = {}
+    with ProcessPoolExecutor(args.jobs) as pool:
+        measured = pool.map(functools.partial(measure, args.trials), *zip(*cases, strict=True))
+        for (kind, _), result in zip(tqdm(cases, unit="case"), measured, strict=True):
+            results.setdefault(kind, []).append(result)
+
+    print_table(["kind", "cases", *METHODS], [summary(*item) for item in results.items()])
+    for kind, rows in results.items():
+        lines = [[r.name, f"{r.informed:.3g}", *cells(r.mean, r.worst)] for r in rows]
+        print_table([kind, "informed RMSE", *METHODS], lines)
 
 
 if __name__ == "__main__":
