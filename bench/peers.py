@@ -1,17 +1,20 @@
-"""Time steadfit and its peers in turn, on the paper's wave with 10% concentrated poison."""
+"""Time steadfit and its peers in turn, or time steadfit alone at two sizes."""
 
 import argparse
 import functools
 import os
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
+from scipy.signal import lfilter
 from sklearn.neighbors import RadiusNeighborsRegressor
 from threadpoolctl import threadpool_limits
 
@@ -23,6 +26,8 @@ Smoother = Callable[[Array, Array], Array]
 SPAN = 0.1
 DELTA = 0.01
 SLOPE = 2 * np.pi
+DAYS = 365
+MOST_GROWTH = 13  # of the time, for ten times the work
 PATIENCE = 3.0  # A contender is not run again once it has used this many seconds.
 
 
@@ -34,6 +39,7 @@ class Contender:
     runs: Sequence[Callable[[], Array]]
     target: float | None = None  # the least ratio of its time to ours that we aim for
     warm_up: Callable[[], object] = lambda: None  # keeps its imports out of the time
+    note: Callable[[], str] | None = None  # more to say of its result
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,8 @@ def poisoned_wave(size: int, dimension: int) -> tuple[Array, Array]:
     return X, y
 
 
-def rmse_on(X: Array) -> Callable[[Array], str]:
-    return lambda fitted: f"RMSE {np.sqrt(np.mean((fitted - wave(X)) ** 2)):.3f}"
+def rmse_from(truth: Array) -> Callable[[Array], str]:
+    return lambda fitted: f"RMSE {np.sqrt(np.mean((fitted - truth) ** 2)):.3f}"
 
 
 def robust(X: Array, y: Array) -> Array:
@@ -108,7 +114,45 @@ def robust_race(size: int, dimension: int, target: float | None = None) -> Race:
         run = functools.partial(peer, X, y)
         warm_up = functools.partial(peer, X[:500], y[:500])
         contenders.append(Contender(name, [run], target if rank == 0 else None, warm_up))
-    return Race(contenders, rmse_on(X))
+    return Race(contenders, rmse_from(wave(X)))
+
+
+def log_race(size: int) -> Race:
+    """A sorted log with a fast season, a slow drift and little noise."""
+    rng = np.random.default_rng(0)
+    X = np.arange(size, dtype=float)[:, np.newaxis]
+    truth = np.sin(X[:, 0] / 15) + lfilter([1], [1, -0.99], rng.normal(0, 0.01, size))
+    y = truth + rng.normal(0, 0.02, size)
+
+    def theirs() -> Array:
+        return pd.Series(y).rolling(9, center=True, min_periods=1).median().to_numpy()
+
+    def describe_model() -> str:
+        model = steadfit.RobustRegressor().fit(X, y)
+        share = len(pickle.dumps(model)) / (X.nbytes + y.nbytes)
+        return f"bandwidth {model.bandwidth_[0]:.1f} rows, pickle {share:.2f} times the input"
+
+    ours = Contender("RobustRegressor", [functools.partial(robust, X, y)], note=describe_model)
+    return Race([ours, Contender("pandas' running median", [theirs], 0.2)], rmse_from(truth))
+
+
+def series_race(count: int) -> Race:
+    """A year of daily readings from each of many sensors, 2% of them spikes."""
+    rng = np.random.default_rng(0)
+    x = np.arange(DAYS, dtype=float)
+    truth = np.sin(SLOPE * (x[:, np.newaxis] / DAYS + rng.random(count)))
+    Y = truth + rng.normal(0, 0.2, truth.shape) + 5 * (rng.random(truth.shape) < 0.02)
+    by_series = np.ascontiguousarray(Y.T)
+
+    def theirs(in_parallel: bool) -> Array:
+        from fastlowess import Lowess
+
+        smoother = Lowess(fraction=0.2, delta=DELTA * DAYS, parallel=in_parallel)
+        return np.transpose([smoother.fit(x, y).y for y in by_series])
+
+    ours = Contender("smooth", [functools.partial(steadfit.smooth, x, Y)])
+    runs = [functools.partial(theirs, in_parallel) for in_parallel in (False, True)]
+    return Race([ours, Contender("fastlowess", runs, 3)], rmse_from(truth))
 
 
 def huber_race(size: int, dimension: int, radius: float, threads: int, target: float = 20) -> Race:
@@ -122,7 +166,7 @@ def huber_race(size: int, dimension: int, radius: float, threads: int, target: f
 
     jobs = sorted({1, threads})
     peer = Contender("scikit-learn", [functools.partial(theirs, n) for n in jobs], target)
-    return Race([Contender("HuberKernelRegressor", [ours]), peer], rmse_on(X))
+    return Race([Contender("HuberKernelRegressor", [ours]), peer], rmse_from(wave(X)))
 
 
 def projection_race(side: int) -> Race:
@@ -161,10 +205,20 @@ ROWS: dict[str, Callable[[int], Race]] = {
     "huber-3d": lambda threads: huber_race(10**5, 3, 0.08, threads),
     "huber-2d-small": lambda threads: huber_race(10**4, 2, 0.1, threads, target=8),
     "projection": lambda _: projection_race(128),
-    "robust-1d": lambda _: robust_race(10**6, 1, target=2),
-    "robust-2d": lambda _: robust_race(10**6, 2, target=10),
-    "robust-1d-small": lambda _: robust_race(10**4, 1, target=0.5),
-    "robust-2d-small": lambda _: robust_race(10**4, 2, target=0.5),
+    "robust-1d": lambda _: robust_race(10**6, 1, target=3),
+    "robust-2d": lambda _: robust_race(10**6, 2, target=20),
+    "robust-1d-small": lambda _: robust_race(10**4, 1, target=1.5),
+    "robust-2d-small": lambda _: robust_race(10**4, 2, target=3),
+    "log": lambda _: log_race(10**6),
+    "series": lambda _: series_race(3000),
+}
+
+# The rows whose growth is checked: a race for any size, and the smaller of the two sizes.
+GROWING: dict[str, tuple[Callable[[int], Race], int]] = {
+    "robust-1d": (lambda size: robust_race(size, 1), 10**6),
+    "robust-2d": (lambda size: robust_race(size, 2), 10**6),
+    "log": (log_race, 10**6),
+    "series": (series_race, 3000),
 }
 
 
@@ -183,12 +237,13 @@ def results(race: Race, args: argparse.Namespace) -> Iterator[tuple[Contender, f
         if contender.name not in args.skip:
             contender.warm_up()
             timed = [best_time(run, args.repeats) for run in contender.runs]
-            yield contender, min(seconds for seconds, _ in timed), race.error(timed[0][1])
+            notes = [race.error(timed[0][1]), *([contender.note()] if contender.note else [])]
+            yield contender, min(seconds for seconds, _ in timed), ", ".join(notes)
 
 
 def print_table(args: argparse.Namespace) -> None:
     print("| row | method | seconds | over ours | at least | result |\n|---|---|---|---|---|---|")
-    for row in args.rows:
+    for row in args.rows or ROWS:
         ours = None
         for contender, seconds, error in results(ROWS[row](args.threads), args):
             ours = ours or seconds
@@ -196,6 +251,20 @@ def print_table(args: argparse.Namespace) -> None:
             verdict = "" if target is None else f"{target:g}{'' if ratio >= target else ', MISSED'}"
             cells = [row, contender.name, f"{seconds:.3g}", f"{ratio:.3g}", verdict, error]
             print("|", " | ".join(cells), "|", flush=True)
+
+
+def print_growth(args: argparse.Namespace) -> None:
+    print("| row | size | seconds | at ten times the size | ratio | result at each size |")
+    print("|---" * 6 + "|")
+    for row in args.rows or GROWING:
+        race, size = GROWING[row]
+        size //= 10 if args.small else 1
+        (_, small, first), (_, large, second) = (
+            next(results(race(factor * size), args)) for factor in (1, 10)
+        )
+        ratio = f"{large / small:.1f}{'' if large <= MOST_GROWTH * small else ', MISSED'}"
+        cells = [row, str(size), f"{small:.3g}", f"{large:.3g}", ratio, f"{first}; {second}"]
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 def draw_plot(args: argparse.Namespace) -> None:
@@ -228,17 +297,25 @@ def positive(text: str) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--rows", nargs="+", choices=list(ROWS), default=list(ROWS), help="default: all")
+    add("--rows", nargs="+", choices=list(ROWS), help="default: all")
     peers = sorted({name for smoothers in SMOOTHERS.values() for name in smoothers})
     add("--skip", nargs="+", choices=peers, default=[], help="peers to leave out")
     add("--threads", type=positive, default=2, help="for every method (default: 2)")
     add("--repeats", type=positive, default=7, help="each time is the least of up to this many")
-    add("--plot", type=Path, help="instead of the table, draw time against rows into this file")
+    add("--simd", choices=["baseline", "avx2"], help="steadfit's best instruction set")
+    mode = parser.add_mutually_exclusive_group().add_argument
+    mode("--growth", action="store_true", help="instead, time steadfit at ten times the size")
+    mode("--plot", type=Path, help="instead, draw time against rows into this file")
+    add("--small", action="store_true", help="start --growth from a tenth of the usual sizes")
     add("--sizes", nargs="+", type=positive, default=[10**3, 10**4, 10**5, 10**6], help="to plot")
     args = parser.parse_args()
+    if args.growth and not set(args.rows or []) <= set(GROWING):
+        parser.error(f"--growth takes only the rows {', '.join(GROWING)}")
+    if args.simd:
+        os.environ["STEADFIT_SIMD"] = args.simd  # read at the first call
     os.environ["RAYON_NUM_THREADS"] = str(args.threads)  # for fastlowess and fastloess
     with threadpool_limits(args.threads):
-        (draw_plot if args.plot else print_table)(args)
+        (draw_plot if args.plot else print_growth if args.growth else print_table)(args)
 
 
 if __name__ == "__main__":
