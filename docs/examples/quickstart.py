@@ -33,21 +33,19 @@ def main() -> None:
         days = weather["date"].between(first, last)
         y, stuck = y.mask(days, reading), stuck | days
 
-    robust = steadfit.RobustRegressor().fit(X, y)
+    # Warm and cold spells last for days. "correlated" asks for the seasons beneath them.
+    robust = steadfit.RobustRegressor(noise="correlated").fit(X, y)
     plain = steadfit.baselines.NadarayaWatson().fit(X, y)
-    # The paper's estimators, told to look at weeks and that seasons turn by at most 0.2 °C a day.
-    week, per_second = pd.Timedelta(weeks=1), 0.2 / 86400
-    others = [
-        steadfit.LipschitzRegressor(week, lipschitz=per_second),
-        steadfit.HuberKernelRegressor(week),
-    ]
+    others = [steadfit.LipschitzRegressor(), steadfit.HuberKernelRegressor()]  # The paper's.
 
     print(f"The thermometer is stuck on {stuck.sum()} of {len(y)} days.")
     print(f"\n{'RMSE from the true readings (°C)':36}{'stuck days':>10}{'all days':>10}")
-    for model in [robust, *(other.fit(X, y) for other in others), plain]:
-        squares = (model.predict(X) - true) ** 2
+    models = [robust, *(other.fit(X, y) for other in others), plain]
+    estimates = {type(model).__name__: model.predict(X) for model in models} | {"unrepaired": y}
+    for name, estimate in estimates.items():
+        squares = (estimate - true) ** 2
         on_stuck, on_all = np.sqrt([squares[stuck].mean(), squares.mean()])
-        print(f"{type(model).__name__:36}{on_stuck:10.2f}{on_all:10.2f}")
+        print(f"{name:36}{on_stuck:10.2f}{on_all:10.2f}")
     found, others_flagged = robust.outliers_[stuck].sum(), robust.outliers_[~stuck].sum()
     print(f"\nRobustRegressor distrusts {found} stuck days and {others_flagged} others.")
 
