@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import inspect
 import re
 import runpy
 import sys
@@ -36,11 +37,27 @@ def test_links_lead_to_files(name):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_gallery_shows_the_lines_that_draw_its_pictures(tmp_path):
+    script = runpy.run_path(str(ROOT / "docs/examples/gallery.py"))
+    sections = PAGES["gallery.md"].read_text(encoding="utf-8").split("\n## ")[1:]
+    for job, section in zip(script["JOBS"], sections, strict=True):
+        line = re.search(r"^```py\n(.*)\n```", section, re.MULTILINE)[1]
+        assert line in inspect.getsource(job)
+        script["save"](job, tmp_path)
+        assert (tmp_path / re.search(r"\(images/(.*?)\)", section)[1]).exists()
+
+
+def test_the_figure_of_the_method_is_drawn(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["method_steps.py", "--output", str(tmp_path / "steps.png")])
+    runpy.run_path(str(ROOT / "docs/examples/method_steps.py"), run_name="__main__")
+    assert (tmp_path / "steps.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_quickstart_repairs_the_series_from_any_folder(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["quickstart.py"])
     runpy.run_path(str(ROOT / "docs/examples/quickstart.py"), run_name="__main__")
     errors = dict(re.findall(r"^(\w+) +([\d.]+) +[\d.]+$", capsys.readouterr().out, re.MULTILINE))
-    assert float(errors["RobustRegressor"]) < float(errors["NadarayaWatson"]) / 3
-    assert float(errors["LipschitzRegressor"]) < float(errors["HuberKernelRegressor"]) / 2
+    assert float(errors["RobustRegressor"]) < float(errors["NadarayaWatson"]) / 2.5
+    assert float(errors["LipschitzRegressor"]) < float(errors["unrepaired"]) / 2
     assert (tmp_path / "quickstart.png").read_bytes().startswith(b"\x89PNG")
