@@ -28,7 +28,8 @@ void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
     const std::size_t stride = stretch.knots.size() / kKnotsToDescribe + 1;
     for (std::size_t k = 0; k < stretch.knots.size(); k += stride) {
       const std::size_t i = stretch.knots[k].place;
-      const double sites = stretch.knots[k].sites;
+      // The narrowest window all but ignores the next site, so its radius is given as less.
+      const double sites = stretch.knots[k].sites < 1.25 ? 0.9 : stretch.knots[k].sites;
       const auto whole = static_cast<std::size_t>(std::ceil(sites));
       const std::size_t low = i - std::min(whole, i - begin), high = std::min(i + whole, end - 1);
       const double spacing =
@@ -97,8 +98,12 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   out.steepness = curve.steepness();
   if (purpose == Purpose::kernel_estimator) {
     const LineSmoother unbroken(line, {}, least_sites / 4, workers);
-    describe_spans(fit.series,
-                   unbroken.smooth(fit.series, {false, 0, true}, fit.smoothed.persistence), out);
+    const Smoothed flat = unbroken.smooth(fit.series, {false, 0, true}, fit.smoothed.persistence);
+    describe_spans(fit.series, flat, out);
+    // Its limit must let it cross the breaks.
+    if (fit.smoothed.stretches.size() > 1)
+      out.steepness.most[0] =
+          std::max(out.steepness.most[0], flat.bridged.curve.steepness().most[0]);
   } else {
     describe_spans(fit.series, fit.smoothed, out);
   }

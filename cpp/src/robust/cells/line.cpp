@@ -103,7 +103,22 @@ Series gather_series(const Line& line, const Buffer<double>& weights, Workers& w
     series.observations[place] = once ? 1 : std::max(observations, 1.0);
     series.site[place] = static_cast<std::uint32_t>(site);
   };
-  compact(line.sites(), workers, has_weight, [&](std::size_t size) { series.resize(size); }, put);
+  const auto resize = [&](std::size_t size) { series.resize(size); };
+  if (!line.is_plain()) {
+    compact(line.sites(), workers, has_weight, resize, put);
+    return series;
+  }
+  const double *x = rows.x[0].data(), *y = rows.y.data(), *w = weights.data();
+  compact(
+      rows.count, workers, [=](std::size_t i) { return w[i] > 0; }, resize,
+      [&series, x, y, w](std::size_t place, std::size_t i) {
+        series.x[place] = x[i];
+        series.y[place] = y[i];
+        series.weight[place] = w[i];
+        series.squares[place] = 0;
+        series.observations[place] = 1;
+        series.site[place] = static_cast<std::uint32_t>(i);
+      });
   return series;
 }
 

@@ -8,6 +8,9 @@
 namespace steadfit::detail {
 namespace {
 
+// A chord counts as a slope if it spans the box in at most this many.
+constexpr double kKnotsForChord = 16;
+
 Knots stored_knots(const State& state) {
   const std::vector<double>& x = state.array("knots");
   if (x.size() < 2 || !std::is_sorted(x.begin(), x.end()) || !(x.back() - x[0] < 1e100)) {
@@ -88,6 +91,13 @@ Steepness Curve::steepness() const {
   for (const double slope : knots_.slope) {
     steepness.mean[0] += std::abs(slope) / static_cast<double>(knots_.slope.size());
     steepness.most[0] = std::max(steepness.most[0], std::abs(slope));
+  }
+  for (std::size_t i = 1; i < knots_.x.size(); ++i) {
+    const double length = knots_.x[i] - knots_.x[i - 1];
+    // Between close knots a chord shows only how the windows shift.
+    if (length * kKnotsForChord < knots_.x.back() - knots_.x[0] || length == 0) continue;
+    steepness.most[0] =
+        std::max(steepness.most[0], std::abs(knots_.value[i] - knots_.value[i - 1]) / length);
   }
   return steepness;
 }

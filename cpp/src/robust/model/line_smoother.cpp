@@ -17,6 +17,22 @@ constexpr double kMostDoubt = 64;
 // New verdicts may call for a window this many times narrower than the last fit's narrowest.
 constexpr double kNarrowing = 3;
 
+// A few sites at an end are remote beyond a gap of this many times its distance from the median.
+constexpr double kRemoteGap = 30;
+constexpr std::size_t kMostRemoteSites = 8;
+
+// Remote sites would tilt every window that reaches them, so they are fitted apart.
+void add_remote_gaps(const Buffer<double>& x, std::vector<double>& breaks) {
+  const std::size_t last = x.size() - 1;
+  const double median = x[last / 2] / 2 + x[(last + 1) / 2] / 2;
+  for (std::size_t i = 0; i < std::min(kMostRemoteSites, x.size() / 8); ++i) {
+    if (x[i + 1] - x[i] > kRemoteGap * (median - x[i + 1])) breaks.push_back(x[i + 1]);
+    if (x[last - i] - x[last - i - 1] > kRemoteGap * (x[last - i - 1] - median))
+      breaks.push_back(x[last - i]);
+  }
+  std::sort(breaks.begin(), breaks.end());
+}
+
 }  // namespace
 
 double Smoothed::narrowest() const {
@@ -57,7 +73,9 @@ Series LineSmoother::series(const Hierarchy& nodes, const Buffer<double>& weight
 std::vector<FittedStretch> LineSmoother::stretches_of(const Series& series) const {
   std::vector<FittedStretch> stretches;
   std::size_t begin = 0;
-  for (const double at : breaks_) {
+  std::vector<double> breaks = breaks_;
+  add_remote_gaps(series.x, breaks);
+  for (const double at : breaks) {
     const std::size_t end = series.place_of(at);
     if (end == begin || end == series.size()) continue;
     stretches.push_back({{std::exchange(begin, end), end}, {}, at});

@@ -11,11 +11,11 @@ namespace steadfit::detail {
 namespace {
 
 // A fit with fewer degrees of freedom per site than this cannot have followed the noise, so its own
-// residuals tell whether the noise persists.
+// residuals tell whether the noise persists; but it may have followed the treads of rounding.
 constexpr double kCalmFreedom = 1.0 / 16;
 
 // The variance of rounding, in squared steps, and a margin.
-constexpr double kRoundingVariance = 1.1 / 12;
+constexpr double kRoundingVariance = 1.4 / 12;
 
 // The independent observations that a tread of rounded readings holds, at most.
 constexpr double kObservationsPerTread = 3.3;
@@ -103,7 +103,9 @@ std::optional<LineFit> find_trend(const LineSmoother& smoother, const LineFit& f
                                   Workers& workers) {
   const auto sites = static_cast<double>(followed.series.size());
   const RungResiduals left = curve_residuals(followed.series, followed.smoothed.bridged);
-  if (left.freedom < kCalmFreedom * sites && persistence_of(left, sites).factor == 1) return {};
+  if (rows.resolution == 0 && left.freedom < kCalmFreedom * sites &&
+      persistence_of(left, sites).factor == 1)
+    return {};
 
   // The trend's residuals are larger than those that Huber's weights were meant for.
   const Line& line = smoother.line();

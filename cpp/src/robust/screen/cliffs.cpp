@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
+#include <utility>
 
 #include "robust/cells/blocks.hpp"
 #include "robust/cells/quantile.hpp"
@@ -105,11 +106,13 @@ class Scan {
   double noise(Workers& workers) const {
     if (aligned_steps() < (level_ == 0 ? 4 : 2 * kStepsAround)) return 0;
     const auto contrast = [](const Step& step) { return step.contrast(); };
-    return kDeviationsPerMedian * histogram(workers, contrast).median();
+    // A step spans four blocks, so every fourth one still takes in every site.
+    return kDeviationsPerMedian *
+           histogram(aligned_steps() > kRowBlock / 8 ? 4 : 1, workers, contrast).median();
   }
 
   Differences excesses(double noise, Workers& workers) const {
-    return histogram(workers, [=](const Step& step) { return step.excess(noise); });
+    return histogram(1, workers, [=](const Step& step) { return step.excess(noise); });
   }
 
   std::vector<Cliff> cliffs(double noise, double row_noise, Workers& workers) const {
@@ -117,14 +120,17 @@ class Scan {
     const std::size_t places = (series_.size() - 2 * width_) / stride + 1;
     std::vector<std::vector<Cliff>> parts(places / kRowBlock + 1);
     workers.for_blocks(places, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+      const std::size_t apart = level_ == 0 ? 1 : 2;
+      std::array<Block, 2> ahead{pair_at(begin), pair_at(begin + apart - 1)};
       for (std::size_t i = begin; i < end; ++i) {
-        const Block before = pair_at(i), after = pair_at(i + width_ / stride);
+        const Block after = pair_at(i + apart);
+        const Block before = std::exchange(ahead[(i - begin) & (apart - 1)], after);
         const double rise = after.y - before.y, least = kSuspectScore * noise;
         if (rise * rise * before.weight * after.weight <=
             least * least * (before.weight + after.weight))
           continue;
         // On a slope every rise is large, but lies between the two beside it.
-        const std::size_t apart = width_ / stride;
+
         if (i >= apart && i + apart < places) {
           const Step step(pair_at(i - apart), before, after, pair_at(i + 2 * apart));
           if (std::abs(step.excess(noise)) < least * step.error) continue;
@@ -141,10 +147,10 @@ class Scan {
 
  private:
   template <class Measure>
-  Differences histogram(Workers& workers, const Measure& measure) const {
-    std::vector<Differences> parts(workers.count());
+  Differences histogram(std::size_t stride, Workers& workers, const Measure& measure) const {
+    std::vector<Differences> parts(aligned_steps() > kRowBlock ? workers.count() : 1);
     workers.for_blocks(aligned_steps(), kRowBlock, [&](auto begin, auto end, std::size_t worker) {
-      for (std::size_t i = begin; i < end; ++i) parts[worker].add(measure(aligned(i)));
+      for (std::size_t i = begin; i < end; i += stride) parts[worker].add(measure(aligned(i)));
     });
     for (std::size_t i = 1; i < parts.size(); ++i) parts[0] += parts[i];
     return parts[0];

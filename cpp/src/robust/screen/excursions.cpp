@@ -21,7 +21,7 @@ constexpr double kStepShare = 0.15, kAbruptness = 3;
 constexpr std::size_t kMediansPerWindow = 8;
 
 // The labels before and after it differ by at most this share of its depth.
-constexpr double kReturnShare = 0.6;
+constexpr double kReturnShare = 0.9;
 
 std::vector<double> from_running_median(const Series& series, std::size_t window,
                                         Workers& workers) {
@@ -66,7 +66,7 @@ std::vector<Stretch> find_excursions(const Series& series, double resolution, do
     double depth = 0, weight = 0, steepest = 0;
     for (end = begin; end < series.size() && sign * distances[end] > kAwayScore * usual; ++end) {
       depth = std::max(depth, sign * distances[end]);
-      weight += series.weight[end];
+      weight += sign * distances[end] > kFarScore * usual ? series.weight[end] : 0;
     }
     if (depth < kFarScore * usual || weight > largest || begin == 0 || end == series.size())
       continue;

@@ -7,7 +7,7 @@
 
 namespace steadfit::detail {
 
-/// The stretches of at most `largest` weight that lie far from a running median which outvotes
+/// The stretches with at most `largest` weight far from a running median which outvotes
 /// them, and are left or entered within a small part of their length.
 std::vector<Stretch> find_excursions(const Series& series, double resolution, double largest,
                                      Workers& workers);

@@ -118,7 +118,7 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
     const int cell_side = bulk.side(band.lower_median) == bulk.side(band.upper_median)
                               ? bulk.side(band.lower_median)
                               : 0;
-    const auto slack = static_cast<float>(std::min(kSlackSpreads * band.spread, 1e30));
+    const double slack = kSlackSpreads * band.spread;
     for (std::size_t i = node.begin; i < node.end; ++i) {
       const double label = rows.y[i];
       const int side = bulk.side(label);

@@ -140,8 +140,7 @@ class Follower {
                                      distance > climb(site, label, spread));
         out.verdicts[i] = far ? Verdict::dropped : Verdict::trusted;
         out.residuals[i] = label - near.level_for(label);
-        out.slack[i] = static_cast<float>(
-            cut_off ? 0 : std::min(std::max(kSlackSpreads * spread, kSlackNoises * local), 1e30));
+        out.slack[i] = cut_off ? 0 : std::max(kSlackSpreads * spread, kSlackNoises * local);
         total += rows.weight_of(i);
         if (cut_off) gross += rows.weight_of(i);
         if (far) (label > near.median ? above : below) += rows.weight_of(i);
@@ -233,7 +232,7 @@ PoisonShares follow_stretch(Follower& follower, std::size_t begin, std::size_t e
   PoisonShares assumed;
   follower.follow(begin, end, assumed);
   const PoisonShares thick = follower.guess(begin, end, noise);
-  const double least_error = follower.error(begin, end);
+  double least_error = -1;
   for (int round = 0;; ++round) {
     const PoisonShares found = follower.judge(begin, end, noise, out);
     follower.clean(begin, end, out, cleaned);
@@ -246,6 +245,7 @@ PoisonShares follow_stretch(Follower& follower, std::size_t begin, std::size_t e
       const double change = static_cast<double>(follower.window_rows(wanted)) /
                             static_cast<double>(follower.window_rows(assumed));
       if ((change < 1.2 && (change > 0.6 || round > 1)) || round == 6) return assumed;
+      if (least_error < 0) least_error = follower.error(begin, end);
       follower.follow(begin, end, wanted);
       const double error = follower.error(begin, end);
       if (change < 1 || error <= (1 + std::min(2 * wanted.all(), kMostWorsening)) * least_error)
@@ -279,8 +279,7 @@ void keep_outposts(const Line& line, const Votes& votes, Followed& out) {
         const double share = (line.rows.y[i] - from) / rise;
         if (!(share > 0 && share < kOutpostTrends)) continue;
         out.verdicts[i] = Verdict::trusted;
-        out.slack[i] = std::max(out.slack[i],
-                                static_cast<float>(std::min(std::abs(rise) * kOutpostSlack, 1e30)));
+        out.slack[i] = std::max(out.slack[i], std::abs(rise) * kOutpostSlack);
       }
     }
   }
@@ -313,7 +312,7 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   const std::size_t count = line.rows.count;
   Followed out{Buffer<Verdict>(count),
                Buffer<double>(count),
-               Buffer<float>(count),
+               Buffer<double>(count),
                {},
                steps[0].resolution()};
   // Exact data have no residuals but their poison's, and then the spread is all that counts.

@@ -85,7 +85,9 @@ struct Neighbours {
     return ((label >= median ? next_below : median) + (label <= median ? next_above : median)) / 2;
   }
   /// The spread on the far side of the median, which the label's own kind does not inflate.
-  double spread_for(double label) const { return label > median ? median - low : high - median; }
+  double spread_for(double label) const {
+    return std::max(label >= median ? median - low : 0, label <= median ? high - median : 0);
+  }
 };
 
 class SortedWindow {

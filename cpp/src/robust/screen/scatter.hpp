@@ -22,7 +22,7 @@ inline double rounding_near(double label) { return 1e-7 * (1 + std::abs(label));
 struct Followed {
   Buffer<Verdict> verdicts;
   Buffer<double> residuals;  ///< from the median of each row's neighbours
-  Buffer<float> slack;       ///< the least noise by which a row may be judged: its surroundings'
+  Buffer<double> slack;      ///< the least noise by which a row may be judged: its surroundings'
   /// How much of its own label the fit at each row rests on; empty before there is a fit.
   Buffer<float> leverage = {};
   double resolution = 0;       ///< the usual step between labels, if many are equal; else 0

@@ -9,7 +9,7 @@ namespace steadfit::detail {
 namespace {
 
 // A shorter series is cheap at any span, and fewer blocks say too little.
-constexpr std::size_t kFewestSites = 512, kFewestBlocks = 64;
+constexpr std::size_t kFewestSites = 200, kFewestBlocks = 32;
 
 // In standard deviations: how far one difference must exceed the largest that chance gives, and how
 // far their sum of squares must exceed its mean.

@@ -9,7 +9,7 @@ namespace steadfit::detail {
 namespace {
 
 // A stretch has at least half this many cells, so the widest windows still have a shape.
-constexpr std::size_t kFewestCells = 64;
+constexpr std::size_t kFewestCells = 32;
 
 // A window's radius is from 1 to 2 times this many cells, unless its cells are single sites.
 constexpr double kCellsInRadius = 4;

@@ -16,6 +16,9 @@ constexpr double kFreedomPrice = 4;
 // The residuals of a trend hold at least this share of the noise.
 constexpr double kLeastLeft = 0.6;
 
+// A trend with more degrees of freedom per site than this is the data themselves.
+constexpr double kMostTrendFreedom = 0.3;
+
 double correlation_of(const RungResiduals& residuals) {
   return std::max(1 - residuals.steps / std::max(2 * residuals.squares, 1e-200), 0.0);
 }
@@ -50,7 +53,8 @@ Persistence choose_persistence(const std::vector<RungResiduals>& rungs, double s
       best = &rung;
     }
   }
-  return best != nullptr ? persistence_of(*best, sites) : Persistence{};
+  return best != nullptr && best->freedom < kMostTrendFreedom * sites ? persistence_of(*best, sites)
+                                                                      : Persistence{};
 }
 
 }  // namespace steadfit::detail

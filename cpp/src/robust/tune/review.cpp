@@ -23,7 +23,7 @@ constexpr double kStepsToThreshold = 3, kOrdinaryCutoff = 6;
 constexpr double kFadingIfThick = 1.3, kFadingIfThin = 1.7;
 
 // Where scattered poison is thin, the cutoff is at least this score, and this many times the slack.
-constexpr double kThinCutoff = 4.4, kThinSlacks = 9;
+constexpr double kThinCutoff = 4.8, kThinSlacks = 9;
 
 // A fit that rests on a few rows knows no more than their median did, so the cutoff is at least
 // this many times a row's leverage; but under thick poison, at most kThickCutoff for that.
@@ -44,8 +44,7 @@ constexpr double kThickTail = 0.04, kTailScore = 3;
 
 // What a row's residual is measured in, before the cutoff is known.
 inline double tolerance(const Followed& rows, double noise, std::size_t i) {
-  return std::max(
-      {noise, kStepsInNoise * rows.resolution_at(i), static_cast<double>(rows.slack[i])});
+  return std::max({noise, kStepsInNoise * rows.resolution_at(i), rows.slack[i]});
 }
 
 // The residual beyond which each row is dropped.
@@ -172,8 +171,9 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
 }
 
 bool is_settled(int round, const Review& review) {
-  return round >= kMostRounds ||
-         (review.changed <= kSettledShare && review.noise_ratio > kSettledNoise);
+  // One row is allowed for, unless it is a sizeable part of the data.
+  const double allowed = std::clamp(1.01 / review.weight, kSettledShare, 2 * kSettledShare);
+  return round >= kMostRounds || (review.changed <= allowed && review.noise_ratio > kSettledNoise);
 }
 
 std::vector<double> input_scores(const Rows& data, const Hierarchy& nodes, const Review& review,
