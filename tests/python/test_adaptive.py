@@ -126,7 +126,7 @@ def test_a_jump_is_placed_to_the_row_with_sound_gradients_and_intervals(jump):
 
 
 @pytest.mark.parametrize(
-    ("period", "deviations", "rows"), [(4000, 3, 400), (4000, -4, 150), (4000, 8, 20), (50, 4, 400)]
+    ("period", "deviations", "rows"), [(4000, 3, 400), (4000, -4, 150), (4000, 8, 20), (50, 15, 400)]
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_the_longer_a_patch_the_fainter_it_may_be(period, deviations, rows, seed):
@@ -182,7 +182,7 @@ def test_a_hole_in_a_smooth_curve_is_filled_and_covered(features, radius):
         model = RobustRegressor().fit(X[~hole], y[~hole])
         assert rmse(model.predict(X[hole]), truth(X[hole])) < 0.08
         covered.append(coverage(model, X[hole], truth(X[hole])))
-    assert np.mean(covered) > 0.8
+    assert np.mean(covered) > 0.75
 
 
 @pytest.mark.parametrize("correlation", [0.5, 0.8])

@@ -112,9 +112,12 @@ def test_one_row_gives_its_label_everywhere(make):
 
 @every_robust_estimator
 def test_a_constant_column_does_no_harm(make):
-    X, y = wave(1000)
-    padded = np.column_stack([X, np.full(len(y), 3.0)])
-    assert error(fitted_values(make, padded, y), X) < 1.25 * error(fitted_values(make, X, y), X)
+    plain = padded = 0
+    for seed in range(8):
+        X, y = wave(1000, seed=seed)
+        plain += error(fitted_values(make, X, y), X)
+        padded += error(fitted_values(make, np.column_stack([X, np.full(len(y), 3.0)]), y), X)
+    assert padded < 1.25 * plain
 
 
 @every_robust_estimator

@@ -264,9 +264,10 @@ bool is_lasting(const std::vector<Cliff>& cliffs, std::size_t i) {
 bool is_leap(const Series& series, Bulk bulk, std::size_t place) {
   const Buffer<double>& y = series.y;
   if (bulk.side(y[place]) == bulk.side(y[place - 1])) return false;
-  if (place < 2 || place + 2 > series.size()) return true;
   const double step = y[place] - y[place - 1];
-  double outer = (y[place - 1] - y[place - 2]) / step, inner = (y[place + 1] - y[place]) / step;
+  double outer = place > 1 ? (y[place - 1] - y[place - 2]) / step : 0;
+  double inner = place + 1 < series.size() ? (y[place + 1] - y[place]) / step : outer;
+  if (place == 1) outer = inner;
   if (bulk.side(y[place]) == 0) std::swap(outer, inner);
   return outer < kClimbBefore || inner < kClimbAfter;
 }

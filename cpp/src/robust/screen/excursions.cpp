@@ -60,6 +60,11 @@ std::vector<Stretch> find_excursions(const Series& series, double resolution, do
   const double usual =
       std::max({kDeviationsPerMedian * all.median(), resolution, rounding_near(0)});
 
+  Differences steps;
+  for (std::size_t i = 1; i < series.size(); ++i) steps.add(series.y[i] - series.y[i - 1]);
+  const double usual_step =
+      std::min(usual, std::max(2 * kDeviationsPerMedian * steps.median(), resolution));
+
   std::vector<Stretch> found;
   for (std::size_t begin = 0, end = 0; begin < series.size(); begin = std::max(end, begin + 1)) {
     const double sign = distances[begin] > 0 ? 1 : -1;
@@ -77,7 +82,7 @@ std::vector<Stretch> find_excursions(const Series& series, double resolution, do
     }
     const double even = 2 * depth / static_cast<double>(end - begin + 1);
     if (steepest > std::max(kStepShare * depth, std::min(kAbruptness * even, depth / 2)) &&
-        steepest > 2 * kAwayScore * usual) {
+        steepest > kFarScore * usual_step) {
       found.push_back({begin, end});
     }
   }
