@@ -1,21 +1,6 @@
 #include "lipschitz/parts.hpp"
 
-#include <algorithm>
-
 namespace steadfit::detail {
-
-void Parts::unite(std::uint32_t a, std::uint32_t b) {
-  const auto root = [&](std::uint32_t node) {
-    while (label_[node] != node) {
-      label_[node] = label_[label_[node]];
-      node = label_[node];
-    }
-    return node;
-  };
-  a = root(a);
-  b = root(b);
-  label_[std::max(a, b)] = std::min(a, b);
-}
 
 std::vector<Part> Parts::split(const Graph& graph, Pace& pace) const {
   constexpr std::uint32_t kNone = UINT32_MAX;

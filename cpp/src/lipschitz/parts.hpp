@@ -1,13 +1,15 @@
 // The connected parts of a graph.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
-#include <numeric>
+#include <utility>
 #include <vector>
 
 #include "lipschitz/graph.hpp"
 #include "runtime/pace.hpp"
+#include "runtime/sets.hpp"
 #include "steadfit/common.hpp"
 
 namespace steadfit::detail {
@@ -31,16 +33,14 @@ struct Part {
 class Parts {
  public:
   template <class Joins>
-  Parts(const Graph& graph, const Joins& joins, Pace& pace) : label_(graph.nodes) {
-    // Union-find in which a node only ever points to an earlier one.
-    std::iota(label_.begin(), label_.end(), 0U);
+  Parts(const Graph& graph, const Joins& joins, Pace& pace) {
+    DisjointSets sets(graph.nodes);
     for (const Edge& edge : graph.edges) {
       pace.tick();
-      if (joins(edge)) unite(edge.from, edge.to);
+      if (joins(edge)) sets.join(edge.from, edge.to);
     }
-    for (std::uint32_t i = 0; i < label_.size(); ++i) {
-      label_[i] = label_[i] == i ? count_++ : label_[label_[i]];
-    }
+    label_ = std::move(sets).numbered();
+    for (const std::uint32_t part : label_) count_ = std::max(count_, part + 1);
   }
 
   std::uint32_t count() const { return count_; }
@@ -50,8 +50,6 @@ class Parts {
   std::vector<Part> split(const Graph& graph, Pace& pace) const;
 
  private:
-  void unite(std::uint32_t a, std::uint32_t b);
-
   std::vector<std::uint32_t> label_;
   std::uint32_t count_ = 0;
 };
