@@ -1,5 +1,6 @@
 """steadfit inside a larger program: threads, processes and signals."""
 
+import ctypes.util
 import os
 import signal
 import sys
@@ -14,7 +15,15 @@ from sklearn.exceptions import NotFittedError
 from support import every_estimator, every_robust_estimator, fitted_values, run_python, wave
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and interval timers")
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
 
+TWO_FEATURES = """
+        import os, numpy as np, steadfit
+        X = np.random.default_rng(0).uniform(size=(50_000, 2))
+        y = np.random.default_rng(1).normal(X[:, 0])
+        def threads():
+            return len(os.listdir("/proc/self/task"))
+"""
 ENDLESS_PREDICTION = """
         import numpy as np, steadfit
         X = np.random.default_rng(0).uniform(size=(300_000, 2))
@@ -122,10 +131,12 @@ def test_an_interrupted_fit_leaves_the_estimator_unfitted_and_usable(make):
     assert_array_equal(model.fit(X, y).predict(X), fitted_values(make, X, y))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+@linux_only
 def test_threads_start_only_when_allowed_and_useful():
     output = run_python("""
-        import os, numpy as np, steadfit, threadpoolctl
+        import os
+        os.environ["OMP_NUM_THREADS"] = "2"  # which overrides any CPU quota
+        import numpy as np, steadfit, threadpoolctl
         def threads():
             return len(os.listdir("/proc/self/task"))
         X = np.random.default_rng(0).uniform(size=(20_000, 1))
@@ -146,3 +157,70 @@ def test_threads_start_only_when_allowed_and_useful():
             print(threads() - at_first)
     """)
     assert output.split() == ["0", "0", "1"]
+
+
+@linux_only
+def test_a_child_can_fit_after_another_library_used_openmp():
+    """The parent has only imported steadfit. GOMP_parallel is what a parallel region calls."""
+    if ctypes.util.find_library("gomp") is None:
+        pytest.skip("needs libgomp")
+    output = run_python(
+        TWO_FEATURES
+        + """
+        import ctypes, signal
+        nothing = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+        ctypes.CDLL("libgomp.so.1").GOMP_parallel(nothing, None, 2, 0)
+        if os.fork() == 0:
+            signal.alarm(60)
+            steadfit.RobustRegressor(n_threads=2).fit(X, y)
+            os._exit(threads() - 2)
+        print(os.wait()[1])
+        """
+    )
+    assert output == "0"
+
+
+@linux_only
+def test_a_call_goes_on_alone_where_no_thread_can_start():
+    output = run_python(
+        TWO_FEATURES
+        + """
+        import resource
+        model = steadfit.HuberKernelRegressor(0.01, threshold=1, n_threads=1).fit(X, y)
+        expected, at_first = model.predict(X[:2000]), threads()
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 2**20, resource.RLIM_INFINITY))
+        print(np.array_equal(model.set_params(n_threads=2).predict(X[:2000]), expected))
+        print(threads() - at_first)
+        resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+        model.predict(X[:2000])
+        print(threads() - at_first)
+        """
+    )
+    assert output.split() == ["True", "0", "1"]
+
+
+@linux_only
+def test_loading_obeys_n_threads_and_idle_threads_sleep_unpinned(tmp_path):
+    output = run_python(
+        """
+        import os
+        os.environ.update(OMP_WAIT_POLICY="active", OMP_PROC_BIND="true")
+        """
+        + TWO_FEATURES
+        + """
+        import pickle, sys, time
+        model = steadfit.HuberKernelRegressor(0.01, threshold=1, n_threads=1).fit(X, y)
+        at_first = set(os.listdir("/proc/self/task"))
+        model.save(sys.argv[1])
+        steadfit.load(sys.argv[1]), pickle.loads(pickle.dumps(model))
+        print(threads() - len(at_first))
+        pickle.loads(pickle.dumps(model.set_params(n_threads=2)))
+        (helper,) = set(os.listdir("/proc/self/task")) - at_first
+        while open(f"/proc/self/task/{helper}/stat").read().split()[2] != "S":
+            time.sleep(0.01)
+        print(sorted(os.sched_getaffinity(int(helper))))
+        """,
+        tmp_path / "model",
+    )
+    assert output.splitlines() == ["0", str(sorted(os.sched_getaffinity(0)))]

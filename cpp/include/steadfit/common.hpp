@@ -51,7 +51,7 @@ struct Intervals {
 
 /// How one call runs. Results do not depend on it.
 struct Execution {
-  /// 0 takes OpenMP's limit at the time of the call.
+  /// 0 takes OpenMP's limit at the time of the call, within the container's CPU quota.
   int n_threads = 0;
   /// Polled on the calling thread about every 100 ms. Returning true throws Interrupted.
   std::function<bool()> interrupted = {};

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cfenv>
 #include <chrono>
 #include <cstddef>
 #include <functional>
@@ -15,10 +16,14 @@ namespace steadfit::detail {
 /// The threads of one public call. Make it on the calling thread and pass it down.
 ///
 /// Results stay independent of the thread count as long as work is cut by the data alone and
-/// partial sums are merged in task order.
+/// partial sums are merged in task order. While it lives, the calling thread computes in the
+/// default floating-point mode, which linking with -ffast-math would otherwise have changed.
 class Workers {
  public:
   explicit Workers(const Execution& execution = {});
+  ~Workers();
+  Workers(const Workers&) = delete;
+  Workers& operator=(const Workers&) = delete;
 
   /// The most threads that a loop uses; `worker` arguments are below it.
   std::size_t count() const { return count_; }
@@ -26,8 +31,14 @@ class Workers {
   /// Throws Interrupted if the caller asked to stop. Any thread may call it; it reads a clock.
   void checkpoint();
 
+  /// A checkpoint after a pass over `items`, unless the pass was too short to be worth one.
+  void checkpoint_after(std::size_t items) {
+    if (items > std::size_t{1} << 15U) checkpoint();
+  }
+
   /// Runs body(task, worker) for each task, with a checkpoint between tasks, and rethrows the
-  /// first exception. A single task, or a loop inside another, starts no threads.
+  /// first exception. A single task, or a loop inside another, starts no threads. If the system
+  /// has no room for a thread, the others do its share.
   void for_each(std::size_t tasks, const std::function<void(std::size_t, std::size_t)>& body);
 
   /// Runs body(begin, end, worker) over [0, size) in blocks of `block` items.
@@ -41,6 +52,7 @@ class Workers {
  private:
   std::function<bool()> interrupted_;
   std::size_t count_;
+  std::fenv_t callers_mode_{};
   std::thread::id caller_ = std::this_thread::get_id();
   std::chrono::steady_clock::time_point last_poll_ = std::chrono::steady_clock::now();
   std::atomic<bool> stopping_{false};

@@ -29,3 +29,41 @@ TEST_CASE("an interrupt stops tasks that would never end") {
   };
   CHECK_THROWS_AS(workers.for_each(2, endless), steadfit::Interrupted);
 }
+
+TEST_CASE("two tasks run at once, as different workers") {
+  Workers workers({2});
+  std::atomic<std::size_t> arrived{0}, numbers{0};
+  const auto give_up = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+  workers.for_each(2, [&](std::size_t, std::size_t worker) {
+    numbers += worker;
+    ++arrived;
+    while (arrived < 2 && std::chrono::steady_clock::now() < give_up) std::this_thread::yield();
+  });
+  CHECK(numbers == 1);
+}
+
+TEST_CASE("callers that share the pool each get all their tasks done") {
+  std::vector<std::vector<int>> visits(4, std::vector<int>(16));
+  std::vector<std::thread> callers;
+  callers.reserve(visits.size());
+  for (std::vector<int>& own : visits) {
+    callers.emplace_back([&own] {
+      Workers workers({2});
+      for (int loop = 0; loop < 500; ++loop) {
+        workers.for_each(own.size(), [&](std::size_t task, std::size_t) { ++own[task]; });
+      }
+    });
+  }
+  for (std::thread& caller : callers) caller.join();
+  for (const std::vector<int>& own : visits) CHECK(own == std::vector<int>(16, 500));
+}
+
+TEST_CASE("a call rounds to nearest, and gives the caller's mode back") {
+  std::fesetround(FE_UPWARD);
+  std::vector<int> modes(64);
+  Workers({2}).for_each(64, [&](std::size_t i, std::size_t) { modes[i] = std::fegetround(); });
+  const int afterwards = std::fegetround();
+  std::fesetround(FE_TONEAREST);
+  CHECK(modes == std::vector<int>(64, FE_TONEAREST));
+  CHECK(afterwards == FE_UPWARD);
+}
