@@ -31,8 +31,21 @@ double squared_radius_of(Kernel kernel) {
 
 }  // namespace
 
-BallSearch::BallSearch(const IndexedRows& rows)
+void make_room(Columns& columns, std::size_t count, std::size_t rows, Workers& workers) {
+  constexpr std::size_t kLongPass = 1 << 20, kPageValues = 512;
+  columns.reset(count, rows);
+  if (rows < kLongPass) return;
+  for (std::size_t c = 0; c < count; ++c) {
+    for (std::size_t i = 0; i < rows; i += kPageValues) {
+      if (i % kLongPass == 0) workers.checkpoint();
+      columns[c][i] = 0;
+    }
+  }
+}
+
+BallSearch::BallSearch(const IndexedRows& rows, Workers& workers)
     : rows_(rows),
+      workers_(workers),
       all_rows_{rows.tree.points().view(), rows.values.view()},
       squared_radius_(squared_radius_of(rows.kernel)) {}
 
@@ -73,6 +86,7 @@ Neighborhood BallSearch::around(const double* query) {
       sharing_ ? gather({shared_points_.view(), shared_values_.view()}, shared_size_, ball)
                : gather(all_rows_, find_runs(ball), ball);
   if (!near.covered) near = gather_nearest(query);
+  workers_.checkpoint_after(near.size);
   STEADFIT_PICK(weigh)(near, near.covered ? rows_.kernel : Kernel::uniform,
                        rows_.tree.dimension() > 1);
   return near;
@@ -94,7 +108,7 @@ std::size_t BallSearch::find_runs(const Region& region) {
 
 Neighborhood BallSearch::gather(const Table& table, std::size_t candidates, const Region& ball) {
   const std::size_t values = table.values.count;
-  gathered_.reset(values + 1, candidates);
+  make_room(gathered_, values + 1, candidates, workers_);
   Neighborhood near{};
   near.size =
       STEADFIT_PICK(copy_in_ball)({table, runs_.data(), runs_.size()}, ball, gathered_.view());

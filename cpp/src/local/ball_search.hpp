@@ -21,10 +21,14 @@ struct IndexedRows {
   Kernel kernel;
 };
 
+/// Columns::reset, for columns that one long pass is about to fill. First use of a page costs more
+/// than that pass does, so it happens here, between checkpoints.
+void make_room(Columns& columns, std::size_t count, std::size_t rows, Workers& workers);
+
 /// One thread's search. Each call invalidates the neighbourhood that the last one returned.
 class alignas(64) BallSearch {
  public:
-  explicit BallSearch(const IndexedRows& rows);
+  BallSearch(const IndexedRows& rows, Workers& workers);
 
   /// Promises that the next `count` queries lie in this box. Where it pays, the tree is then walked
   /// once for all of them. Their neighbourhoods are the same either way.
@@ -39,6 +43,7 @@ class alignas(64) BallSearch {
   Neighborhood gather_nearest(const double* query);
 
   const IndexedRows& rows_;
+  Workers& workers_;
   Table all_rows_;
   double squared_radius_;
   std::vector<Run> runs_;

@@ -8,6 +8,7 @@
 
 #include "local/huber.hpp"
 #include "local/options.hpp"
+#include "runtime/buffer.hpp"
 #include "runtime/pace.hpp"
 
 namespace steadfit::detail {
@@ -24,11 +25,11 @@ class alignas(64) Attacker {
 
   // The lowest and the highest estimate. Negates the labels.
   std::pair<double, double> range(Neighborhood& rows) {
-    const double estimate = huber_location(rows, threshold_, scratch_);
+    const double estimate = huber_location(rows, threshold_, scratch_, workers_);
     if (q_ == 0) return {estimate, estimate};
     if (overwhelms(rows)) return {-kInfinity, kInfinity};
     const double high = climb(rows, estimate);
-    for (std::size_t i = 0; i < rows.size; ++i) rows.labels[i] = -rows.labels[i];
+    for_rows(rows.size, [&](std::size_t i) { rows.labels[i] = -rows.labels[i]; });
     rows.lowest = -std::exchange(rows.highest, -rows.lowest);
     return {-climb(rows, -estimate), high};
   }
@@ -40,12 +41,23 @@ class alignas(64) Attacker {
     std::size_t row;
   };
 
+  template <class Body>
+  void for_rows(std::size_t size, const Body& body) {
+    constexpr std::size_t kBlock = 1 << 16;
+    for (std::size_t begin = 0; begin < size; begin += kBlock) {
+      const std::size_t end = std::min(size, begin + kBlock);
+      for (std::size_t i = begin; i < end; ++i) body(i);
+      workers_.checkpoint_after(end - begin);
+    }
+  }
+
   // Moves the q rows of greatest gain to the front of `targets_`. Among equal gains, taking the
   // lowest labels is what moves the midpoint of a flat minimum most.
   template <class Gain>
   void choose_targets(const Neighborhood& rows, const Gain& gain) {
+    targets_.clear();  // so that growing copies nothing
     targets_.resize(rows.size);
-    for (std::size_t i = 0; i < rows.size; ++i) targets_[i] = {gain(i), rows.labels[i], i};
+    for_rows(rows.size, [&](std::size_t i) { targets_[i] = {gain(i), rows.labels[i], i}; });
     Pace pace(workers_);
     std::nth_element(targets_.begin(), targets_.begin() + static_cast<std::ptrdiff_t>(q_),
                      targets_.end(), [&](const Target& a, const Target& b) {
@@ -70,13 +82,15 @@ class alignas(64) Attacker {
       const double pull = std::clamp(rows.labels[i] - trial, -threshold_, threshold_);
       return rows.weights[i] * (threshold_ / 2 - pull / 2);
     });
-    labels_.assign(rows.labels, rows.labels + rows.size);
-    labels_.resize(rows.size + kMaxLanes, kLargest);
-    for (std::size_t i = 0; i < q_; ++i) labels_[targets_[i].row] = kLargest;
+    labels_.clear();
+    labels_.resize(rows.size + kMaxLanes);
+    for_rows(rows.size, [&](std::size_t i) { labels_[i] = rows.labels[i]; });
+    std::fill_n(&labels_[rows.size], kMaxLanes, kLargest);
+    for_rows(q_, [&](std::size_t i) { labels_[targets_[i].row] = kLargest; });
     Neighborhood attacked = rows;
     attacked.labels = labels_.data();
     attacked.highest = kLargest;
-    return huber_location_from(attacked, start, threshold_, scratch_);
+    return huber_location_from(attacked, start, threshold_, scratch_, workers_);
   }
 
   // Each step is the result of a real attack, and exceeds the last unless no attack has a positive
@@ -97,8 +111,8 @@ class alignas(64) Attacker {
   std::size_t q_;
   double threshold_;
   Workers& workers_;
-  std::vector<Target> targets_;
-  std::vector<double> labels_;
+  Buffer<Target> targets_;
+  Buffer<double> labels_;
   Columns scratch_;
 };
 

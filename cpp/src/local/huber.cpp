@@ -17,8 +17,9 @@ constexpr int kNewtonSteps = 12;
 // Finds the root of the score, which falls piecewise linearly, within a shrinking bracket.
 class RootSearch {
  public:
-  RootSearch(const Neighborhood& rows, double threshold)
+  RootSearch(const Neighborhood& rows, double threshold, Workers& workers)
       : rows_(rows),
+        workers_(workers),
         threshold_(threshold),
         noise_(balance_tolerance(rows) * rows.total * threshold),
         low_(rows.lowest),
@@ -42,14 +43,16 @@ class RootSearch {
   // Always succeeds. The minimum is flat just when the weighted medians span more than twice the
   // threshold; otherwise the root is within one threshold of them.
   double from_medians(Columns& scratch) {
-    scratch.reset(2, rows_.size);
+    make_room(scratch, 2, rows_.size, workers_);
     const double half = rows_.total / 2;
     const double slack = balance_tolerance(rows_) * half;
-    const auto find = STEADFIT_PICK(quantile);
-    const Quantile lower = find(rows_, rows_.weights, half - slack, scratch.view());
-    const double upper = lower.below + lower.at > half + slack
-                             ? lower.label
-                             : find(rows_, rows_.weights, half + slack, scratch.view()).label;
+    const auto find = [&](double target) {
+      workers_.checkpoint_after(rows_.size);
+      return STEADFIT_PICK(quantile)(rows_, rows_.weights, target, scratch.view());
+    };
+    const Quantile lower = find(half - slack);
+    const double upper =
+        lower.below + lower.at > half + slack ? lower.label : find(half + slack).label;
     double trial = midpoint(lower.label, upper);
     if (upper / 2 - lower.label / 2 >= threshold_) return trial;
 
@@ -71,6 +74,7 @@ class RootSearch {
   // Narrows the bracket and takes a Newton step. That step is exact if it stays on its linear
   // piece, clear of the piece's ends by more than rounding could account for.
   bool solves(double trial) {
+    workers_.checkpoint_after(rows_.size);
     score_ = STEADFIT_PICK(score_at)(rows_, trial, threshold_);
     (score_.value > 0 ? low_ : high_) = trial;
     newton_ = score_.slope > 0 ? trial + score_.value / score_.slope
@@ -81,6 +85,7 @@ class RootSearch {
   }
 
   const Neighborhood& rows_;
+  Workers& workers_;
   double threshold_;
   double noise_;  // how far rounding can move the score
   double low_;
@@ -92,16 +97,17 @@ class RootSearch {
 }  // namespace
 
 double huber_location_from(const Neighborhood& rows, double start, double threshold,
-                           Columns& scratch) {
-  RootSearch search(rows, threshold);
+                           Columns& scratch, Workers& workers) {
+  RootSearch search(rows, threshold, workers);
   const std::optional<double> root = search.from(start);
   return std::clamp(root ? *root : search.from_medians(scratch), rows.lowest, rows.highest);
 }
 
-double huber_location(const Neighborhood& rows, double threshold, Columns& scratch) {
+double huber_location(const Neighborhood& rows, double threshold, Columns& scratch,
+                      Workers& workers) {
   // The loss is quadratic throughout if the labels are this close.
   if (rows.highest - rows.lowest <= threshold) return rows.mean;
-  return huber_location_from(rows, rows.mean, threshold, scratch);
+  return huber_location_from(rows, rows.mean, threshold, scratch, workers);
 }
 
 LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double threshold,
@@ -109,7 +115,7 @@ LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double 
   std::vector<Columns> scratch(workers.count());
   const std::vector<double> pairs =
       rows.map(queries, 2, workers, [&](Neighborhood& near, double* results, std::size_t worker) {
-        results[0] = clip(huber_location(near, threshold, scratch[worker]), bound);
+        results[0] = clip(huber_location(near, threshold, scratch[worker], workers), bound);
         results[1] = near.covered ? 1 : 0;
       });
   LocalEstimates estimates{std::vector<double>(queries.rows),

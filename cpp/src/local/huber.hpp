@@ -10,11 +10,12 @@ namespace steadfit::detail {
 
 /// The minimiser of the rows' weighted Huber loss, or the midpoint of a flat minimum. It leaves
 /// the rows as they are.
-double huber_location(const Neighborhood& rows, double threshold, Columns& scratch);
+double huber_location(const Neighborhood& rows, double threshold, Columns& scratch,
+                      Workers& workers);
 
 /// The same, searching from `start`, which lies among the labels. It does not read the rows' mean.
 double huber_location_from(const Neighborhood& rows, double start, double threshold,
-                           Columns& scratch);
+                           Columns& scratch, Workers& workers);
 
 struct LocalEstimates {
   std::vector<double> values;         ///< finite, and clipped to the bound

@@ -136,7 +136,7 @@ std::vector<double> LocalRows::map(MatrixView queries, std::size_t width, Worker
   std::vector<double> results(queries.rows * width);
   std::vector<BallSearch> searches;
   searches.reserve(workers.count());
-  while (searches.size() < workers.count()) searches.emplace_back(rows_);
+  while (searches.size() < workers.count()) searches.emplace_back(rows_, workers);
 
   const auto answer_leaves = [&](std::size_t begin, std::size_t end, std::size_t worker) {
     std::vector<double> query(axes);
@@ -148,7 +148,7 @@ std::vector<double> LocalRows::map(MatrixView queries, std::size_t width, Worker
       const std::size_t distinct = std::equal(low, low + axes, high) ? 1 : run.end - run.begin;
       searches[worker].expect(low, high, distinct);
       for (std::size_t i = run.begin; i < run.begin + distinct; ++i) {
-        if (rows_.tree.size() * axes > kBlockRows) workers.checkpoint();
+        workers.checkpoint_after(rows_.tree.size() * axes);
         for (std::size_t axis = 0; axis < axes; ++axis) query[axis] = groups.points()[axis][i];
         Neighborhood near = searches[worker].around(query.data());
         estimate(near, result_at(i), worker);
