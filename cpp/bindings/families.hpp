@@ -5,8 +5,9 @@
 
 namespace steadfit::bindings {
 
-/// Comes first: it binds the kernel and the bound, which the next two use.
+/// Comes first: it binds the kernel and the bound, which the estimators use.
 void bind_huber(pybind11::module_& module);
+void bind_storage(pybind11::module_& module);
 void bind_baselines(pybind11::module_& module);
 void bind_lipschitz(pybind11::module_& module);
 void bind_robust(pybind11::module_& module);

@@ -9,6 +9,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("MAX_FEATURES") = steadfit::detail::kMaxFeatures;
   module.attr("MAX_NODES") = steadfit::detail::kMaxNodes;
   steadfit::bindings::bind_huber(module);
+  steadfit::bindings::bind_storage(module);
   steadfit::bindings::bind_baselines(module);
   steadfit::bindings::bind_lipschitz(module);
   steadfit::bindings::bind_robust(module);

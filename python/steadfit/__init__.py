@@ -8,6 +8,7 @@ from ._projection import project_lipschitz
 from ._robust import RobustRegressor
 from ._series import PatchWarning
 from ._smooth import repair, smooth
+from ._storable import load
 
 __version__ = _core.VERSION
 
@@ -18,6 +19,7 @@ __all__ = [
     "RobustRegressor",
     "attacks",
     "baselines",
+    "load",
     "plot",
     "project_lipschitz",
     "repair",

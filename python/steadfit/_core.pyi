@@ -1,4 +1,4 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar, type_check_only
 
 import numpy as np
@@ -12,6 +12,20 @@ VERSION: str
 MAX_ROWS: int
 MAX_FEATURES: int
 MAX_NODES: int
+
+_Feature: TypeAlias = tuple[bytes | None, int, float]
+
+def write_model(
+    write: Callable[[bytes], object],
+    estimator: str,
+    features: Sequence[_Feature],
+    python: bytes,
+    arrays: Mapping[str, _Floats],
+    /,
+) -> None: ...
+def read_model(
+    read: Callable[[int], bytes], /
+) -> tuple[str, list[_Feature], bytes, dict[str, _Floats], int]: ...
 
 class Kernel:
     __members__: ClassVar[Mapping[str, Kernel]]

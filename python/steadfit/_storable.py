@@ -4,21 +4,45 @@ import inspect
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
-from . import _storage
+from . import _model_file, _parameters, _storage
 from ._storage import Fit
+
+_ESTIMATORS: dict[str, type["Storable"]] = {}
+"""The library's own classes, by the name that a saved file gives."""
 
 
 class Storable:
     """The parameters and a `Fit` are all that is stored; the fitted attributes derive from them."""
 
     _model_type: ClassVar[Any]
+    _fit: Fit
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_model_type" in vars(cls):
+            _ESTIMATORS.setdefault(cls._model_type.__name__, cls)
+
+    def save(self, path: _model_file.Path) -> None:
+        """Write the fitted model to a file, which `steadfit.load` and C++ can open.
+
+        An earlier file at `path` is replaced only once the new one is complete. A subclass is
+        saved as the steadfit estimator that it derives from; pickle it to keep what it adds.
+        """
+        check_is_fitted(self)
+        name = self._model_type.__name__
+        parameters = {
+            parameter: getattr(self, parameter, default)
+            for parameter, default in _ESTIMATORS[name]._defaults().items()
+        }
+        _model_file.write(path, name, parameters, self._fit)
 
     def _chosen(self, fit: Fit) -> dict[str, Any]:
         """The fitted attributes that the subclass adds."""
         return {}
 
-    def _adopt(self, fit: Fit) -> None:
+    def _fitted(self, fit: Fit) -> dict[str, Any]:
         fitted = {
             "n_features_in_": len(fit.axes),
             "bandwidth_": np.array(fit.model.bandwidth),
@@ -26,6 +50,10 @@ class Storable:
         }
         if fit.feature_names is not None:
             fitted["feature_names_in_"] = fit.feature_names
+        return fitted
+
+    def _adopt(self, fit: Fit) -> None:
+        fitted = self._fitted(fit)
         self.__dict__.update(fitted, _fit=fit, _derived={*fitted, "_fit", "_derived"})
 
     def _given(self) -> dict[str, Any]:
@@ -35,14 +63,76 @@ class Storable:
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:
-        parameters = inspect.signature(cls).parameters.values()
-        return {each.name: each.default for each in parameters if each.default is not each.empty}
+        """Of the steadfit estimator that this is or derives from, unless the class replaces one."""
+        parameters = inspect.signature(_ESTIMATORS[cls._model_type.__name__]).parameters
+        return {name: each.default for name, each in parameters.items() if not hasattr(cls, name)}
+
+    @classmethod
+    def _slots(cls) -> set[str]:
+        members = (member for base in cls.__mro__ for member in vars(base).items())
+        return {name for name, member in members if inspect.ismemberdescriptor(member)}
+
+    def _restore(self, attributes: dict[str, Any], stored: _storage.StoredFit | None) -> None:
+        slots = self._slots() & attributes.keys()
+        own = {name: value for name, value in attributes.items() if name not in slots}
+        self.__dict__ = self._defaults() | own
+        for name in slots:
+            object.__setattr__(self, name, attributes[name])
+        if stored is not None:
+            self._adopt(_storage.read_fit(stored, self._model_type, self._loading_threads()))
+            self.__dict__.update(own)
+
+    def _loading_threads(self) -> int:
+        """A bad `n_threads` must not lock the user out of a model; the first query reports it."""
+        try:
+            return _parameters.threads(getattr(self, "n_threads", None))
+        except ValueError:
+            return 1
 
     def __getstate__(self) -> dict[str, Any]:
-        return _storage.pack(self._given(), getattr(self, "_fit", None))
+        held, fit = vars(self), getattr(self, "_fit", None)
+        attributes = self._given()
+        attributes |= {name: getattr(self, name) for name in self._slots() if hasattr(self, name)}
+        # A subclass or a user may have replaced, edited or deleted a fitted attribute.
+        deleted = []
+        for name, value in ({} if fit is None else self._fitted(fit)).items():
+            if name not in held:
+                deleted.append(name)
+            elif not _is_same(held[name], value):
+                attributes[name] = held[name]
+        return _storage.pack(attributes, deleted, fit)
 
     def __setstate__(self, state: object) -> None:
-        attributes, fit = _storage.unpack(state, self._defaults(), self._model_type)
-        self.__dict__ = dict(attributes)
-        if fit is not None:
-            self._adopt(fit)
+        attributes, deleted, stored = _storage.unpack(state)
+        # Every estimator has had it from the start, though a subclass need not store it.
+        if type(self) in _ESTIMATORS.values() and "bandwidth" not in attributes:
+            _storage.damaged("'bandwidth' is missing")
+        self._restore(attributes, stored)
+        for name in deleted:
+            self.__dict__.pop(name, None)
+
+
+def _is_same(held: Any, derived: Any) -> bool:
+    if type(held) is not type(derived):
+        return False
+    if not isinstance(derived, np.ndarray):
+        return bool(held == derived)
+    return bool(held.dtype == derived.dtype) and np.array_equal(
+        held, derived, equal_nan=derived.dtype.kind == "f"
+    )
+
+
+def load(path: _model_file.Path) -> Any:
+    """The fitted estimator in a file that `save` wrote, in Python or in C++.
+
+    Unlike a pickle, the file holds no code. One that is truncated, damaged or from a newer
+    steadfit raises ValueError.
+    """
+    name, parameters, stored = _model_file.read(path)
+    if name not in _ESTIMATORS:
+        raise ValueError(f"the stored model is a {name}, which this steadfit does not have")
+    estimator = _ESTIMATORS[name]()
+    if unknown := sorted(parameters.keys() - estimator._defaults().keys()):
+        _storage.damaged(f"{name} has no parameter {unknown[0]!r}")
+    estimator._restore(parameters, stored)
+    return estimator

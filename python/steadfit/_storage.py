@@ -1,9 +1,10 @@
 """The pickle format, which every later release must still read.
 
-Format 1 is a dict:
+It is a dict:
 
-- "format": 1
+- "format": 1 or 2, which differ in the core's arrays
 - "attributes": the parameters, and whatever else the caller set on the estimator
+- "deleted": fitted attributes that the caller removed, if any
 - "arrays": plain numpy arrays by name, none if unfitted; the core's names begin with "model."
 - "checksum": a CRC-32 of the arrays' names, types, shapes and values
 """
@@ -32,6 +33,14 @@ class Fit(NamedTuple):
     """Per row given to fit, whether it was complete; None if all were."""
 
 
+class StoredFit(NamedTuple):
+    """A `Fit` as a pickle or a file gives it, yet to be checked."""
+
+    version: int
+    model: Arrays
+    others: Arrays
+
+
 def damaged(reason: str) -> NoReturn:
     raise ValueError(f"the stored model is damaged: {reason}")
 
@@ -45,7 +54,7 @@ def checksum(arrays: Arrays) -> int:
     return crc
 
 
-def pack(attributes: dict[str, Any], fit: Fit | None) -> dict[str, Any]:
+def pack(attributes: dict[str, Any], deleted: list[str], fit: Fit | None) -> dict[str, Any]:
     arrays: Arrays = {}
     if fit is not None:
         arrays = {_MODEL + name: values for name, values in fit.model.save().items()}
@@ -60,13 +69,11 @@ def pack(attributes: dict[str, Any], fit: Fit | None) -> dict[str, Any]:
         "attributes": attributes,
         "arrays": arrays,
         "checksum": checksum(arrays),
+        **({"deleted": deleted} if deleted else {}),
     }
 
 
-def unpack(
-    state: object, defaults: dict[str, Any], model_type: Any
-) -> tuple[dict[str, Any], Fit | None]:
-    """A parameter that is younger than the pickle takes its value from `defaults`."""
+def unpack(state: object) -> tuple[dict[str, Any], list[str], StoredFit | None]:
     if not isinstance(state, dict):
         damaged(f"its state is a {type(state).__name__}, not a dict")
     version = _entry(state, "format", int)
@@ -78,7 +85,7 @@ def unpack(
     if version < 1:
         damaged(f"its format version is {version}")
     attributes = _entry(state, "attributes", dict)
-    _entry(attributes, "bandwidth", object)  # Every estimator has had it from the start.
+    deleted = _entry(state, "deleted", list) if "deleted" in state else []
     arrays = _entry(state, "arrays", dict)
     for name, array in arrays.items():
         plain = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in "bifU"
@@ -86,7 +93,12 @@ def unpack(
             damaged(f"{name!r} is not a plain array")
     if _entry(state, "checksum", int) != checksum(arrays):
         damaged("its arrays do not match their checksum")
-    return defaults | attributes, _read_fit(arrays, version, model_type) if arrays else None
+    model = {
+        name.removeprefix(_MODEL): _array(arrays, name, "f")
+        for name in arrays
+        if name.startswith(_MODEL)
+    }
+    return attributes, deleted, StoredFit(version, model, arrays) if arrays else None
 
 
 def _entry(mapping: dict[Any, Any], name: str, kind: type) -> Any:
@@ -97,20 +109,16 @@ def _entry(mapping: dict[Any, Any], name: str, kind: type) -> Any:
     return mapping[name]
 
 
-def _array(arrays: Arrays, name: str, kind: str, size: int | None = None) -> NDArray[Any]:
+def _array(arrays: Arrays, name: str, kinds: str, size: int | None = None) -> NDArray[Any]:
     array: NDArray[Any] = _entry(arrays, name, np.ndarray)
-    if array.dtype.kind != kind or size not in (None, array.size):
+    if array.dtype.kind not in kinds or size not in (None, array.size):
         damaged(f"{name!r} has {array.size} values of type {array.dtype}")
     return array
 
 
-def _read_fit(arrays: Arrays, version: int, model_type: Any) -> Fit:
-    stored = {
-        name.removeprefix(_MODEL): _array(arrays, name, "f")
-        for name in arrays
-        if name.startswith(_MODEL)
-    }
-    model = model_type.load(stored, version, 0)
+def read_fit(stored: StoredFit, model_type: Any, n_threads: int) -> Fit:
+    arrays = stored.others
+    model = model_type.load(stored.model, stored.version, n_threads)
     features = len(model.bandwidth)
     kinds = _array(arrays, "axis_kinds", "i", features).tolist()
     origins = _array(arrays, "axis_origins", "f", features)
@@ -119,7 +127,7 @@ def _read_fit(arrays: Arrays, version: int, model_type: Any) -> Fit:
     axes = tuple(map(Axis, map(Kind, kinds), origins.tolist()))
     names = kept = None
     if "feature_names" in arrays:
-        names = _array(arrays, "feature_names", "U", features).astype(object)
+        names = _array(arrays, "feature_names", "UO", features).astype(object)
     if "kept" in arrays:
         kept = np.array(_array(arrays, "kept", "b"))
         if np.count_nonzero(kept) != len(getattr(model, "outlier_scores", ())):

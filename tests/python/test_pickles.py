@@ -10,9 +10,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
-from pickles.make import answers
+import steadfit
+from pickles.make import CASES, answers, saved_file, store
 from steadfit import RobustRegressor
-from steadfit._storage import checksum
+from steadfit._storage import FORMAT, checksum
 from support import ESTIMATORS, every_estimator, wave
 
 PICKLES = Path(__file__).parent / "pickles"
@@ -84,17 +85,44 @@ def test_format_1_still_opens(name):
         assert_allclose(model.predict(X), expected, atol=1e-9)  # Processors round differently.
 
 
-@pytest.mark.parametrize(
-    "path", sorted(PICKLES.glob("*/answers*.pickle")), ids=lambda p: p.parent.name
-)
-def test_old_pickles_give_their_old_answers_to_every_query(path):
-    for model, X, expected in pickle.loads(path.read_bytes()):
-        for copied in (model, pickle.loads(pickle.dumps(model))):
+def assert_gives_its_stored_answers(path):
+    for number, (model, X, expected) in enumerate(pickle.loads(path.read_bytes())):
+        copies = [model, pickle.loads(pickle.dumps(model))]
+        if path.parent.name != "format1":  # which had no saved files
+            copies.append(steadfit.load(saved_file(path, number)))
+        for copied in copies:
             assert copied.get_params().keys() == type(model)().get_params().keys()
+            assert repr(copied) == repr(model)
             found = answers(copied, X)
             for name, value in expected.items():
                 size = np.abs(np.nan_to_num(np.asarray(value, float), posinf=0, neginf=0)).max()
                 assert_allclose(found[name], value, rtol=0, atol=1e-8 * size, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PICKLES.glob("*/answers*.pickle")), ids=lambda p: p.parent.name
+)
+def test_old_models_give_their_old_answers_to_every_query(path):
+    assert_gives_its_stored_answers(path)
+
+
+def test_models_stored_today_give_their_answers(tmp_path):
+    store(tmp_path / "answers.pickle", CASES)
+    assert_gives_its_stored_answers(tmp_path / "answers.pickle")
+
+
+def test_an_old_model_can_be_saved(tmp_path):
+    for model, X, _ in pickle.loads((PICKLES / "format1/answers.pickle").read_bytes()):
+        model.save(tmp_path / "model")
+        assert_array_equal(steadfit.load(tmp_path / "model").predict(X), model.predict(X))
+
+
+def test_a_bad_n_threads_does_not_stop_a_pickle_from_opening():
+    model, X = fitted(RobustRegressor)
+    other = pickle.loads(pickle.dumps(model.set_params(n_threads=-1)))
+    with pytest.raises(ValueError, match="n_threads"):
+        other.predict(X)
+    assert other.set_params(n_threads=1).predict(X).shape == (60,)
 
 
 def test_a_parameter_that_a_pickle_lacks_takes_its_default():
@@ -108,8 +136,8 @@ def test_a_parameter_that_a_pickle_lacks_takes_its_default():
 @every_estimator
 def test_a_newer_format_is_refused(make):
     model, _ = fitted(make)
-    with pytest.raises(ValueError, match="format version 2, from a newer steadfit"):
-        loaded(model, {"format": 2})
+    with pytest.raises(ValueError, match=f"format version {FORMAT + 1}, from a newer steadfit"):
+        loaded(model, {"format": FORMAT + 1})
 
 
 @every_estimator

@@ -11,6 +11,7 @@
 
 #include "steadfit/common.hpp"
 #include "steadfit/huber.hpp"
+#include "steadfit/storable.hpp"
 
 namespace steadfit {
 
@@ -21,7 +22,7 @@ struct NadarayaWatsonOptions {
 };
 
 /// The kernel-weighted mean of the labels. One bad label can move it anywhere.
-class NadarayaWatson {
+class NadarayaWatson : public detail::Storable<NadarayaWatson> {
  public:
   explicit NadarayaWatson(const Samples& samples, const NadarayaWatsonOptions& options = {},
                           const Execution& execution = {});
@@ -48,7 +49,7 @@ struct MedianOfMeansOptions {
 /// Deals the rows into random groups, and predicts the median of the kernel-weighted means of the
 /// groups that have a row near the query. The deal depends on the seed but not on the rows' order.
 /// Copies of a row, whether repeated or weighted, are spread over different groups.
-class MedianOfMeans {
+class MedianOfMeans : public detail::Storable<MedianOfMeans> {
  public:
   explicit MedianOfMeans(const Samples& samples, const MedianOfMeansOptions& options = {},
                          const Execution& execution = {});
@@ -74,7 +75,7 @@ struct TrimmedMeanOptions {
 /// Of the rows near the query, cuts the share `trim` with the lowest labels and the same share with
 /// the highest, and predicts the kernel-weighted mean of the rest. Shares count sample weight, and
 /// the rows whose label lies at a cut are kept in part.
-class TrimmedMean {
+class TrimmedMean : public detail::Storable<TrimmedMean> {
  public:
   explicit TrimmedMean(const Samples& samples, const TrimmedMeanOptions& options = {},
                        const Execution& execution = {});

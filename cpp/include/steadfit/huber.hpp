@@ -8,11 +8,9 @@
 #include <vector>
 
 #include "steadfit/common.hpp"
+#include "steadfit/storable.hpp"
 
 namespace steadfit {
-namespace detail {
-struct Access;
-}
 
 /// A row's weight at distance u <= 1 from the query, in bandwidths. Beyond that it is zero.
 /// The order is part of the stored format.
@@ -32,7 +30,7 @@ struct HuberOptions {
 };
 
 /// Immutable once fitted: copies are cheap, and threads may share one.
-class HuberKernelRegressor {
+class HuberKernelRegressor : public detail::Storable<HuberKernelRegressor> {
  public:
   /// Fits, in O(rows log rows). Throws std::invalid_argument on bad input.
   explicit HuberKernelRegressor(const Samples& samples, const HuberOptions& options = {},

@@ -9,11 +9,9 @@
 
 #include "steadfit/common.hpp"
 #include "steadfit/huber.hpp"
+#include "steadfit/storable.hpp"
 
 namespace steadfit {
-namespace detail {
-struct Access;
-}
 
 /// An empty member is chosen from the data. Vectors take one value, or one per feature.
 struct LipschitzOptions {
@@ -32,7 +30,7 @@ struct LipschitzOptions {
 };
 
 /// Immutable once fitted: copies are cheap, and threads may share one.
-class LipschitzRegressor {
+class LipschitzRegressor : public detail::Storable<LipschitzRegressor> {
  public:
   /// Fits. Throws std::invalid_argument on bad input.
   explicit LipschitzRegressor(const Samples& samples, const LipschitzOptions& options = {},

@@ -7,11 +7,9 @@
 #include <vector>
 
 #include "steadfit/common.hpp"
+#include "steadfit/storable.hpp"
 
 namespace steadfit {
-namespace detail {
-struct Access;
-}
 
 /// What a query outside the box of the training rows gets.
 enum class Extrapolate {
@@ -53,7 +51,7 @@ struct Judgement {
 enum class IntervalKind { mean, label };
 
 /// Immutable once fitted: copies are cheap, and threads may share one.
-class RobustRegressor {
+class RobustRegressor : public detail::Storable<RobustRegressor> {
  public:
   /// Fits. Throws std::invalid_argument on bad input.
   explicit RobustRegressor(const Samples& samples, const RobustOptions& options = {},

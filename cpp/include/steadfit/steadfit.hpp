@@ -8,3 +8,4 @@
 #include "steadfit/projection.hpp"
 #include "steadfit/robust.hpp"
 #include "steadfit/series.hpp"
+#include "steadfit/storable.hpp"

@@ -1,28 +1,45 @@
 #include "runtime/checks.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <sstream>
+
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "steadfit relies on NaN and infinity: compile its sources with -fno-fast-math"
+#endif
 
 namespace steadfit::detail {
 namespace {
 
-// The index of the first NaN or infinity, or the size if there is none.
-std::size_t first_non_finite(const char* name, VectorView values) {
+// These read the bits. Where std::isfinite is not inlined, the linker may substitute the copy of
+// a program built with -ffast-math, which is always true.
+constexpr std::uint64_t kInfinityBits = 0x7FF0'0000'0000'0000;
+
+std::uint64_t magnitude_bits(double value) {
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof bits);
+  return bits << 1U >> 1U;
+}
+
+bool is_finite(double value) { return magnitude_bits(value) < kInfinityBits; }
+
+const char* describe(double non_finite) {
+  return magnitude_bits(non_finite) > kInfinityBits ? "NaN" : "infinity";
+}
+
+void check_pointer(const char* name, VectorView values) {
   if (values.data == nullptr && values.size > 0) {
     reject(name, " is a null pointer with ", values.size, " values");
   }
-  const double* found = std::find_if(values.data, values.data + values.size,
-                                     [](double value) { return !std::isfinite(value); });
-  return static_cast<std::size_t>(found - values.data);
 }
-
-const char* describe(double non_finite) { return std::isnan(non_finite) ? "NaN" : "infinity"; }
 
 void check_matrix(MatrixView X) {
   if (X.rows > kMaxRows) reject("X has ", X.rows, " rows; the limit is ", kMaxRows);
   if (X.cols == 0) reject("X must have at least one feature, got 0");
   if (X.cols > kMaxFeatures) reject("X has ", X.cols, " features; the limit is ", kMaxFeatures);
-  const std::size_t at = first_non_finite("X", {X.data, X.rows * X.cols});
+  check_pointer("X", {X.data, X.rows * X.cols});
+  const std::size_t at = first_non_finite({X.data, X.rows * X.cols});
   if (at < X.rows * X.cols) {
     reject("X contains ", describe(X.data[at]), " at row ", at / X.cols, ", column ", at % X.cols);
   }
@@ -30,13 +47,30 @@ void check_matrix(MatrixView X) {
 
 }  // namespace
 
+void MessagePart::print_text(std::ostream& out, const void* text) {
+  out << static_cast<const char*>(text);
+}
+
+void reject_with(std::initializer_list<MessagePart> parts) {
+  std::ostringstream message;
+  for (const MessagePart& part : parts) part.print(message, part.value);
+  throw std::invalid_argument(message.str());
+}
+
+std::size_t first_non_finite(VectorView values) {
+  const double* found = std::find_if(values.data, values.data + values.size,
+                                     [](double value) { return !is_finite(value); });
+  return static_cast<std::size_t>(found - values.data);
+}
+
 void check_finite(const char* name, VectorView values) {
-  const std::size_t at = first_non_finite(name, values);
+  check_pointer(name, values);
+  const std::size_t at = first_non_finite(values);
   if (at < values.size) reject(name, " contains ", describe(values[at]), " at index ", at);
 }
 
 void check_positive(const char* name, double value) {
-  if (!(value > 0 && std::isfinite(value))) {
+  if (!(value > 0 && is_finite(value))) {
     reject(name, " must be positive and finite, got ", value);
   }
 }

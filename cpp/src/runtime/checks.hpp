@@ -2,7 +2,8 @@
 #pragma once
 
 #include <cstddef>
-#include <sstream>
+#include <initializer_list>
+#include <ostream>
 #include <stdexcept>
 #include <vector>
 
@@ -14,12 +15,29 @@ namespace steadfit::detail {
 constexpr std::size_t kMaxRows = 1'000'000'000;
 constexpr std::size_t kMaxFeatures = 1000;
 
+/// Anything that a stream prints. Hiding its type keeps the formatting code out of every caller.
+struct MessagePart {
+  template <class Value>
+  explicit MessagePart(const Value& printed)
+      : value(&printed),
+        print([](std::ostream& out, const void* at) { out << *static_cast<const Value*>(at); }) {}
+  explicit MessagePart(const char* text) : value(text), print(&print_text) {}
+
+  static void print_text(std::ostream& out, const void* text);
+
+  const void* value;
+  void (*print)(std::ostream&, const void*);
+};
+
+[[noreturn]] void reject_with(std::initializer_list<MessagePart> parts);
+
 template <class... Parts>
 [[noreturn]] void reject(const Parts&... parts) {
-  std::ostringstream message;
-  (message << ... << parts);
-  throw std::invalid_argument(message.str());
+  reject_with({MessagePart(parts)...});
 }
+
+/// The index of the first NaN or infinity, or the size if there is none.
+std::size_t first_non_finite(VectorView values);
 
 void check_finite(const char* name, VectorView values);
 void check_positive(const char* name, double value);

@@ -1,4 +1,4 @@
-// A fitted model as named arrays of doubles: what a pickle stores.
+// A fitted model as named arrays of doubles: what pickles and saved files hold.
 #pragma once
 
 #include <cmath>
@@ -26,40 +26,12 @@ struct State {
   }
 
   /// Any number of finite values.
-  const std::vector<double>& array(const std::string& name) const {
-    const auto found = arrays.find(name);
-    if (found == arrays.end()) damaged(name, "is missing");
-    for (const double value : found->second) {
-      if (!std::isfinite(value)) damaged(name, "holds ", value);
-    }
-    return found->second;
-  }
-
-  const std::vector<double>& array(const std::string& name, std::size_t size) const {
-    const std::vector<double>& values = array(name);
-    if (values.size() != size) damaged(name, "has ", values.size(), " values, not ", size);
-    return values;
-  }
-
-  const std::vector<double>& positive(const std::string& name, std::size_t size) const {
-    const std::vector<double>& values = array(name, size);
-    for (const double value : values) {
-      if (value <= 0) damaged(name, "holds ", value);
-    }
-    return values;
-  }
-
-  double scalar(const std::string& name) const { return array(name, 1)[0]; }
-
+  const std::vector<double>& array(const std::string& name) const;
+  const std::vector<double>& array(const std::string& name, std::size_t size) const;
+  const std::vector<double>& positive(const std::string& name, std::size_t size) const;
+  double scalar(const std::string& name) const;
   /// A whole number in [low, high].
-  std::size_t count(const std::string& name, std::size_t low, std::size_t high) const {
-    const double value = scalar(name);
-    if (value < static_cast<double>(low) || value > static_cast<double>(high) ||
-        value != std::floor(value)) {
-      damaged(name, "is ", value, ", not a whole number from ", low, " to ", high);
-    }
-    return static_cast<std::size_t>(value);
-  }
+  std::size_t count(const std::string& name, std::size_t low, std::size_t high) const;
 };
 
 }  // namespace steadfit::detail

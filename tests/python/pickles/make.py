@@ -1,9 +1,9 @@
 """Stores small fitted models, with their answers to every query, in today's format.
 
-    python tests/python/pickles/make.py FILE [ESTIMATOR...]
+    python tests/python/pickles/make.py answers[-NAME] [ESTIMATOR...]
 
-writes format<N>/FILE.pickle. A released file is never rewritten: it shows that old pickles still
-open and answer as they did.
+writes format<N>/answers.pickle, and each model's saved file into format<N>/answers/. A released
+file is never rewritten: it shows that old models still open and answer as they did.
 """
 
 import pickle
@@ -21,7 +21,10 @@ CASES = {
         (1, {}),
         (1, {"lipschitz": 2e-7, "extrapolate": "linear"}),
         (1, {"missing": "drop", "extrapolate": "nan", "degree": 0}),
+        (1, {"max_patch": 12, "bound": (0.2, np.inf), "noise": "correlated"}),
+        (1, {"threshold": np.inf, "bandwidth": np.timedelta64(9, "D")}),
         (2, {}),
+        (2, {"max_patch": 0.2, "bound": 1.5}),
         (2, {"lipschitz": 20.0, "bandwidth": 4.0, "degree": 1, "threshold": 0.2}),
         (4, {"lipschitz": 2.0, "degree": 1}),
         (8, {"degree": 1}),
@@ -43,6 +46,8 @@ def answers(model, X):
         found["interval"] = model.predict_interval(X, 0.9)
         found["label interval"] = model.predict_interval(X, kind="label")
         found["gradient"] = model.gradient(X)
+        if hasattr(model, "judge"):
+            found["judge"] = model.judge(X, np.linspace(-1, 3, len(X)))
     if isinstance(model, steadfit.HuberKernelRegressor):
         found["certify"] = model.certify(X, 1)
     return found
@@ -65,10 +70,21 @@ def fit(name, features, params):
     return kind(**params).fit(X, y), queries
 
 
-if __name__ == "__main__":
-    fits = [fit(name, *case) for name in sys.argv[2:] or CASES for case in CASES[name]]
-    stored = [(model, X, answers(model, X)) for model, X in fits]
-    path = Path(__file__).parent / f"format{FORMAT}" / f"{sys.argv[1]}.pickle"
-    path.parent.mkdir(exist_ok=True)
+def store(path, names):
+    """Write the pickle, and beside it the folder of saved files."""
+    fits = [fit(name, *case) for name in names for case in CASES[name]]
+    path.with_suffix("").mkdir(parents=True)
     with path.open("xb") as file:
-        pickle.dump(stored, file, protocol=4)
+        pickle.dump([(model, X, answers(model, X)) for model, X in fits], file, protocol=4)
+    for number, (model, _) in enumerate(fits):
+        model.save(saved_file(path, number))
+
+
+def saved_file(path, number):
+    return path.with_suffix("") / f"{number}.steadfit"
+
+
+if __name__ == "__main__":
+    store(
+        Path(__file__).parent / f"format{FORMAT}" / f"{sys.argv[1]}.pickle", sys.argv[2:] or CASES
+    )

@@ -1,0 +1,118 @@
+"""Saved files. The core reads and writes their bytes; this adds what only Python needs."""
+
+import base64
+import contextlib
+import json
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core, _plain_values
+from ._storage import Arrays, Fit, StoredFit, damaged
+
+Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
+# Python's strings can hold lone surrogates, which strict UTF-8 refuses.
+_TEXT = ("utf-8", "surrogatepass")
+
+
+def write(path: Path, estimator: str, parameters: dict[str, Any], fit: Fit) -> None:
+    notes: dict[str, Any] = {
+        "parameters": {
+            name: _plain_values.encode(name, value) for name, value in parameters.items()
+        }
+    }
+    if fit.kept is not None:
+        notes["rows"] = len(fit.kept)
+        notes["kept"] = base64.b64encode(np.packbits(fit.kept).tobytes()).decode()
+    names = fit.feature_names
+    features = [
+        (None if names is None else names[i].encode(*_TEXT), int(axis.kind), axis.origin)
+        for i, axis in enumerate(fit.axes)
+    ]
+    python, arrays = json.dumps(notes, allow_nan=False).encode(), fit.model.save()
+    with _replacing(_checked(path)) as file:
+        _core.write_model(file.write, estimator, features, python, arrays)
+
+
+def read(path: Path) -> tuple[str, dict[str, Any], StoredFit]:
+    """The estimator's name, its parameters and its fit."""
+    with open(_checked(path), "rb") as file:
+        estimator, features, python, model, version = _core.read_model(file.read)
+        if file.read(1):
+            damaged("the file goes on after the model's end")
+    arrays: Arrays = {
+        "axis_kinds": np.array([kind for _, kind, _ in features], dtype=np.int8),
+        "axis_origins": np.array([origin for _, _, origin in features]),
+    }
+    try:
+        if names := [name.decode(*_TEXT) for name, _, _ in features if name is not None]:
+            arrays["feature_names"] = np.array(names, dtype=object)
+        notes: Any = json.loads(python) if python else {"parameters": _parameters_in(model)}
+        parameters = {
+            name: _plain_values.decode(value) for name, value in notes["parameters"].items()
+        }
+        if "kept" in notes:
+            arrays["kept"] = _unpack_flags(notes["kept"], notes["rows"])
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
+        damaged("its names or parameters cannot be read")
+    return estimator, parameters, StoredFit(version, model, arrays)
+
+
+def _unpack_flags(text: str, count: int) -> NDArray[np.bool_]:
+    packed = np.frombuffer(base64.b64decode(text, validate=True), np.uint8)
+    if count < 0 or (count + 7) // 8 != len(packed):
+        raise ValueError(count)
+    return np.unpackbits(packed, count=count).astype(bool)
+
+
+def _parameters_in(model: Arrays) -> dict[str, Any]:
+    """C++ stores no parameters, but those that are never chosen from the data show in the model."""
+    found: dict[str, Any] = {}
+    for name, choices in ("kernel", _core.Kernel), ("extrapolate", _core.Extrapolate):
+        if name in model:
+            found[name] = list(choices.__members__)[int(model[name].item())]
+    for name, kind in ("groups", int), ("trim", float):
+        if name in model:
+            found[name] = kind(model[name].item())
+    low, high = (model.get(name, np.empty(0)).tolist() for name in ("bound_low", "bound_high"))
+    if low or high:
+        found["bound"] = _plain_values.encode("bound", (*(low or [-np.inf]), *(high or [np.inf])))
+    return found
+
+
+def _checked(path: Path) -> str:
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise TypeError(f"path must be a string or a path, got a {type(path).__name__}")
+    return os.fsdecode(path)
+
+
+@contextlib.contextmanager
+def _replacing(path: str) -> Iterator[IO[bytes]]:
+    """A new file, which takes the place and the permissions of `path` once it is on the disk."""
+    if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device must stay one.
+        with open(path, "wb") as file:
+            yield file
+        return
+    target = os.path.realpath(path)
+    draft = os.path.join(os.path.dirname(target), f".steadfit-{secrets.token_hex(8)}")
+    try:
+        with open(draft, "xb") as file:
+            with contextlib.suppress(OSError):  # There may be no earlier file, or no permissions.
+                os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, path) from None
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(draft)
