@@ -4,7 +4,7 @@ file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(steadfit VERSION ${version} LANGUAGES CXX)
 
-option(STEADFIT_OPENMP "Use OpenMP where the compiler has it" ON)
+option(STEADFIT_OPENMP "Follow OpenMP's thread limit where the compiler has it" ON)
 option(STEADFIT_BENCH "Build steadfit_bench" OFF)
 option(STEADFIT_INSTALL "Install the library, its headers and its package" ${PROJECT_IS_TOP_LEVEL})
 option(STEADFIT_PYTHON "Build the Python extension (needs pybind11)" OFF)
@@ -15,15 +15,17 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
-include(cmake/warnings.cmake)
+include(cmake/flags.cmake)
+
+# First, so that the longest compilation starts first.
+if(STEADFIT_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()
+
 add_subdirectory(cpp)
 
 if(STEADFIT_INSTALL)
   include(cmake/install.cmake)
-endif()
-
-if(STEADFIT_PYTHON)
-  add_subdirectory(cpp/bindings)
 endif()
 
 if(STEADFIT_TESTS)

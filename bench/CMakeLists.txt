@@ -3,7 +3,7 @@ add_executable(steadfit_bench ${sources})
 # It times inner stages too, so it sees the private headers.
 target_include_directories(steadfit_bench PRIVATE src ${PROJECT_SOURCE_DIR}/cpp/src)
 target_link_libraries(steadfit_bench PRIVATE steadfit::steadfit)
-steadfit_warnings(steadfit_bench)
+steadfit_flags(steadfit_bench)
 steadfit_simd_kernels(steadfit_bench)
 
 if(STEADFIT_TESTS)

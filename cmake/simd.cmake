@@ -1,5 +1,5 @@
-# Compiles each of the target's *_kernel.cpp files again for AVX2 and for AVX-512, through a
-# generated file that includes it. cpp/src/runtime/cpu.hpp chooses among the copies at run time.
+# Compiles each of the target's *_kernel.cpp files again for AVX2 and for AVX-512.
+# cpp/src/runtime/cpu.hpp chooses among the copies at run time.
 include(CheckCXXSourceCompiles)
 
 function(steadfit_simd_kernels target)
@@ -20,14 +20,21 @@ function(steadfit_simd_kernels target)
                    -mbmi -mbmi2 -mavx512bw -mtune=skylake-avx512 -falign-loops=32)
   get_target_property(kernels ${target} SOURCES)
   list(FILTER kernels INCLUDE REGEX "_kernel\\.cpp$")
-  foreach(kernel IN LISTS kernels)
-    file(RELATIVE_PATH name ${CMAKE_CURRENT_SOURCE_DIR}/src ${kernel})
-    foreach(isa avx2 avx512)
-      set(copy ${CMAKE_CURRENT_BINARY_DIR}/${isa}/${name})
-      file(CONFIGURE OUTPUT ${copy} CONTENT
-           "#define STEADFIT_ISA ${isa}\n#include <${name}>  // NOLINT\n")
-      set_source_files_properties(${copy} PROPERTIES COMPILE_OPTIONS "${${isa}_flags}")
-      target_sources(${target} PRIVATE ${copy})
-    endforeach()
+  list(LENGTH kernels count)
+  foreach(isa avx2 avx512)
+    set(copies ${target}_${isa})
+    add_library(${copies} OBJECT ${kernels})
+    steadfit_flags(${copies})
+    target_compile_features(${copies} PRIVATE cxx_std_17)
+    target_compile_options(${copies} PRIVATE ${${isa}_flags})
+    target_compile_definitions(${copies} PRIVATE STEADFIT_X86_KERNELS STEADFIT_ISA=${isa})
+    target_include_directories(${copies} PRIVATE $<TARGET_PROPERTY:${target},INCLUDE_DIRECTORIES>)
+    # Tools that read the compile commands need each file only once.
+    set_target_properties(${copies} PROPERTIES
+      POSITION_INDEPENDENT_CODE ON EXPORT_COMPILE_COMMANDS OFF)
+    if(count GREATER 2)
+      target_precompile_headers(${copies} PRIVATE <immintrin.h> <math.h>)
+    endif()
+    target_sources(${target} PRIVATE $<TARGET_OBJECTS:${copies}>)
   endforeach()
 endfunction()

@@ -3,6 +3,11 @@ cmake_minimum_required(VERSION 3.21...4.0)
 project(steadfit_consumer LANGUAGES CXX)
 enable_testing()
 
+option(CONSUMER_FAST_MATH "Build everything in this project with -ffast-math" OFF)
+if(CONSUMER_FAST_MATH)
+  add_compile_options(-ffast-math)
+endif()
+
 set(STEADFIT_SOURCE "" CACHE PATH "Build steadfit from this folder instead of finding it installed")
 if(STEADFIT_SOURCE)
   add_subdirectory(${STEADFIT_SOURCE} steadfit)
@@ -12,5 +17,15 @@ endif()
 
 add_executable(consumer main.cpp)
 target_link_libraries(consumer PRIVATE steadfit::steadfit)
-
 add_test(NAME consumer COMMAND consumer)
+
+# exchange.py runs this one.
+add_executable(forecast forecast.cpp)
+target_link_libraries(forecast PRIVATE steadfit::steadfit)
+
+if(CONSUMER_FAST_MATH)
+  add_executable(fast_math fast_math.cpp)
+  target_link_libraries(fast_math PRIVATE steadfit::steadfit)
+  target_link_options(fast_math PRIVATE -ffast-math)
+  add_test(NAME fast_math COMMAND fast_math)
+endif()

@@ -26,6 +26,12 @@ std::vector<double> choose_bandwidth(const Samples& samples, const Options& opti
   return bandwidth;
 }
 
+bool is_trim(double trim) { return trim >= 0 && trim < 0.5; }
+
+}  // namespace
+
+namespace detail {
+
 // What the three baselines share.
 struct Baseline {
   Bound bound;
@@ -40,10 +46,10 @@ struct Baseline {
       : bound(chosen_bound), rows(std::move(indexed)) {}
 
   Baseline(const State& state, Workers& workers)
-      : Baseline(detail::load_bound(state), LocalRows::load(state, workers)) {}
+      : Baseline(load_bound(state), LocalRows::load(state, workers)) {}
 
   State save(State state = {}) const {
-    detail::save_bound(bound, state);
+    save_bound(bound, state);
     rows.save(state);
     return state;
   }
@@ -55,14 +61,14 @@ struct Baseline {
     Workers workers(execution);
     std::vector<Columns> scratch(workers.count());
     return rows.map(X, 1, workers, [&](Neighborhood& near, double* result, std::size_t worker) {
-      *result = detail::clip(estimate(near, scratch[worker]), bound);
+      *result = clip(estimate(near, scratch[worker]), bound);
     });
   }
 };
 
-bool is_trim(double trim) { return trim >= 0 && trim < 0.5; }
+}  // namespace detail
 
-}  // namespace
+using detail::Baseline;
 
 struct NadarayaWatson::Model {
   Baseline baseline;

@@ -22,8 +22,10 @@
 #define STEADFIT_LANES 1
 #endif
 
-#if STEADFIT_LANES > 1 && defined(__SSE2__)
+#if STEADFIT_LANES > 2
 #include <immintrin.h>
+#elif STEADFIT_LANES > 1 && defined(__SSE2__)
+#include <emmintrin.h>
 #elif STEADFIT_LANES > 1
 #include <arm_neon.h>
 #endif
