@@ -9,13 +9,13 @@ void bind_baselines(py::module_& module) {
   bind_kernel_options<NadarayaWatsonOptions>(module, "NadarayaWatsonOptions");
   bind_estimator<NadarayaWatson, NadarayaWatsonOptions>(module, "NadarayaWatson");
 
-  bind_kernel_options<MedianOfMeansOptions>(module, "MedianOfMeansOptions")
-      .def_readwrite("groups", &MedianOfMeansOptions::groups)
-      .def_readwrite("seed", &MedianOfMeansOptions::seed);
+  const auto median = bind_kernel_options<MedianOfMeansOptions>(module, "MedianOfMeansOptions");
+  def_option(median, "groups", &MedianOfMeansOptions::groups);
+  def_option(median, "seed", &MedianOfMeansOptions::seed);
   bind_estimator<MedianOfMeans, MedianOfMeansOptions>(module, "MedianOfMeans");
 
-  bind_kernel_options<TrimmedMeanOptions>(module, "TrimmedMeanOptions")
-      .def_readwrite("trim", &TrimmedMeanOptions::trim);
+  const auto trimmed = bind_kernel_options<TrimmedMeanOptions>(module, "TrimmedMeanOptions");
+  def_option(trimmed, "trim", &TrimmedMeanOptions::trim);
   bind_estimator<TrimmedMean, TrimmedMeanOptions>(module, "TrimmedMean");
 }
 

@@ -1,6 +1,7 @@
 // What the bindings of all estimators share.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "arrays.hpp"
@@ -8,6 +9,35 @@
 #include "runtime/access.hpp"
 
 namespace steadfit::bindings {
+
+// pybind11 is slow to compile for each new type of function, so all classes share these few.
+using Getter = std::function<py::object(py::handle self)>;
+using Setter = std::function<void(py::handle self, py::handle value)>;
+using Query = std::function<py::object(py::handle self, const Array& X, int n_threads)>;
+using Saver = detail::State (*)(py::handle self);
+using Loader = py::object (*)(const detail::State& state, int n_threads);
+
+/// Read-only if `set` is empty.
+void add_property(py::handle bound, const char* name, const Getter& get, const Setter& set = {});
+void add_query(py::handle bound, const char* name, const Query& ask);
+void add_storage(py::handle bound, Saver save, Loader load);
+
+template <class Options, class Value>
+void def_option(py::handle bound, const char* name, Value Options::* member) {
+  add_property(
+      bound, name,
+      [member](py::handle self) { return py::cast(Value(self.cast<Options&>().*member)); },
+      [member](py::handle self, py::handle value) {
+        self.cast<Options&>().*member = value.cast<Value>();
+      });
+}
+
+template <class Estimator, class Value>
+void def_accessor(py::handle bound, const char* name, Value (Estimator::*accessor)() const) {
+  add_property(bound, name, [accessor](py::handle self) {
+    return py::cast((self.cast<const Estimator&>().*accessor)());
+  });
+}
 
 /// Runs method(rows of X, execution) without the GIL, and wraps its result.
 template <class Method>
@@ -21,9 +51,10 @@ auto query(const Array& X, int n_threads, const Method& method) {
 template <class Estimator, class Result>
 void def_query(py::class_<Estimator>& bound, const char* name,
                Result (Estimator::*method)(MatrixView, const Execution&) const) {
-  bound.def(name, [method](const Estimator& self, const Array& X, int n_threads) {
+  add_query(bound, name, [method](py::handle self, const Array& X, int n_threads) -> py::object {
+    const auto& model = self.cast<const Estimator&>();
     return query(X, n_threads, [&](MatrixView rows, const Execution& execution) {
-      return (self.*method)(rows, execution);
+      return (model.*method)(rows, execution);
     });
   });
 }
@@ -33,9 +64,9 @@ template <class Options>
 py::class_<Options> bind_kernel_options(py::module_& module, const char* name) {
   py::class_<Options> bound(module, name);
   bound.def(py::init<>());
-  bound.def_readwrite("bandwidth", &Options::bandwidth);
-  bound.def_readwrite("bound", &Options::bound);
-  bound.def_readwrite("kernel", &Options::kernel);
+  def_option(bound, "bandwidth", &Options::bandwidth);
+  def_option(bound, "bound", &Options::bound);
+  def_option(bound, "kernel", &Options::kernel);
   return bound;
 }
 
@@ -44,25 +75,25 @@ template <class Estimator, class Options>
 py::class_<Estimator> bind_estimator(py::module_& module, const char* name) {
   py::class_<Estimator> bound(module, name);
   bound.def(py::init([](const Array& X, const Array& y, const std::optional<Array>& weights,
-                        const Options& options, int n_threads) {
+                        py::handle given, int n_threads) {
     const Samples samples{matrix_view(X), vector_view(y), vector_view(weights)};
+    const auto& options = given.cast<const Options&>();
     return call_released(n_threads, [&](const Execution& execution) {
       return Estimator(samples, options, execution);
     });
   }));
   def_query(bound, "predict", &Estimator::predict);
-  bound.def_property_readonly("bandwidth", &Estimator::bandwidth);
-  bound.def("save", [](const Estimator& self) {
-    return to_python(
-        call_released(1, [&](const Execution&) { return detail::Access::save(self); }));
-  });
-  bound.def_static("load", [](const NamedArrays& arrays, int format, int n_threads) {
-    detail::State state = to_state(arrays);
-    state.format = format;
-    return call_released(n_threads, [&](const Execution& execution) {
+  def_accessor(bound, "bandwidth", &Estimator::bandwidth);
+  const Saver save = [](py::handle self) {
+    const auto& model = self.cast<const Estimator&>();
+    return call_released(1, [&](const Execution&) { return detail::Access::save(model); });
+  };
+  const Loader load = [](const detail::State& state, int n_threads) {
+    return py::cast(call_released(n_threads, [&](const Execution& execution) {
       return detail::Access::load<Estimator>(state, execution);
-    });
-  });
+    }));
+  };
+  add_storage(bound, save, load);
   return bound;
 }
 

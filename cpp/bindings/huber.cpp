@@ -12,17 +12,17 @@ void bind_huber(py::module_& module) {
       .value("epanechnikov", Kernel::epanechnikov)
       .value("tricube", Kernel::tricube);
   py::class_<Bound>(module, "Bound").def(py::init<double, double>());
-  bind_kernel_options<HuberOptions>(module, "HuberOptions")
-      .def_readwrite("threshold", &HuberOptions::threshold);
+  const auto options = bind_kernel_options<HuberOptions>(module, "HuberOptions");
+  def_option(options, "threshold", &HuberOptions::threshold);
 
-  bind_estimator<HuberKernelRegressor, HuberOptions>(module, "HuberKernelRegressor")
-      .def_property_readonly("threshold", &HuberKernelRegressor::threshold)
-      .def("certify",
-           [](const HuberKernelRegressor& self, const Array& X, std::size_t q, int n_threads) {
-             return query(X, n_threads, [&](MatrixView rows, const Execution& execution) {
-               return self.certify(rows, q, execution);
-             });
-           });
+  auto bound = bind_estimator<HuberKernelRegressor, HuberOptions>(module, "HuberKernelRegressor");
+  def_accessor(bound, "threshold", &HuberKernelRegressor::threshold);
+  bound.def("certify",
+            [](const HuberKernelRegressor& self, const Array& X, std::size_t q, int n_threads) {
+              return query(X, n_threads, [&](MatrixView rows, const Execution& execution) {
+                return self.certify(rows, q, execution);
+              });
+            });
 }
 
 }  // namespace steadfit::bindings

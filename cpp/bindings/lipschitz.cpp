@@ -24,15 +24,15 @@ py::tuple project(const Array& values, const std::vector<std::size_t>& shape,
 void bind_lipschitz(py::module_& module) {
   module.def("project_lipschitz", &project);
 
-  bind_kernel_options<LipschitzOptions>(module, "LipschitzOptions")
-      .def_readwrite("threshold", &LipschitzOptions::threshold)
-      .def_readwrite("lipschitz", &LipschitzOptions::lipschitz)
-      .def_readwrite("grid", &LipschitzOptions::grid)
-      .def_readwrite("domain", &LipschitzOptions::domain);
-  bind_estimator<LipschitzRegressor, LipschitzOptions>(module, "LipschitzRegressor")
-      .def_property_readonly("threshold", &LipschitzRegressor::threshold)
-      .def_property_readonly("lipschitz", &LipschitzRegressor::lipschitz)
-      .def_property_readonly("converged", &LipschitzRegressor::converged);
+  const auto options = bind_kernel_options<LipschitzOptions>(module, "LipschitzOptions");
+  def_option(options, "threshold", &LipschitzOptions::threshold);
+  def_option(options, "lipschitz", &LipschitzOptions::lipschitz);
+  def_option(options, "grid", &LipschitzOptions::grid);
+  def_option(options, "domain", &LipschitzOptions::domain);
+  auto bound = bind_estimator<LipschitzRegressor, LipschitzOptions>(module, "LipschitzRegressor");
+  def_accessor(bound, "threshold", &LipschitzRegressor::threshold);
+  def_accessor(bound, "lipschitz", &LipschitzRegressor::lipschitz);
+  def_accessor(bound, "converged", &LipschitzRegressor::converged);
 }
 
 }  // namespace steadfit::bindings
