@@ -47,7 +47,10 @@ class ThreadPool {
            std::chrono::milliseconds tick, const std::function<void()>& waiting) {
     Job job{work, helpers};
     std::unique_lock<std::mutex> lock(mutex_);
-    grow_to(helpers);
+    // Several callers share the threads once there is one for each processor.
+    std::size_t wanted = helpers;
+    for (const Job* other : jobs_) wanted += other->seats;
+    grow_to(std::max(helpers, std::min(wanted, processors_ - 1)));
     jobs_.push_back(&job);
     free_seats_ += helpers;
     lock.unlock();
@@ -95,7 +98,6 @@ class ThreadPool {
     bool dismissed = false;
   };
 
-  // Callers share the threads, so that several of them do not oversubscribe the machine.
   void grow_to(std::size_t size) {
     try {
       while (helpers_.size() < size) {
@@ -135,6 +137,7 @@ class ThreadPool {
     }
   }
 
+  const std::size_t processors_ = std::max(1U, std::thread::hardware_concurrency());
   std::mutex mutex_;  // guards every change below, and to jobs and helpers
   std::condition_variable posted_;
   std::condition_variable finished_;
@@ -156,11 +159,15 @@ ThreadPool& thread_pool() {
 #ifdef STEADFIT_HAS_FORK
 // A child has none of the pool's threads, and its locks may be held, so it starts a new pool. Idle
 // threads end first, since Python warns of a fork in a process that has several.
-[[maybe_unused]] const int fork_handlers = pthread_atfork(
-    [] {
-      if (ThreadPool* running = current_pool) running->stop_idle_threads();
-    },
-    nullptr, [] { current_pool = nullptr; });
+int handle_forks() noexcept {
+  return pthread_atfork(
+      [] {
+        if (ThreadPool* running = current_pool) running->stop_idle_threads();
+      },
+      nullptr, [] { current_pool = nullptr; });
+}
+
+[[maybe_unused]] const int fork_handlers = handle_forks();
 #endif
 
 }  // namespace
