@@ -47,6 +47,9 @@ class Storable {
   std::vector<Feature> features() const;
 
  private:
+  friend Estimator;
+  Storable() = default;
+
   std::shared_ptr<const Description> description_;
 };
 
