@@ -30,8 +30,23 @@ if(STEADFIT_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()
 if(STEADFIT_OPENMP AND OpenMP_CXX_FOUND)
-  set_source_files_properties(src/runtime/thread_limit.cpp PROPERTIES
+  set(threading src/runtime/team.cpp src/runtime/thread_limit.cpp)
+  set_source_files_properties(${threading} PROPERTIES
     COMPILE_FLAGS "${OpenMP_CXX_FLAGS}" INCLUDE_DIRECTORIES "${OpenMP_CXX_INCLUDE_DIRS}"
     SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
   target_link_libraries(steadfit INTERFACE $<LINK_ONLY:OpenMP::OpenMP_CXX>)
+  # GCC has this function while reporting an OpenMP version that lacks it, so try to link it.
+  include(CheckCXXSourceCompiles)
+  set(CMAKE_REQUIRED_LIBRARIES OpenMP::OpenMP_CXX)
+  check_cxx_source_compiles("
+    #include <omp.h>
+    #include <pthread.h>
+    #ifdef KMP_VERSION_MAJOR
+    #error libomp survives a fork by itself
+    #endif
+    int main() { return omp_pause_resource_all(omp_pause_soft) + pthread_atfork(0, 0, 0); }"
+    STEADFIT_PAUSE_BEFORE_FORK)
+  if(STEADFIT_PAUSE_BEFORE_FORK)
+    set_property(SOURCE ${threading} PROPERTY COMPILE_DEFINITIONS STEADFIT_PAUSE_BEFORE_FORK)
+  endif()
 endif()

@@ -201,13 +201,9 @@ def test_a_call_goes_on_alone_where_no_thread_can_start():
 
 
 @linux_only
-def test_loading_obeys_n_threads_and_idle_threads_sleep_unpinned(tmp_path):
+def test_loading_obeys_n_threads_and_idle_threads_sleep(tmp_path):
     output = run_python(
-        """
-        import os
-        os.environ.update(OMP_WAIT_POLICY="active", OMP_PROC_BIND="true")
-        """
-        + TWO_FEATURES
+        TWO_FEATURES
         + """
         import pickle, sys, time
         model = steadfit.HuberKernelRegressor(0.01, threshold=1, n_threads=1).fit(X, y)
@@ -219,8 +215,8 @@ def test_loading_obeys_n_threads_and_idle_threads_sleep_unpinned(tmp_path):
         (helper,) = set(os.listdir("/proc/self/task")) - at_first
         while open(f"/proc/self/task/{helper}/stat").read().split()[2] != "S":
             time.sleep(0.01)
-        print(sorted(os.sched_getaffinity(int(helper))))
+        print("asleep")
         """,
         tmp_path / "model",
     )
-    assert output.splitlines() == ["0", str(sorted(os.sched_getaffinity(0)))]
+    assert output.splitlines() == ["0", "asleep"]

@@ -1,7 +1,6 @@
 #include "runtime/thread_limit.hpp"
 
 #include <algorithm>
-#include <array>
 #include <atomic>
 #include <chrono>
 #include <cmath>
@@ -14,9 +13,6 @@
 
 #ifdef _OPENMP
 #include <omp.h>
-#endif
-#ifdef __linux__
-#include <sched.h>
 #endif
 
 namespace steadfit::detail {
@@ -117,20 +113,6 @@ std::optional<int> cpu_quota(const std::string& root) {
     }
   }
   return least < kUnlimited ? std::optional<int>(least) : std::nullopt;
-}
-
-void unbind_this_thread() {
-#if defined(__linux__) && defined(_OPENMP) && _OPENMP >= 201511
-  cpu_set_t allowed{};
-  std::array<int, CPU_SETSIZE> members{};
-  for (int place = 0; place < omp_get_num_places(); ++place) {
-    const int size = omp_get_place_num_procs(place);
-    if (size > CPU_SETSIZE) return;
-    omp_get_place_proc_ids(place, members.data());
-    std::for_each_n(members.begin(), size, [&](int member) { CPU_SET(member, &allowed); });
-  }
-  if (CPU_COUNT(&allowed) > 0) sched_setaffinity(0, sizeof allowed, &allowed);
-#endif
 }
 
 }  // namespace steadfit::detail

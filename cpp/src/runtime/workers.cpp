@@ -3,8 +3,8 @@
 #include <exception>
 #include <mutex>
 
+#include "runtime/team.hpp"
 #include "runtime/thread_limit.hpp"
-#include "runtime/thread_pool.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -61,10 +61,7 @@ void Workers::for_each(std::size_t tasks,
   };
   // Only the calling thread can see an interrupt, so it keeps polling while others work.
   const auto poll = [&] { guarded([&] { checkpoint(); }); };
-  guarded([&] {
-    run_with_helpers(std::min(count_, tasks) - 1, std::cref(take_tasks), kPollInterval / 4,
-                     std::cref(poll));
-  });
+  run_with_helpers(count_ - 1, std::cref(take_tasks), kPollInterval / 4, std::cref(poll));
   in_parallel_ = false;
   stopping_ = false;
   if (failure) std::rethrow_exception(failure);

@@ -32,6 +32,7 @@ TEST_CASE("an interrupt stops tasks that would never end") {
 
 TEST_CASE("two tasks run at once, as different workers") {
   Workers workers({2});
+  if (workers.count() == 1) return;  // without OpenMP
   std::atomic<std::size_t> arrived{0}, numbers{0};
   const auto give_up = std::chrono::steady_clock::now() + std::chrono::minutes(1);
   workers.for_each(2, [&](std::size_t, std::size_t worker) {
@@ -42,7 +43,7 @@ TEST_CASE("two tasks run at once, as different workers") {
   CHECK(numbers == 1);
 }
 
-TEST_CASE("callers that share the pool each get all their tasks done") {
+TEST_CASE("concurrent callers each get all their tasks done") {
   std::vector<std::vector<int>> visits(4, std::vector<int>(16));
   std::vector<std::thread> callers;
   callers.reserve(visits.size());
