@@ -7,6 +7,7 @@
 
 #include "robust/model/shape.hpp"
 #include "robust/screen/screened.hpp"
+#include "robust/tune/review.hpp"
 #include "robust/tune/smoothing.hpp"
 #include "steadfit/robust.hpp"
 
@@ -19,6 +20,16 @@ void check_robust_features(std::size_t features, const char* user);
 enum class Purpose {
   model,
   kernel_estimator,  ///< the values of a local-constant estimator with one bandwidth
+  pilot,             ///< the rules by which to fit the data that these rows are a sample of
+};
+
+/// What a pilot fit hands on, in its working units.
+struct PilotFindings {
+  std::vector<RowRule> rules;  ///< per input row
+  double weight_unit = 1;      ///< the user's weight of one observation
+  double fades_at = 1;         ///< as for kept_share
+  double narrowest = 1;        ///< the share of the rows in the narrowest window
+  std::vector<double> breaks;  ///< of one feature
 };
 
 struct RobustFit {
@@ -36,6 +47,7 @@ struct RobustFit {
   std::vector<double> scores;                       ///< per input row; 0 for one without weight
   double cutoff = 0;                                ///< the score above which a row is left out
   std::vector<std::vector<std::uint32_t>> patches;  ///< each one's input rows
+  PilotFindings pilot;                              ///< for that purpose only
 
   /// The automatic Huber threshold at the median noise, in the user's units.
   double threshold() const;
@@ -46,6 +58,18 @@ struct RobustFit {
 /// The samples are checked, and the options hold one value per axis or none.
 RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Purpose purpose,
                        Workers& workers);
+
+/// Throws std::invalid_argument on a bad option. The result has one value per axis or none.
+RobustOptions checked_robust_options(RobustOptions options, std::size_t axes);
+
+/// A model that holds nothing per row. The options are checked.
+RobustRegressor rowless_regressor(RobustFit fit, const RobustOptions& options);
+
+struct Series;
+struct Smoothed;
+
+/// Fills in the degree and the bandwidths that most rows have. `out` has its frame.
+void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out);
 
 /// The options as the stages take them, for rows in their final units.
 struct WorkingOptions {

@@ -242,6 +242,13 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
   out.scores = input_scores(data, smoother->nodes(), review, inputs, workers);
   out.cutoff = flagging_score(review);
   out.least_noise = least_noise(review);
+  if (purpose == Purpose::pilot) {
+    out.pilot = {input_rules(data, smoother->nodes(), review, options.threshold, inputs, workers),
+                 data.weight_unit,
+                 fading_thresholds(review, options.threshold),
+                 std::ldexp(1.0, -smoother->chosen_range().at_least),
+                 {}};
+  }
   out.noise = typical_noise(data, smoother->nodes(), review.noise);
   TiledFit fit = smoother->tiles(!given.lipschitz.empty());
   out.degree = fit.degree;

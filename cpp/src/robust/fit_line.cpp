@@ -20,7 +20,8 @@ constexpr double kFewestNoiseRows = 6, kMostNoiseRows = 256;
 
 constexpr std::size_t kKnotsToDescribe = 4096;
 
-// Fills in the degree and the bandwidths that most rows have.
+}  // namespace
+
 void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
   std::vector<double> radii, degrees, weights;
   for (const FittedStretch& stretch : fit.stretches) {
@@ -49,8 +50,6 @@ void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
   out.sparse_bandwidth = lengths(0.98);
 }
 
-}  // namespace
-
 RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
                    Workers& workers) {
   const Line line = make_line(std::move(rows), workers);
@@ -70,7 +69,7 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   const Hierarchy nodes =
       halve_line(line, std::clamp(least_sites / 4, kFewestNoiseRows, kMostNoiseRows));
   review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
-  const LineSmoother smoother(line, std::move(screened.breaks), least_sites, workers);
+  const LineSmoother smoother(line, screened.breaks, least_sites, workers);
   const auto smooth = [&](const LineSmoother& with) {
     Series series = with.series(nodes, review.weights, review.noise);
     Smoothed smoothed = with.smooth(series, options.smoothing);
@@ -88,6 +87,11 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   out.scores = input_scores(data, nodes, review, inputs, workers);
   out.cutoff = flagging_score(review);
   out.least_noise = least_noise(review);
+  if (purpose == Purpose::pilot) {
+    out.pilot = {input_rules(data, nodes, review, options.threshold, inputs, workers),
+                 data.weight_unit, fading_thresholds(review, options.threshold),
+                 fit.smoothed.narrowest() / static_cast<double>(line.sites()), screened.breaks};
+  }
 
   if (given.noise == Noise::correlated) {
     if (auto trend = find_trend(smoother, fit, std::move(review.rows), options.smoothing, workers))

@@ -127,7 +127,42 @@ Review with_cutoffs(const Rows& data, const Hierarchy& nodes, Review review, Wor
   return review;
 }
 
+double huber_threshold(const Review& review, std::optional<double> given, double unit,
+                       std::size_t i) {
+  if (given) return std::max(*given, 1e-6 * unit);
+  const double steps = kStepsToThreshold * std::max(review.discrete_cutoff / kOrdinaryCutoff, 1.0);
+  return std::max(kHuberScore * unit, steps * review.rows.resolution_at(i));
+}
+
 }  // namespace
+
+double fading_thresholds(const Review& review, std::optional<double> threshold) {
+  if (threshold) return std::numeric_limits<double>::max();
+  return review.rows.is_thick() || review.far_share > kThickTail ? kFadingIfThick : kFadingIfThin;
+}
+
+double kept_share(double distance, double threshold, double fades_at) {
+  const double pull = std::min(threshold / distance, 1.0);
+  const double fading = std::min(fades_at * pull, 1.0);
+  return pull * fading * fading;
+}
+
+std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const Review& review,
+                                 std::optional<double> threshold, std::size_t size,
+                                 Workers& workers) {
+  const Followed& rows = review.rows;
+  const Limits limits(review);
+  std::vector<RowRule> rules(size);
+  nodes.for_leaves(workers, [&](NodeId id) {
+    const double noise = review.noise[id];
+    for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
+      rules[data.source[i]] = {noise, review.trusts_all ? HUGE_VAL : limits(noise, i),
+                               huber_threshold(review, threshold, tolerance(rows, noise, i), i),
+                               std::abs(rows.residuals[i]), rows.verdicts[i] == Verdict::banned};
+    }
+  });
+  return rules;
+}
 
 double flagging_score(const Review& review) {
   return review.trusts_all ? std::numeric_limits<double>::max() : review.cutoff;
@@ -146,25 +181,19 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
   review.trusts_all = threshold == HUGE_VAL;
   Followed& rows = review.rows;
   const Limits limits(review);
-  const double fades_at =
-      rows.is_thick() || review.far_share > kThickTail ? kFadingIfThick : kFadingIfThin;
-  const double steps = kStepsToThreshold * std::max(review.discrete_cutoff / kOrdinaryCutoff, 1.0);
+  const double fades_at = fading_thresholds(review, threshold);
   review.changed =
       sum_rows<double>(
           nodes, review, workers,
           [&](std::size_t i, double noise, double& sum) {
             const double unit = tolerance(rows, noise, i), distance = std::abs(rows.residuals[i]);
-            const double huber = threshold
-                                     ? std::max(*threshold, 1e-6 * unit)
-                                     : std::max(kHuberScore * unit, steps * rows.resolution_at(i));
+            const double huber = huber_threshold(review, threshold, unit, i);
             const bool far = !review.trusts_all && distance > review.cutoff * unit &&
                              distance > limits(noise, i);
             const Verdict verdict = far ? Verdict::dropped : Verdict::trusted;
             sum += verdict != rows.verdicts[i] ? data.weight_of(i) : 0;
             rows.verdicts[i] = verdict;
-            const double pull = std::min(huber / distance, 1.0);
-            const double fading = threshold ? 1 : std::min(fades_at * pull, 1.0);
-            review.weights[i] = far ? 0 : data.weight_of(i) * pull * fading * fading;
+            review.weights[i] = far ? 0 : data.weight_of(i) * kept_share(distance, huber, fades_at);
           }) /
       std::max(review.weight, 1e-100);
   return review;

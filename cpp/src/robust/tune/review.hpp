@@ -40,6 +40,26 @@ bool is_settled(int round, const Review& review);
 std::vector<double> input_scores(const Rows& data, const Hierarchy& nodes, const Review& review,
                                  std::size_t size, Workers& workers);
 
+/// How the last review judged a row, in working units: enough to judge its neighbours alike.
+struct RowRule {
+  double noise = 0;
+  double limit = 0;      ///< the distance from the fit beyond which it is dropped
+  double threshold = 0;  ///< Huber's
+  double distance = 0;   ///< its own
+  bool banned = false;
+};
+
+/// At each row's place among `size` input rows. `threshold` is as for review_rows.
+std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const Review& review,
+                                 std::optional<double> threshold, std::size_t size,
+                                 Workers& workers);
+
+/// Past this many thresholds a row's pull falls again; never, in effect, if the user gave one.
+double fading_thresholds(const Review& review, std::optional<double> threshold);
+
+/// The share of its weight that a trusted row keeps. `fades_at` is the number above.
+double kept_share(double distance, double threshold, double fades_at);
+
 /// The score above which a row is flagged; finite.
 double flagging_score(const Review& review);
 
