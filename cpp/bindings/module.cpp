@@ -13,4 +13,5 @@ PYBIND11_MODULE(_core, module) {
   steadfit::bindings::bind_baselines(module);
   steadfit::bindings::bind_lipschitz(module);
   steadfit::bindings::bind_robust(module);
+  steadfit::bindings::bind_merge(module);
 }

@@ -1,6 +1,7 @@
 """Regression that survives poisoned labels."""
 
 from . import _core, attacks, baselines
+from . import dask as dask  # Not in __all__: a star import would hide Dask itself.
 from ._huber import HuberKernelRegressor
 from ._lipschitz import LipschitzRegressor
 from ._plot import plot

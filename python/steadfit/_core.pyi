@@ -129,6 +129,27 @@ class RobustRegressor(_Estimator[RobustOptions]):
         self, X: _Floats, y: _Floats, n_threads: int, /
     ) -> tuple[NDArray[np.bool_], _Floats]: ...
 
+class MergedFit:
+    def __init__(
+        self,
+        X: _Floats,
+        y: _Floats,
+        weights: _Floats | None,
+        low: Sequence[float],
+        high: Sequence[float],
+        weight: float,
+        options: RobustOptions,
+        n_threads: int,
+        /,
+    ) -> None: ...
+    def plan(self) -> dict[str, _Floats]: ...
+    def advance(self, sums: _Floats, n_threads: int, /) -> bool: ...
+    def model(self, n_threads: int, /) -> RobustRegressor: ...
+
+def sum_partition(
+    plan: Mapping[str, _Floats], X: _Floats, y: _Floats, weights: _Floats | None, /
+) -> _Floats: ...
+def check_robust_options(options: RobustOptions, features: int, /) -> None: ...
 def project_lipschitz(
     values: _Floats,
     shape: Sequence[int],

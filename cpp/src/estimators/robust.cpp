@@ -18,9 +18,7 @@ using detail::reject;
 using detail::State;
 using detail::Workers;
 
-namespace {
-
-RobustOptions checked_options(RobustOptions options, std::size_t axes) {
+RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t axes) {
   detail::check_robust_features(axes, "RobustRegressor");
   options.bandwidth = detail::per_axis("bandwidth", options.bandwidth, axes);
   options.lipschitz = detail::per_axis("lipschitz", options.lipschitz, axes);
@@ -49,6 +47,8 @@ RobustOptions checked_options(RobustOptions options, std::size_t axes) {
   }
   return options;
 }
+
+namespace {
 
 // The z for which a standard Gaussian lies in [-z, z] with probability `level`.
 double gaussian_reach(double level) {
@@ -96,19 +96,26 @@ struct RobustRegressor::Model {
   std::vector<bool> outliers;
   std::vector<int> patches;
 
-  Model(const Samples& samples, const RobustOptions& given, Workers& workers) {
-    detail::check_samples(samples);
-    const RobustOptions options = checked_options(given, samples.X.cols);
-    detail::RobustFit fit = detail::fit_robustly(samples, options, detail::Purpose::model, workers);
+  // Takes the fit's shape, and nothing per row.
+  void adopt(detail::RobustFit& fit, const RobustOptions& options) {
     bandwidth = options.bandwidth.empty() ? fit.bandwidth : options.bandwidth;
     lipschitz = options.lipschitz.empty() ? fit.limits(fit.steepness.most) : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());
     degree = options.degree.value_or(fit.degree);
     cutoff = fit.cutoff;
     least_noise = fit.least_noise;
-    scores = std::move(fit.scores);
     predictor = std::make_unique<const detail::Predictor>(
         fit.frame, fit.labels, std::move(fit.shape), options.extrapolate, options.bound);
+  }
+
+  Model(detail::RobustFit fit, const RobustOptions& options) { adopt(fit, options); }
+
+  Model(const Samples& samples, const RobustOptions& given, Workers& workers) {
+    detail::check_samples(samples);
+    const RobustOptions options = detail::checked_robust_options(given, samples.X.cols);
+    detail::RobustFit fit = detail::fit_robustly(samples, options, detail::Purpose::model, workers);
+    adopt(fit, options);
+    scores = std::move(fit.scores);
     score_weightless(samples, workers);
     outliers = above(scores, cutoff);
     patches.assign(scores.size(), -1);
@@ -178,6 +185,10 @@ RobustRegressor::RobustRegressor(const Samples& samples, const RobustOptions& op
 }
 
 RobustRegressor::RobustRegressor(std::shared_ptr<const Model> model) : model_(std::move(model)) {}
+
+RobustRegressor detail::rowless_regressor(RobustFit fit, const RobustOptions& options) {
+  return Access::assemble<RobustRegressor>(std::move(fit), options);
+}
 
 std::vector<double> RobustRegressor::predict(MatrixView X, const Execution& execution) const {
   Workers workers(execution);

@@ -26,6 +26,13 @@ struct Access {
   /// As in files, and in Python.
   template <class Estimator>
   static const char* name();
+
+  /// From the arguments of a constructor of Model, where that is complete.
+  template <class Estimator, class... Parts>
+  static Estimator assemble(Parts&&... parts) {
+    return Estimator(
+        std::make_shared<const typename Estimator::Model>(std::forward<Parts>(parts)...));
+  }
 };
 
 template <class Estimator>

@@ -194,6 +194,17 @@ void CellTree::divide_weights(double divisor) {
   for (Node& node : nodes_) node.weight /= divisor;
 }
 
+void CellTree::stand_for(const std::vector<NodeId>& leaves, const std::vector<double>& weights,
+                         const Box& box) {
+  for (std::size_t i = 0; i < leaves.size(); ++i) nodes_[leaves[i]].weight = weights[i];
+  for (std::size_t id = nodes_.size(); id-- > 0;) {
+    const NodeId child = nodes_[id].child;
+    if (child != 0) nodes_[id].weight = nodes_[child].weight + nodes_[child + 1].weight;
+  }
+  std::copy(box.low.begin(), box.low.end(), &geometry_[axes()]);
+  std::copy(box.high.begin(), box.high.end(), &geometry_[2 * axes()]);
+}
+
 std::vector<NodeId> CellTree::cells(Cut cut, NodeId root) const {
   std::vector<NodeId> found;
   for (std::vector<NodeId> pending{root}; !pending.empty();) {

@@ -50,6 +50,18 @@ class CellTree {
   /// Divides every weight, the rows' too.
   void divide_weights(double divisor);
 
+  /// Lets the tree stand for the data that its rows are a sample of: each of `leaves`, which are
+  /// all that it has, takes its entry in `weights`, and the root takes `box`. Do not deepen it then.
+  void stand_for(const std::vector<NodeId>& leaves, const std::vector<double>& weights,
+                 const Box& box);
+
+  /// Midway across the gap between a node's children.
+  double split_of(NodeId id) const {
+    const Node& node = nodes_[id];
+    const double below = high(node.child)[node.axis];
+    return below + (low(node.child + 1)[node.axis] - below) / 2;
+  }
+
   bool is_cell(NodeId id, Cut cut) const {
     const Node& node = nodes_[id];
     return node.child == 0 || node.weight <= cut.weight || node.radius <= cut.radius;

@@ -22,6 +22,16 @@ Summaries::Summaries(const Rows& rows, const CellTree& tree, const Basis& basis,
   add_up(leaves, workers);
 }
 
+Summaries::Summaries(const CellTree& tree, const Basis& basis, const std::vector<NodeId>& leaves,
+                     const double* moments, std::size_t stride, Workers& workers)
+    : tree_(tree), basis_(basis), moments_(tree.size() * basis.moments()), mass_(tree.size()) {
+  for (std::size_t i = 0; i < leaves.size(); ++i) {
+    std::copy_n(moments + i * stride, basis.moments(), &moments_[leaves[i] * basis.moments()]);
+    mass_[leaves[i]] = moments[i * stride];
+  }
+  add_up(leaves, workers);
+}
+
 Summaries::Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
                      const std::vector<double>& factors, Workers& workers)
     : tree_(other.tree_),

@@ -14,6 +14,9 @@ class Summaries {
   /// One pass over the rows. `weights` has a value per row, and the summaries go down to `cut`.
   Summaries(const Rows& rows, const CellTree& tree, const Basis& basis, const double* weights,
             Cut cut, Workers& workers);
+  /// From the moments of `leaves`, which are all that the tree has, `stride` values apart.
+  Summaries(const CellTree& tree, const Basis& basis, const std::vector<NodeId>& leaves,
+            const double* moments, std::size_t stride, Workers& workers);
   /// The same rows, with the weight of each of the nodes `leaves`, which are a partition, and of
   /// those below it, multiplied by its entry in `factors`.
   Summaries(const Summaries& other, const std::vector<NodeId>& leaves,

@@ -1,0 +1,121 @@
+#include "robust/merge/merged_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "robust/merge/smooth_sums.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+constexpr std::size_t kProbes = 4096;
+
+// Huber's weights carry about a quarter of one curve's error into the next. So once a round moves
+// the curve by less than this mean square, in standard errors, little is left to gain.
+constexpr double kSettledSquare = 0.5;
+
+// One probe adds at most this to the squares, so that a few beside a cliff cannot ask for a round.
+constexpr double kLargestSquare = 100;
+
+void check_extent(const Extent& extent, const Samples& sample) {
+  const Box& box = extent.box;
+  if (box.low.size() != sample.X.cols || box.high.size() != sample.X.cols) {
+    reject("the box must have the sample's ", sample.X.cols, " features");
+  }
+  for (std::size_t i = 0; i < sample.X.rows * sample.X.cols; ++i) {
+    const std::size_t k = i % sample.X.cols;
+    if (!(box.low[k] <= sample.X.data[i] && sample.X.data[i] <= box.high[k])) {
+      reject("the box must hold the sample, but ", sample.X.data[i], " is outside it");
+    }
+  }
+  check_positive("the sum of sample_weight", extent.weight);
+}
+
+std::unique_ptr<const Predictor> take_curve(RobustFit& fit) {
+  return std::make_unique<const Predictor>(fit.frame, fit.labels, std::move(fit.shape),
+                                           Extrapolate::linear, Bound{});
+}
+
+}  // namespace
+
+MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOptions& options,
+                     Workers& workers)
+    : options_(checked_robust_options(options, sample.X.cols)) {
+  check_samples(sample);
+  check_extent(extent, sample);
+  if (options.noise == Noise::correlated) {
+    reject(R"(noise="correlated" needs each row beside its neighbours, and these rows are too )",
+           "many to gather; average them into fewer, or fit them in memory");
+  }
+  RobustOptions for_sample = options_;
+  if (const int* rows = std::get_if<int>(&options.max_patch)) {
+    for_sample.max_patch = std::min(*rows / extent.weight, 1.0);
+  }
+  pilot_ = fit_robustly(sample, for_sample, Purpose::pilot, workers);
+  cells_ = std::make_unique<SharedCells>(sample, pilot_, extent.box, options_, workers);
+  curve_ = take_curve(pilot_);
+  probes_.assign(sample.X.data, sample.X.row(std::min(sample.X.rows, kProbes)));
+  pilot_.scores = std::vector<double>();
+  pilot_.pilot.rules = std::vector<RowRule>();
+  pilot_.patches.clear();
+}
+
+State MergedFit::plan() const {
+  State state;
+  cells_->rules.save(state);
+  curve_->save(state);
+  return state;
+}
+
+bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
+  const CellRules& rules = cells_->rules;
+  const std::size_t axes = rules.frame.axes();
+  const SumsLayout layout(Basis(axes, rules.degree));
+  if (sums.size() != rules.cells() * layout.width) {
+    reject("the sums must have ", rules.cells() * layout.width, " values, got ", sums.size());
+  }
+  check_finite("the sums of the rows", {sums.data(), sums.size()});
+  std::vector<double> weights(rules.cells());
+  double mass = 0;
+  for (std::size_t cell = 0; cell < weights.size(); ++cell) {
+    weights[cell] = std::max(sums[cell * layout.width + layout.weight], 1e-100);
+    mass += sums[cell * layout.width];
+  }
+  if (!(mass > 0)) reject("no row of X and y is near the curve that was fitted to their sample");
+  cells_->tree.stand_for(cells_->leaves, weights, rules.frame.working_box());
+  sums_ = std::move(sums);
+
+  const MatrixView probes{probes_.data(), probes_.size() / axes, axes};
+  const std::vector<double> before = curve_->values(probes, workers);
+  RobustFit fit = smooth({}, workers);
+  curve_ = take_curve(fit);
+  if (options_.threshold == HUGE_VAL) return true;
+  const std::vector<double> after = curve_->values(probes, workers);
+  const std::vector<double> errors = curve_->deviations(probes, IntervalKind::mean, workers);
+  double squares = 0;
+  for (std::size_t i = 0; i < probes.rows; ++i) {
+    const double move = after[i] == before[i] ? 0 : (after[i] - before[i]) / errors[i];
+    squares += std::min(move * move, kLargestSquare);
+  }
+  return squares < kSettledSquare * static_cast<double>(probes.rows);
+}
+
+RobustFit MergedFit::smooth(const std::vector<double>& lipschitz, Workers& workers) const {
+  const CellRules& rules = cells_->rules;
+  const SumsOptions options{{!options_.bandwidth.empty(), options_.degree},
+                            working_slopes(rules.frame, rules.labels, lipschitz),
+                            pilot_.pilot.narrowest};
+  return smooth_sums(*cells_, sums_, options, workers);
+}
+
+RobustRegressor MergedFit::model(Workers& workers) const {
+  if (sums_.empty()) reject("there is no model before the first round");
+  RobustFit fit = smooth(options_.lipschitz, workers);
+  fit.noise = pilot_.noise;
+  fit.least_noise = pilot_.least_noise;
+  fit.cutoff = pilot_.cutoff;
+  return rowless_regressor(std::move(fit), options_);
+}
+
+}  // namespace steadfit::detail

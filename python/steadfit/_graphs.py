@@ -1,0 +1,127 @@
+"""Dask's side of a fit: collections as lists of partitions, and back. Dask is imported on use."""
+
+import importlib
+import numbers
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+
+_FAN_IN = 4
+
+
+def _dask(module: str = "dask") -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError('steadfit.dask needs Dask: pip install "steadfit[dask]"') from error
+
+
+def _is_array(data: object) -> bool:
+    return isinstance(data, _dask("dask.array").Array)
+
+
+def _is_frame(data: object) -> bool:
+    """Or a series. Importing dask.dataframe to ask would need pandas and pyarrow."""
+    return bool(_dask().is_dask_collection(data)) and hasattr(data, "divisions")
+
+
+def _has_known_rows(data: Any) -> bool:
+    return _is_array(data) and not np.isnan(data.shape[0])
+
+
+def _partitions(data: Any) -> list[Any]:
+    """Unoptimised, so that columns of one source share its tasks, and keep its partitions."""
+    if _is_array(data) and data.ndim == 2 and data.numblocks[1] > 1:
+        data = data.rechunk({1: -1})
+    parts = data.to_delayed(optimize_graph=False)
+    return list(parts.flat if _is_array(data) else parts)
+
+
+def shared(value: object) -> Any:
+    """`value` as one node of a graph, however many tasks read it."""
+    return _dask().delayed(value, name=f"steadfit-shared-{uuid.uuid4().hex}", traverse=False)
+
+
+class Partitioned:
+    """The caller's X, and any columns that go with it."""
+
+    def __init__(self, X: Any, **columns: Any) -> None:
+        if not (_is_array(X) or _is_frame(X)):
+            raise TypeError(
+                f"X must be a Dask array or frame, got {type(X).__name__}; "
+                "for data in memory, call the model's own method"
+            )
+        if X.ndim != 2:
+            raise ValueError(
+                f"X must have 2 dimensions (rows, features), got {X.ndim}. Reshape your data: "
+                "a single feature is x[:, None], or frame[['name']]."
+            )
+        self.X = X
+        self.is_frame = _is_frame(X)
+        own = _partitions(X)
+        others = [self._beside(name, data, len(own)) for name, data in columns.items()]
+        self.parts = list(zip(own, *others, strict=True))
+
+    def _beside(self, name: str, data: Any, count: int) -> list[Any]:
+        if name == "sample_weight" and (data is None or isinstance(data, numbers.Real)):
+            return [data] * count
+        if not (_is_array(data) or _is_frame(data)):
+            raise TypeError(f"{name} must be a Dask array or series, got {type(data).__name__}")
+        if data.ndim not in (1, 2):
+            raise ValueError(f"{name} must have one value per row of X, got shape {data.shape}")
+        if _has_known_rows(self.X) and _has_known_rows(data):
+            if data.shape[0] != self.X.shape[0]:
+                raise ValueError(
+                    f"{name} must have one value per row of X ({self.X.shape[0]}), got {data.shape}"
+                )
+            data = data.rechunk({0: self.X.chunks[0]})
+        parts = _partitions(data)
+        if len(parts) != count:
+            raise ValueError(
+                f"X has {count} partitions, but {name} has {len(parts)}; partition them alike"
+            )
+        return parts
+
+    def map(
+        self, task: Callable[..., object], *arguments: Any, only: Iterable[int] | None = None
+    ) -> list[Any]:
+        """Lazily, task(number, *its columns, *arguments) for each partition, or only for some."""
+        lazy = _dask().delayed(task, pure=False)
+        chosen = range(len(self.parts)) if only is None else only
+        return [lazy(number, *self.parts[number], *arguments) for number in chosen]
+
+    def column(self, parts: Sequence[Any], dtype: type, name: str) -> Any:
+        """A collection like X's from one lazy array per partition: a series with its index."""
+        if self.is_frame:
+            pandas, label = (
+                importlib.import_module("pandas"),
+                _dask().delayed(_labelled, pure=False),
+            )
+            series = [
+                label(part, own[0], name) for part, own in zip(parts, self.parts, strict=True)
+            ]
+            meta = pandas.Series(index=self.X._meta.index, dtype=dtype, name=name)
+            divisions = self.X.divisions if self.X.known_divisions else None
+            return _dask("dask.dataframe").from_delayed(series, meta, divisions)
+        array = _dask("dask.array")
+        sizes = self.X.chunks[0]
+        return array.concatenate(
+            [array.from_delayed(part, (n,), dtype) for part, n in zip(parts, sizes, strict=True)]
+        )
+
+
+def _labelled(values: Any, frame: Any, name: str) -> Any:
+    return importlib.import_module("pandas").Series(values, index=frame.index, name=name)
+
+
+def reduce(merge: Callable[[Sequence[Result]], Result], parts: Sequence[Any]) -> Result:
+    """Computes `parts` and merges them in a fixed tree, so no schedule changes the rounding."""
+    lazy = _dask().delayed(merge, pure=False)
+    while len(parts) > 1:
+        parts = [lazy(parts[first : first + _FAN_IN]) for first in range(0, len(parts), _FAN_IN)]
+    result: Result = parts[0].compute()
+    return result

@@ -1,0 +1,180 @@
+"""The tasks of a fit on Dask: each reads one partition, or merges what some of them gave."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._axes import Axis, Kind
+from ._columns import Column, Floats
+from ._inputs import Table, first_missing, read_labels, read_weights
+from ._sampling import Census, Draw, Sample, hash_rows
+
+
+@contextlib.contextmanager
+def blaming(number: int) -> Iterator[None]:
+    """Names the partition in an error about its contents."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"partition {number}: {error}") from error
+
+
+def is_empty(X: Any, y: Any = None, weights: Any = None) -> bool:
+    for name, values in (("y", y), ("sample_weight", weights)):
+        if np.ndim(values) > 0 and len(values) != len(X):
+            raise ValueError(
+                f"X has {len(X)} rows, but {name} has {len(values)}; partition them alike"
+            )
+    return len(X) == 0
+
+
+class Partition:
+    """The rows of a partition that count: those that are complete and have weight."""
+
+    def __init__(
+        self, X: Any, y: Any, weights: Any, axes: Sequence[Axis] | None, advice: str | None
+    ) -> None:
+        """`axes` of None are its own. `advice` ends the error for a missing value; None drops."""
+        self.table = Table(X)
+        self.axes = self.table.axes() if axes is None else tuple(axes)
+        rows = self.table.rows(self.axes)
+        labels = read_labels(y, self.table.n_rows)
+        given = read_weights(weights, self.table.n_rows)
+        kept = np.isfinite(labels)
+        for feature in rows.T:
+            kept &= np.isfinite(feature)
+        self.n_complete = int(np.count_nonzero(kept))
+        if advice is not None and self.n_complete < len(kept):
+            where = first_missing([*self.table.columns, Column(labels, "y")])
+            raise ValueError((where or "X contains a value that no float can hold") + advice)
+        if given is not None:
+            bad = kept & ~(np.isfinite(given) & (given >= 0))
+            if bad.any():
+                raise ValueError(
+                    "sample_weight must be finite and not negative, "
+                    f"got {given[bad.argmax()]} at row {bad.argmax()}"
+                )
+            kept &= given > 0
+        self.kept: NDArray[np.bool_] | slice = slice(None) if kept.all() else kept
+        self.rows, self.labels = rows[self.kept], labels[self.kept]
+        self.weights = None if given is None else given[self.kept]
+
+    def columns(self) -> list[Floats]:
+        """The features, the labels and the weights."""
+        weights = np.ones(len(self.rows)) if self.weights is None else self.weights
+        return [*self.rows.T, self.labels, weights]
+
+    def exact_columns(self) -> Iterator[NDArray[Any]]:
+        """The same in no axis's units, with every digit of dates and long integers."""
+        for column, axis in zip(self.table.columns, self.axes, strict=True):
+            if column.values.dtype.kind in "iumM":
+                yield column.values[self.kept].astype(np.int64)
+            else:
+                yield Axis(axis.kind).measure(column)[self.kept]
+        yield from self.columns()[-2:]
+
+
+class Contents(NamedTuple):
+    """Of some partitions that have rows that count."""
+
+    sizes: dict[int, int]
+    """The number of those rows, by the partition's number."""
+    names: list[Any]
+    axes: tuple[Axis, ...]
+    weight: float
+    census: Census
+
+
+class Survey(NamedTuple):
+    n_given: int
+    n_complete: int
+    contents: Contents | None
+
+
+def survey(number: int, X: Any, y: Any, weights: Any, advice: str | None) -> Survey:
+    with blaming(number):
+        if is_empty(X, y, weights):
+            return Survey(0, 0, None)
+        part = Partition(X, y, weights, None, advice)
+        size = len(part.rows)
+        if size == 0:
+            return Survey(len(X), part.n_complete, None)
+        census = Census.of(hash_rows(part.exact_columns(), size, 0))
+    with np.errstate(over="ignore"):
+        weight = float(size if part.weights is None else part.weights.sum())
+    contents = Contents({number: size}, part.table.names, part.axes, weight, census)
+    return Survey(len(X), part.n_complete, contents)
+
+
+def _common_axis(axes: Sequence[Axis]) -> Axis:
+    """The axis that the rows would have had together."""
+    origins = [axis.origin for axis in axes]
+    spans_zero = axes[0].kind == Kind.NUMBERS and min(origins) <= 0 <= max(origins)
+    return Axis(axes[0].kind, 0.0 if spans_zero else min(origins))
+
+
+def _merge_contents(parts: Sequence[Contents]) -> Contents:
+    first = parts[0]
+    for other in parts[1:]:
+        here, there = f"partition {min(other.sizes)}", f"partition {min(first.sizes)}"
+        if other.names != first.names:
+            raise ValueError(f"{here}: X has the columns {other.names}; {there} has {first.names}")
+        for name, own, usual in zip(first.names, other.axes, first.axes, strict=True):
+            if own.kind != usual.kind:
+                raise ValueError(
+                    f"{here}: column {name!r} of X holds {own.kind!s}; "
+                    f"in {there} it holds {usual.kind!s}"
+                )
+    return Contents(
+        {number: size for part in parts for number, size in part.sizes.items()},
+        first.names,
+        tuple(map(_common_axis, zip(*(part.axes for part in parts), strict=True))),
+        sum(part.weight for part in parts),
+        Census.merge([part.census for part in parts]),
+    )
+
+
+def merge_surveys(parts: Sequence[Survey]) -> Survey:
+    filled = [part.contents for part in parts if part.contents is not None]
+    return Survey(
+        sum(part.n_given for part in parts),
+        sum(part.n_complete for part in parts),
+        _merge_contents(filled) if filled else None,
+    )
+
+
+def _read_again(number: int, X: Any, y: Any, weights: Any, contents: Contents) -> Partition:
+    part = None if is_empty(X, y, weights) else Partition(X, y, weights, contents.axes, None)
+    if part is None or len(part.rows) != contents.sizes[number]:
+        raise ValueError(
+            f"it had {contents.sizes[number]} rows to fit, and now has "
+            f"{0 if part is None else len(part.rows)}; X and y must not change between passes"
+        )
+    return part
+
+
+def draw_sample(
+    number: int, X: Any, y: Any, weights: Any, contents: Contents, draw: Draw
+) -> Sample:
+    with blaming(number):
+        return Sample.of(_read_again(number, X, y, weights, contents).columns(), draw, number)
+
+
+def sum_cells(
+    number: int, X: Any, y: Any, weights: Any, contents: Contents, plan: Mapping[str, Floats]
+) -> Floats:
+    with blaming(number):
+        part = _read_again(number, X, y, weights, contents)
+        return _core.sum_partition(plan, part.rows, part.labels, part.weights)
+
+
+def add_sums(parts: Sequence[Floats]) -> Floats:
+    total = parts[0].copy()
+    for part in parts[1:]:
+        total += part
+    return total
