@@ -46,6 +46,11 @@ def shared(value: object) -> Any:
     return _dask().delayed(value, name=f"steadfit-shared-{uuid.uuid4().hex}", traverse=False)
 
 
+def large_graphs_expected() -> Any:
+    """A context without Dask's advice to scatter large values: those die with their worker."""
+    return _dask().config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
+
+
 class Partitioned:
     """The caller's X, and any columns that go with it."""
 

@@ -114,7 +114,9 @@ def _fit_all_rows(
     for _ in range(_MOST_ROUNDS):
         arguments = _graphs.shared(contents), _graphs.shared(merged.plan())
         parts = data.map(_partitions.sum_cells, *arguments, only=contents.sizes)
-        if merged.advance(_graphs.reduce(_partitions.add_sums, parts), n_threads):
+        with _graphs.large_graphs_expected():
+            sums = _graphs.reduce(_partitions.add_sums, parts)
+        if merged.advance(sums, n_threads):
             break
     return merged.model(n_threads)
 

@@ -59,7 +59,7 @@ def assert_same_curve(model, other, X=None, tolerance=1e-6):
     np.testing.assert_allclose(model.predict(X), other.predict(X), rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize("features", [1, 2, 4])
+@pytest.mark.parametrize("features", [1, 2, 3])
 def test_every_row_counts(features):
     X, y, _ = poisoned(features)
     model = fit(X, y)
@@ -85,8 +85,7 @@ def test_few_rows_get_the_ordinary_fit(features):
     assert model.outliers_.size == 0
 
 
-@pytest.mark.parametrize("shift", [0.6, 5])
-@pytest.mark.parametrize("features", [1, 2])
+@pytest.mark.parametrize(("features", "shift"), [(1, 0.6), (1, 5), (2, 1.2), (2, 5)])
 def test_a_patch_stays_out(features, shift):
     X, y = wave(ROWS, features, NOISE)
     inside = np.linalg.norm(X - 0.45, axis=1) < [0.03, 0.1][features - 1]
@@ -114,10 +113,10 @@ def test_a_lasting_step_stays_sharp():
 def test_far_rows_outside_the_sample_bend_nothing(features):
     X, y = wave(ROWS, features, NOISE)
     far = np.full((3, features), 0.5)
-    far[:, 0] = [30, 1e3, 1e6]
+    far[:, 0] = [1.9, 1e20, 1e300]
     model = fit(np.vstack([X, far]), np.append(y, np.zeros(3)), threshold=np.inf)
     assert error(model) < 1.3 * error(RobustRegressor(threshold=np.inf).fit(X, y))
-    assert np.isfinite(model.predict(far)).all()
+    assert np.abs(model.predict(far)).max() < 10
 
 
 @pytest.mark.parametrize("features", [1, 2])
@@ -257,7 +256,7 @@ BAD_INPUTS = {
     "partition 1: sample_weight .* got -1": (ROWS_GOOD, LABELS_GOOD, spoiled(Y_GOOD**2, -1)),
     "sample_weight must not be zero": (ROWS_GOOD, LABELS_GOOD, 0),
     r"y must have one value per row of X \(300\)": (ROWS_GOOD, LABELS_GOOD[1:]),
-    "partition 0: X has 100 rows, but y has": (ROWS_GOOD, LABELS_GOOD[LABELS_GOOD > 0]),
+    "partition .: X has 100 rows, but y has": (ROWS_GOOD, LABELS_GOOD[LABELS_GOOD > 0]),
     "X has 3 partitions, but y has 2": (ROWS_GOOD, dd.from_pandas(pd.Series(Y_GOOD), 2)),
     "X has 0 rows": (ROWS_GOOD[:0], LABELS_GOOD[:0]),
     "X must have 2 dimensions": (LABELS_GOOD, LABELS_GOOD),

@@ -130,6 +130,7 @@ Batch sort_by_cell(const CellRules& rules, const Router& router, const Predictor
 void add_batch(const CellRules& rules, const Basis& basis, Batch batch, double* sums) {
   const SumsLayout layout(basis);
   const std::size_t axes = basis.axes();
+  const Box box = rules.frame.working_box();
   std::vector<const double*> columns(axes);
   for (std::size_t k = 0; k < axes; ++k) columns[k] = batch.x[k].data();
   Buffer<double> scratch(scratch_size(basis)), moments(basis.moments());
@@ -141,7 +142,10 @@ void add_batch(const CellRules& rules, const Basis& basis, Batch batch, double* 
     for (std::size_t i = begin; i < end; ++i) {
       double squared = 0;
       for (std::size_t k = 0; k < axes; ++k) {
-        squared += (columns[k][i] - centre[k]) * (columns[k][i] - centre[k]);
+        // Even without weight, the powers of a far row would spoil the sums.
+        const double x = std::clamp(columns[k][i], box.low[k], box.high[k]);
+        squared += x == columns[k][i] ? (x - centre[k]) * (x - centre[k]) : HUGE_VAL;
+        batch.x[k][i] = x;
       }
       const double distance = std::abs(batch.y[i] - batch.fitted[i]);
       const bool trusted =

@@ -20,8 +20,9 @@ struct CellRules {
   /// `split_at`. A cell is its own child, and `cell` is its number.
   std::vector<double> split_axis, split_at, child, cell;
 
-  /// Per cell. A row is left out if it is further than `reach` from the centre, or if its label is
-  /// further than `limit` from the curve. A negative limit closes the cell.
+  /// Per cell. A row is left out if it is outside the frame or further than `reach` from the
+  /// centre, or if its label is further than `limit` from the curve. A negative limit closes the
+  /// cell.
   std::vector<double> centres, reach, limit, threshold;
 
   std::size_t cells() const { return limit.size(); }

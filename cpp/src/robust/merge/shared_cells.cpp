@@ -24,18 +24,18 @@ constexpr double kClearLimits = 2;
 // In more dimensions a cell touches too many others to close them too.
 constexpr std::size_t kMostAxesWithRims = 3;
 
-// As in load_rows: an axis spans at most this many units.
-constexpr double kWidestAxis = 1e30;
-
 // Stands for no limit, as a state holds no infinity. Its square is finite.
 constexpr double kUnlimited = 1e150;
 
+// The frame goes past the sample's box by at most its width. The sample says nothing of rows that
+// lie further out, and a box that held them would be nearly all gap.
 Rows rows_in_box(const Samples& sample, const RobustFit& pilot, const Box& box, Workers& workers) {
   Rows rows = load_rows(sample, pilot.frame.unit, workers);
-  rows.frame = {box.low, box.high, pilot.frame.unit};
+  rows.frame = pilot.frame;
   for (std::size_t k = 0; k < rows.axes(); ++k) {
-    double& unit = rows.frame.unit[k];
-    unit = std::max(unit, (box.high[k] / 2 - box.low[k] / 2) / kWidestAxis);
+    const double width = pilot.frame.high[k] - pilot.frame.low[k];
+    rows.frame.low[k] = std::max(box.low[k], pilot.frame.low[k] - width);
+    rows.frame.high[k] = std::min(box.high[k], pilot.frame.high[k] + width);
     for (std::size_t i = 0; i < rows.count; ++i) {
       rows.x[k][i] = rows.frame.to_working(k, sample.X.row(rows.source[i])[k]);
     }

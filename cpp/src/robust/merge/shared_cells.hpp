@@ -17,7 +17,7 @@ struct SharedCells {
   SharedCells(const SharedCells&) = delete;
   SharedCells& operator=(const SharedCells&) = delete;
 
-  Rows rows;  ///< the sample's, in a frame that spans the box
+  Rows rows;  ///< the sample's, in a frame that spans the box, but for far rows
   CellTree tree;
   std::vector<double> breaks;  ///< of one feature
   std::vector<NodeId> leaves;  ///< the node of each cell; for one feature, from left to right
