@@ -5,7 +5,7 @@ and to foresee the sample one must know every row.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ _COVER_TOLERANCE = 0.02
 _LEAST_EVENNESS = 0.5
 
 
-def hash_rows(columns: Iterable[NDArray[np.generic]], n_rows: int, salt: int) -> Keys:
+def hash_rows(columns: Iterable[NDArray[Any]], n_rows: int, salt: int) -> Keys:
     """Each column has items of 8 bytes. The mixing step is that of SplitMix64."""
     keys = np.full(n_rows, salt % _KEYS, dtype=np.uint64)
     for column in columns:
@@ -39,7 +39,8 @@ def hash_rows(columns: Iterable[NDArray[np.generic]], n_rows: int, salt: int) ->
 
 def _least_distinct(keys: Keys) -> Keys:
     keys = np.sort(keys)
-    return keys[np.append(True, keys[1:] != keys[:-1])][:_SKETCH_KEYS].copy()
+    least: Keys = keys[np.append(True, keys[1:] != keys[:-1])][:_SKETCH_KEYS]
+    return least.copy()
 
 
 class Census(NamedTuple):

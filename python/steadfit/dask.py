@@ -148,4 +148,5 @@ def _judge(number: int, X: Any, y: Any, model: RobustRegressor) -> tuple[NDArray
     with _partitions.blaming(number):
         if _partitions.is_empty(X, y):
             return np.empty(0, dtype=bool), np.empty(0)
-        return model.judge(X, y)
+        outliers, scores = model.judge(X, y)
+        return outliers, scores
