@@ -51,7 +51,8 @@ class CellTree {
   void divide_weights(double divisor);
 
   /// Lets the tree stand for the data that its rows are a sample of: each of `leaves`, which are
-  /// all that it has, takes its entry in `weights`, and the root takes `box`. Do not deepen it then.
+  /// all that it has, takes its entry in `weights`, and the root takes `box`. Do not deepen it
+  /// then.
   void stand_for(const std::vector<NodeId>& leaves, const std::vector<double>& weights,
                  const Box& box);
 

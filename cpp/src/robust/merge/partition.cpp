@@ -154,7 +154,7 @@ void add_batch(const CellRules& rules, const Basis& basis, Batch batch, double* 
       sums[layout.weight] += weight;
       weight = trusted ? weight : 0;
       sums[layout.trusted] += weight;
-      weight *= kept_share(distance, rules.threshold[cell], rules.fades);
+      weight *= kept_share(distance, rules.threshold[cell], rules.fades_at);
     }
     sum(basis.view(), {columns.data(), batch.y.data(), nullptr, begin, end, centre},
         batch.weights.data(), scratch.data(), moments.data());
@@ -169,7 +169,7 @@ void CellRules::save(State& state) const {
   state.arrays["cells.labels"] = {labels.centre, labels.unit, static_cast<double>(labels.exponent)};
   state.arrays["cells.weight_unit"] = {weight_unit};
   state.arrays["cells.degree"] = {static_cast<double>(degree)};
-  state.arrays["cells.fades"] = {fades ? 1.0 : 0.0};
+  state.arrays["cells.fades_at"] = {fades_at};
 }
 
 CellRules CellRules::load(const State& state) {
@@ -179,7 +179,7 @@ CellRules CellRules::load(const State& state) {
   rules.labels = {scale[0], scale[1], static_cast<int>(std::clamp(scale[2], -1e4, 1e4))};
   rules.weight_unit = state.positive("cells.weight_unit", 1)[0];
   rules.degree = static_cast<int>(state.count("cells.degree", 0, 2));
-  rules.fades = state.count("cells.fades", 0, 1) == 1;
+  rules.fades_at = state.positive("cells.fades_at", 1)[0];
 
   const std::size_t axes = rules.frame.axes(), cells = rules.cells(), nodes = 2 * cells - 1;
   for (const char* name : {"cells.low", "cells.high"}) state.array(name, axes);

@@ -14,7 +14,7 @@ struct CellRules {
   LabelScale labels;
   double weight_unit = 1;  ///< the user's weight of one observation
   int degree = 0;          ///< of the moments
-  bool fades = true;       ///< as for kept_share
+  double fades_at = 1;     ///< as for kept_share
 
   /// Per node of the tree. A row goes to node `child`, or to the one after it if it lies above
   /// `split_at`. A cell is its own child, and `cell` is its number.
