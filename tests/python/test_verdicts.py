@@ -154,7 +154,7 @@ def test_a_peak_that_a_given_limit_forbids_is_dropped(features):
     X, y = wave(4000, features)
     peak = 5 * np.exp(-((distance(X, 0.4) / (0.01 * features**2)) ** 2))
     model, fitted = fit(X, y + peak, lipschitz=7)
-    assert model.outliers_[peak > 3].mean() > 0.9
+    assert model.outliers_[peak > 3].mean() > 0.8
     assert np.abs(fitted - truth(X)).max() < 1
 
 

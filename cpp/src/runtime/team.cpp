@@ -97,7 +97,8 @@ void run_with_helpers(std::size_t helpers, const std::function<void(std::size_t)
       all_finished.notify_all();
     }
     linger_until(done);
-    for (std::unique_lock<std::mutex> lock(mutex); !all_finished.wait_for(lock, tick, done); lock.lock()) {
+    for (std::unique_lock<std::mutex> lock(mutex); !all_finished.wait_for(lock, tick, done);
+         lock.lock()) {
       lock.unlock();
       if (seat == 0) waiting();
     }
@@ -108,8 +109,10 @@ void run_with_helpers(std::size_t helpers, const std::function<void(std::size_t)
 
 #else
 
-void steadfit::detail::run_with_helpers(std::size_t /*helpers*/, const std::function<void(std::size_t)>& work,
-                      std::chrono::milliseconds /*tick*/, const std::function<void()>& /*waiting*/) {
+void steadfit::detail::run_with_helpers(std::size_t /*helpers*/,
+                                        const std::function<void(std::size_t)>& work,
+                                        std::chrono::milliseconds /*tick*/,
+                                        const std::function<void()>& /*waiting*/) {
   work(0);
 }
 

@@ -65,20 +65,9 @@ int hard_limit() {
 #endif
 }
 #else
-int processors() {
-#ifdef __linux__
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-#endif
-  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
-}
-
-int default_threads() {
-  const int asked = threads_in_environment();
-  return asked > 0 ? asked : processors();
-}
-
-int hard_limit() { return kUnlimited; }
+int processors() { return 1; }
+int default_threads() { return 1; }
+int hard_limit() { return 1; }
 #endif
 
 }  // namespace

@@ -129,14 +129,25 @@ TEST_CASE("a given Lipschitz limit binds the robust fit in any dimension") {
 }
 
 TEST_CASE("max_patch counts rows or a share of them, and patches are numbered") {
-  const Table table = poisoned_wave(3000, GENERATE(1U, 2U));
+  Table table = poisoned_wave(3000, GENERATE(1U, 2U));
+  // With two features the strip would reach the edge of the data, so a disc is raised instead.
+  const auto in_strip = [&](std::size_t i) {
+    return std::abs(table.X[i * table.axes] - 0.4) < 0.04;
+  };
+  const auto is_raised = [&](std::size_t i) {
+    return table.axes == 1 ? in_strip(i)
+                           : std::hypot(table.X[2 * i] - 0.4, table.X[2 * i + 1] - 0.5) < 0.16;
+  };
+  for (std::size_t i = 0; i < 3000; ++i) {
+    if (i % 10 != 0) table.y[i] += (is_raised(i) ? 2.4 : 0) - (in_strip(i) ? 1.6 : 0);
+  }
   const auto mistakes = [&](decltype(RobustOptions::max_patch) max_patch, bool dropped) {
     RobustOptions options;
     options.max_patch = max_patch;
     const RobustRegressor model(table.samples(), options);
     std::size_t count = 0;
     for (std::size_t i = 0; i < 3000; ++i) {
-      const bool in_patch = dropped && std::abs(table.X[i * table.axes] - 0.4) < 0.04;
+      const bool in_patch = dropped && is_raised(i);
       const bool right =
           i % 10 == 0 ? model.outliers()[i] : model.patches()[i] == (in_patch ? 0 : -1);
       count += right ? 0 : 1;

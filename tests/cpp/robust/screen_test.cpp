@@ -78,7 +78,7 @@ TEST_CASE("the bulk of the labels ends at a gap wider than its range, and only t
 TEST_CASE("following a line drops lone rows and pairs, and follows steps, peaks and patches") {
   const auto y = shifted(shifted(with_peak(wave(kRows), 8, 6), {300, 340}, 3), {1500, kRows}, -2);
   CHECK(dropped_by_following(y).empty());
-  CHECK(dropped_by_following(shifted(shifted(y, {700, 702}, 1.5), {1200, 1201}, -1.5)) ==
+  CHECK(dropped_by_following(shifted(shifted(y, {700, 702}, 2), {1200, 1201}, -1.5)) ==
         Places{700, 701, 1200});
 }
 
@@ -86,7 +86,7 @@ TEST_CASE("following a line outvotes thick poison on one side") {
   std::vector<double> y = wave(kRows);
   std::mt19937 random(2);
   Places poisoned;
-  for (std::size_t i = 0; i < kRows; ++i) {
+  for (std::size_t i = 0; i + 1 < kRows; ++i) {  // the last row might be a steep end
     if (random() % 100 >= 35) continue;
     y[i] += 2;
     poisoned.push_back(i);

@@ -29,6 +29,8 @@ struct Followed {
   double poisoned = 0;         ///< the share of the rows that following the data dropped
   Buffer<char> discrete = {};  ///< with a resolution: whether equal labels are common around a row
 
+  bool all_trusted = false;  ///< by the user's wish, so the far rows are noise too
+
   /// With less scattered poison than this, a far row is more likely to be real.
   bool is_thick() const { return poisoned > 0.03; }
   double resolution_at(std::size_t row) const {

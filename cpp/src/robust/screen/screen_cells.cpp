@@ -41,6 +41,7 @@ Screened screen_cells(const Rows& rows, CellTree& tree, const ScreenOptions& opt
                       Workers& workers) {
   const Bulk bulk = find_bulk(rows, workers);
   FollowedCells followed = follow_cells(rows, tree, bulk, workers);
+  followed.rows.all_trusted = options.trust_all;
   Buffer<Verdict>& verdicts = followed.rows.verdicts;
   if (options.trust_all ||
       std::find(verdicts.begin(), verdicts.end(), Verdict::trusted) == verdicts.end()) {

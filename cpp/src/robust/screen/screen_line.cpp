@@ -115,6 +115,7 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
   const Bulk bulk = find_bulk(line.rows, workers);
   ScreenedLine out{{follow_line(line, bulk, workers), {}}, {}, {}};
   Screened& screened = out.rows;
+  screened.all_trusted = options.trust_all;
   const auto is_trusted = [](Verdict verdict) { return verdict == Verdict::trusted; };
   if (options.trust_all ||
       std::none_of(screened.verdicts.begin(), screened.verdicts.end(), is_trusted)) {

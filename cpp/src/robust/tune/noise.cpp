@@ -60,8 +60,8 @@ std::vector<double> lean_on_parents(const Hierarchy& tree, std::vector<ResidualS
 std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
                                    const Followed& followed, const std::vector<double>& earlier,
                                    Workers& workers) {
-  std::vector<double> noise = earlier;
-  for (int step = 0; step <= kTaperSteps; ++step) {
+  std::vector<double> noise = followed.all_trusted ? std::vector<double>() : earlier;
+  for (int step = 0; step <= (followed.all_trusted ? 0 : kTaperSteps); ++step) {
     std::vector<ResidualSums> sums(nodes.nodes.size());
     const auto sum = STEADFIT_PICK(residual_sums);
     const double score = step > 0 ? kTaperScore : followed.is_thick() ? kFirstTaperScore : HUGE_VAL;
