@@ -161,9 +161,10 @@ def test_a_sharp_peak_in_exact_data_is_kept():
     assert_allclose(smooth(x, peak), peak, atol=1e-3)
 
 
-def test_one_far_feature_value_does_not_flatten_its_axis():
+@pytest.mark.parametrize("far", [1e4, 1e20])
+def test_one_far_feature_value_does_not_flatten_its_axis(far):
     X, y = wave(2000, 2)
-    X[0, 0] = 1e4
+    X[0, 0] = far
     assert rmse(RobustRegressor().fit(X, y).predict(X[1:]), truth(X[1:])) < 0.04
 
 

@@ -155,7 +155,7 @@ class KdTree::Builder {
     double most = -1;
     for (std::size_t axis = 0; axis < axes_; ++axis) {
       if (size * axes_ > kBlockValues) workers_.checkpoint();
-      const Extent extent = STEADFIT_PICK(extent_of)(tree_.points_[axis] + run.begin, size);
+      const ColumnExtent extent = STEADFIT_PICK(extent_of)(tree_.points_[axis] + run.begin, size);
       box[axis] = extent.low;
       box[axes_ + axis] = extent.high;
       const double width = (extent.high - extent.low) * tree_.scale_[axis];

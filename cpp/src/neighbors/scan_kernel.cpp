@@ -94,9 +94,9 @@ std::size_t filter(const Selection& from, const Region& region, Keep keep) {
 
 }  // namespace
 
-Extent extent_of(const double* values, std::size_t size) {
+ColumnExtent extent_of(const double* values, std::size_t size) {
   if (size < kLanes) {
-    Extent extent{values[0], values[0]};
+    ColumnExtent extent{values[0], values[0]};
     for (std::size_t i = 1; i < size; ++i) {
       extent.low = values[i] < extent.low ? values[i] : extent.low;
       extent.high = values[i] > extent.high ? values[i] : extent.high;

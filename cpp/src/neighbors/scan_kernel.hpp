@@ -21,14 +21,14 @@ struct Selection {
   std::size_t run_count;
 };
 
-struct Extent {
+struct ColumnExtent {
   double low;
   double high;
 };
 
 STEADFIT_KERNELS(
     /// Of at least one value.
-    Extent extent_of(const double* values, std::size_t size);
+    ColumnExtent extent_of(const double* values, std::size_t size);
 
     std::size_t count_below(const double* values, std::size_t size, double pivot);
 

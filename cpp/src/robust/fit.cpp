@@ -1,5 +1,6 @@
 #include "robust/fit.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <numeric>
@@ -50,8 +51,13 @@ RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Pur
                        Workers& workers) {
   const BufferPool pool;
   const auto fit = samples.X.cols == 1 ? fit_line : fit_cells;
-  return fit(load_rows(samples, options.bandwidth, workers), samples.X.rows, options, purpose,
-             workers);
+  RobustFit out = fit(load_rows(samples, options.bandwidth, workers), samples.X.rows, options,
+                      purpose, workers);
+  if (!std::all_of(out.scores.begin(), out.scores.end(),
+                   [](double score) { return std::isfinite(score); })) {
+    reject("X, y and sample_weight span too many orders of magnitude to be fitted together");
+  }
+  return out;
 }
 
 }  // namespace steadfit::detail

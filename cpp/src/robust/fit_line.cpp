@@ -30,7 +30,7 @@ void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
     for (std::size_t k = 0; k < stretch.knots.size(); k += stride) {
       const std::size_t i = stretch.knots[k].place;
       // The narrowest window all but ignores the next site, so its radius is given as less.
-      const double sites = stretch.knots[k].sites < 1.25 ? 0.9 : stretch.knots[k].sites;
+      const double sites = stretch.knots[k].sites < 1.25 ? 0.7 : stretch.knots[k].sites;
       const auto whole = static_cast<std::size_t>(std::ceil(sites));
       const std::size_t low = i - std::min(whole, i - begin), high = std::min(i + whole, end - 1);
       const double spacing =
@@ -70,17 +70,19 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
       halve_line(line, std::clamp(least_sites / 4, kFewestNoiseRows, kMostNoiseRows));
   review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
   const LineSmoother smoother(line, screened.breaks, least_sites, workers);
-  const auto smooth = [&](const LineSmoother& with) {
+  const auto smooth = [&](const LineSmoother& with, bool draft) {
+    SmoothingOptions smoothing = options.smoothing;
+    smoothing.draft = draft;
     Series series = with.series(nodes, review.weights, review.noise);
-    Smoothed smoothed = with.smooth(series, options.smoothing);
+    Smoothed smoothed = with.smooth(series, smoothing);
     return LineFit{std::move(series), std::move(smoothed), 0};
   };
-  LineFit fit = smooth(smoother);
+  LineFit fit = smooth(smoother, true);
   for (int round = 1;; ++round) {
     fit.series = {};
     review.rows = smoother.studentized(std::move(review.rows), fit.smoothed, review.weights);
     review = review_rows(data, nodes, std::move(review), options.threshold, workers);
-    fit = smooth(smoother.narrowed_to(fit.smoothed));
+    fit = smooth(smoother.narrowed_to(fit.smoothed), false);
     if (is_settled(round, review)) break;
   }
   fit.noise = typical_noise(data, nodes, review.noise);

@@ -225,7 +225,7 @@ TEST_CASE("new rows are judged in standard deviations from the robust fit") {
 }
 
 TEST_CASE("awkward input gives the robust fit finite answers, which survive storing") {
-  for (unsigned seed = 0; seed < 400; ++seed) {
+  for (unsigned seed = 0; seed < 1200; ++seed) {
     CAPTURE(seed);
     std::mt19937 random(seed);
     const std::size_t rows = 1 + random() % (seed % 4 == 0 ? 150 : 20);
@@ -247,6 +247,10 @@ TEST_CASE("awkward input gives the robust fit finite answers, which survive stor
     if (random() % 5 == 0) options.threshold = sizes[random() % 3];
     if (random() % 5 == 0 && table.axes % 8 == 1) options.lipschitz = {sizes[random() % 3]};
     if (random() % 5 == 0) options.degree = static_cast<int>(random() % 3);
+
+    if (table.axes == 1 && seed % 2 == 1) options.noise = Noise::correlated;
+    if (seed % 7 == 0) options.max_patch = 5;
+    if (seed % 11 == 0) options.threshold = HUGE_VAL;
 
     const RobustRegressor model(table.samples(), options);
     std::vector<double> queries = awkward(4 * table.axes, random);

@@ -21,7 +21,7 @@ constexpr double kWideGap = 0.8;
 // A neighbour lies on some side if its direction has at least this cosine to it.
 constexpr double kEdgeCosine = 0.25;
 
-constexpr double kTie = 1 + 1e-6;
+constexpr double kTieFactor = 1 + 1e-6;
 
 // One link across each split joins all the cells; on a line these are all the links there are.
 std::vector<Pair> links_across_splits(const CellTree& tree, const std::vector<NodeId>& cells) {
@@ -33,7 +33,7 @@ std::vector<Pair> links_across_splits(const CellTree& tree, const std::vector<No
       const NodeId child = tree[id].child;
       const double first = squared_distance(tree.centre(child), point, tree.axes());
       const double second = squared_distance(tree.centre(child + 1), point, tree.axes());
-      id = first <= second * kTie ? child : child + 1;
+      id = first <= second * kTieFactor ? child : child + 1;
     }
     return id;
   };
@@ -70,7 +70,7 @@ void add_near_links(const CellTree& tree, const std::vector<NodeId>& cells,
         const bool hidden = std::any_of(near.begin(), near.end(), [&](const Neighbor& third) {
           const double onward =
               squared_distance(points.row(third.row), points.row(other.row), axes);
-          return (third.squared_distance + onward) * kTie < other.squared_distance;
+          return (third.squared_distance + onward) * kTieFactor < other.squared_distance;
         });
         if (other.row != cell && !hidden) {
           parts[begin / kBlock].emplace_back(std::minmax(cell, other.row));

@@ -8,7 +8,7 @@ namespace steadfit::detail {
 namespace {
 
 // Keeps rounding in a sum of weights from deciding which side of an exact tie is taken.
-constexpr double kTie = 1e-11;
+constexpr double kWeightTie = 1e-11;
 
 // Pivots drawn this many times without an end mean crafted input; a sort then bounds the cost.
 constexpr int kMostPivots = 60;
@@ -30,9 +30,9 @@ void Quantiles::assign(const double* values, const double* weights, std::size_t 
   }
 }
 
-double Quantiles::lower(double share) { return at_weight((share - kTie) * total_); }
+double Quantiles::lower(double share) { return at_weight((share - kWeightTie) * total_); }
 
-double Quantiles::upper(double share) { return at_weight((share + kTie) * total_); }
+double Quantiles::upper(double share) { return at_weight((share + kWeightTie) * total_); }
 
 // The least value with more than `target` of weight at or below it, or the greatest value.
 double Quantiles::at_weight(double target) {

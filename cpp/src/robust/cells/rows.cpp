@@ -23,7 +23,13 @@ constexpr double kWidestAxis = 1e30;
 
 // A value this many standard deviations from its column's mean is far.
 constexpr double kFarDeviations = 4.001;
-constexpr int kMostTrims = 4;
+constexpr int kMostTrims = 12;
+
+// A feature nearer to the origin is 0, so that slopes between distinct values are finite.
+constexpr double kNearestToOrigin = 1e-40;
+
+// A row of less than this share of the greatest weight counts as weightless.
+constexpr double kLightestRow = 1e-30;
 
 // Gives the rows of positive weight their `source` and `weight`.
 void select_rows(Rows& rows, const Samples& samples, Workers& workers) {
@@ -42,7 +48,7 @@ void select_rows(Rows& rows, const Samples& samples, Workers& workers) {
     if (i % kRowBlock == 0) workers.checkpoint();
     rows.source[rows.count] = static_cast<std::uint32_t>(i);
     rows.weight[rows.count] = weights[i] / rows.weight_unit;
-    if (rows.weight[rows.count] > 1e-100) ++rows.count;
+    if (rows.weight[rows.count] > kLightestRow) ++rows.count;
   }
 }
 
@@ -102,7 +108,10 @@ void scale_axis(Rows& rows, std::size_t axis, double unit, Workers& workers) {
   rows.frame.high.push_back(range.high);
   rows.frame.unit.push_back(unit);
   const double origin = rows.frame.origin(axis);
-  map_column(rows, rows.x[axis], workers, [=](double x) { return (x - origin) / unit; });
+  map_column(rows, rows.x[axis], workers, [=](double x) {
+    const double working = (x - origin) / unit;
+    return std::abs(working) < kNearestToOrigin ? 0 : working;
+  });
 }
 
 }  // namespace

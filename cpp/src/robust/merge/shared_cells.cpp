@@ -156,6 +156,13 @@ SharedCells::SharedCells(const Samples& sample, const RobustFit& pilot, const Bo
   if (!breaks.empty()) split_at_breaks(tree, breaks, workers);
   leaves = tree.cells({});
 
+  for (std::size_t i = 0; i < rows.count; ++i) {
+    const RowRule& rule = pilot.pilot.rules[rows.source[i]];
+    if (rule.banned || rule.distance > rule.limit) continue;
+    trusted_labels = {std::min(trusted_labels.low, rows.y[i]),
+                      std::max(trusted_labels.high, rows.y[i])};
+  }
+
   rules.frame = rows.frame;
   rules.labels = rows.labels;
   rules.weight_unit = pilot.pilot.weight_unit;

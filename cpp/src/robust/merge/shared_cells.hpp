@@ -1,6 +1,7 @@
 // The cells of a fit whose rows are in partitions, and their rules, from the pilot fit of a sample.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "robust/cells/cell_tree.hpp"
@@ -22,6 +23,7 @@ struct SharedCells {
   std::vector<double> breaks;  ///< of one feature
   std::vector<NodeId> leaves;  ///< the node of each cell; for one feature, from left to right
   std::vector<double> noise;   ///< in each node
+  Bound trusted_labels{HUGE_VAL, -HUGE_VAL};  ///< their range in the sample
   CellRules rules;
 };
 

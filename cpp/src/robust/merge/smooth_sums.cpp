@@ -114,6 +114,17 @@ CellMixture choose_spans(const SharedCells& cells, const Summaries& summaries,
   return ladder.mix(0, std::move(rungs), summaries, workers);
 }
 
+// Of the sample's trusted labels, and of each cell's mean.
+Bound trusted_range(const SharedCells& cells, const Summaries& summaries) {
+  Bound range = cells.trusted_labels;
+  for (const NodeId id : cells.leaves) {
+    if (!(summaries.mass(id) > 0)) continue;
+    const double mean = summaries.moments(id)[summaries.basis().powers()] / summaries.mass(id);
+    range = {std::min(range.low, mean), std::max(range.high, mean)};
+  }
+  return range;
+}
+
 void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
                   const SumsOptions& options, RobustFit& out, Workers& workers) {
   const Basis basis(cells.tree.axes(), cells.rules.degree);
@@ -127,8 +138,9 @@ void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
   out.steepness = fit.surface.steepness(workers);
   out.bandwidth = out.frame.lengths(fit.radius);
   out.sparse_bandwidth = out.frame.lengths(fit.sparse_radius);
-  out.shape = std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
-                                           options.lipschitz, workers);
+  out.shape =
+      std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
+                                   options.lipschitz, workers, trusted_range(cells, summaries));
 }
 
 }  // namespace

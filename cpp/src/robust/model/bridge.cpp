@@ -29,6 +29,8 @@ constexpr double kRoomAtEnds = 0.15;
 
 constexpr std::size_t kSitesForSlope = 4;
 
+constexpr double kSteepest = 1e120;
+
 struct Point {
   double x, value, slope, error, noise, variance;
   double reach_before, reach_after;  // how far on each side its slope was measured
@@ -164,7 +166,7 @@ class Builder {
       const double value = at(std::min(t, distance)).value;
       return lowest_ - room <= value && value <= highest_ + room;
     };
-    for (int tries = 0; !is_in_range(reach) || !is_in_range(distance); ++tries)
+    for (int tries = 0; reach > 0 && (!is_in_range(reach) || !is_in_range(distance)); ++tries)
       reach *= tries < 40 ? 0.7 : 0;
 
     std::vector<Point> points;
@@ -239,6 +241,10 @@ BridgedCurve bridge(const Series& series, const std::vector<FittedStretch>& stre
                            out[k] = point_of(stretch.knots[k], stretch.sites);
                            if (out[k].slope != 0)
                              out[k].slope = slope_through(series, stretch.knots, k);
+                           // Sites that all but coincide give slopes that no double can carry
+                           // further.
+                           if (!(std::abs(out[k].slope) + std::abs(out[k].curvature) < kSteepest))
+                             out[k].slope = out[k].curvature = 0;
                          }
                        });
     out += stretch.knots.size();

@@ -103,7 +103,7 @@ struct CellTiler {
     out.noises.push_back(noise);
     append(out.coefficients, fit.coefficients());
     for (const double entry : fit.covariance())
-      out.covariances.push_back(kTaper * noise * noise * entry);
+      out.covariances.push_back(std::clamp(kTaper * noise * noise * entry, -1e200, 1e200));
   }
 };
 

@@ -8,10 +8,10 @@
 namespace steadfit::detail {
 namespace {
 
-// A band starts with this share of the labels, and takes in those within kReach spreads of its
-// mean. An even slope reaches 1.7, so a band stops only at a gap.
-constexpr double kSeedShare = 0.3001;
-constexpr double kReach = 3;
+// A band starts with this share of the labels, and takes in those within kReachSpreads spreads of
+// its mean. An even slope reaches 1.7, so a band stops only at a gap.
+constexpr double kBandSeedShare = 0.3001;
+constexpr double kReachSpreads = 3;
 constexpr int kMostSteps = 8;
 
 // The middle of a Gaussian band holds 0.38 of it, and that of an even slope 0.29.
@@ -27,7 +27,7 @@ Band BandSeeder::seed(Labels labels, double lean) {
   for (std::size_t i = 0; i < labels.count; ++i)
     distances_[i] = std::abs(labels.values[i] - band.level);
   quantiles_.assign(distances_.data(), labels.weights, labels.count);
-  band.spread = quantiles_.upper(kSeedShare);
+  band.spread = quantiles_.upper(kBandSeedShare);
   return band;
 }
 
@@ -37,7 +37,7 @@ Band grow_band(Band band, Labels labels, double least_spread) {
   for (int step = 0; step < kMostSteps; ++step) {
     // Few labels may be close by chance.
     const double doubt = band.weight > 0 ? 1 + 2 / std::max(band.weight, 1.0) : 1;
-    const double reach = kReach * std::max(band.spread * doubt, least) * (1 + 1e-7);
+    const double reach = kReachSpreads * std::max(band.spread * doubt, least) * (1 + 1e-7);
     const ColumnSums sums =
         within(labels.values, labels.weights, labels.count, band.level, 1 / reach);
     if (sums.weight == 0 || std::abs(sums.weight - band.weight) < 1e-9 * band.weight) break;

@@ -41,12 +41,12 @@ constexpr double kLeastSteps = 1.5;
 constexpr double kClimbBefore = 0.1, kClimbAfter = 0.5;
 
 // A step between two blocks, and what the slopes before and after them would make of it.
-struct Step {
+struct BlockStep {
   double rise, before, after;
   double stretch_before, stretch_after;  // its length over theirs
   double error;                          // its standard deviation under unit noise
 
-  Step(const Block& a, const Block& b, const Block& c, const Block& d)
+  BlockStep(const Block& a, const Block& b, const Block& c, const Block& d)
       : rise(c.y - b.y),
         before(b.y - a.y),
         after(d.y - c.y),
@@ -105,14 +105,14 @@ class Scan {
   // The noise of a row, as the steps at this width show it; 0 if they are too few.
   double noise(Workers& workers) const {
     if (aligned_steps() < (level_ == 0 ? 4 : 2 * kStepsAround)) return 0;
-    const auto contrast = [](const Step& step) { return step.contrast(); };
+    const auto contrast = [](const BlockStep& step) { return step.contrast(); };
     // A step spans four blocks, so every fourth one still takes in every site.
     return kDeviationsPerMedian *
            histogram(aligned_steps() > kRowBlock / 8 ? 4 : 1, workers, contrast).median();
   }
 
   Differences excesses(double noise, Workers& workers) const {
-    return histogram(1, workers, [=](const Step& step) { return step.excess(noise); });
+    return histogram(1, workers, [=](const BlockStep& step) { return step.excess(noise); });
   }
 
   std::vector<Cliff> cliffs(double noise, double row_noise, Workers& workers) const {
@@ -132,7 +132,7 @@ class Scan {
         // On a slope every rise is large, but lies between the two beside it.
 
         if (i >= apart && i + apart < places) {
-          const Step step(pair_at(i - apart), before, after, pair_at(i + 2 * apart));
+          const BlockStep step(pair_at(i - apart), before, after, pair_at(i + 2 * apart));
           if (std::abs(step.excess(noise)) < least * step.error) continue;
         }
         if (const auto cliff = examine(width_ + i * stride, noise, row_noise)) {
@@ -157,7 +157,7 @@ class Scan {
   }
 
   std::size_t aligned_steps() const { return std::max<std::size_t>(blocks_.count(level_), 3) - 3; }
-  Step aligned(std::size_t i) const {
+  BlockStep aligned(std::size_t i) const {
     return {blocks_.at(level_, i), blocks_.at(level_, i + 1), blocks_.at(level_, i + 2),
             blocks_.at(level_, i + 3)};
   }
@@ -166,7 +166,7 @@ class Scan {
     return merged(blocks_.at(level_ - 1, i), blocks_.at(level_ - 1, i + 1));
   }
   // A missing neighbour has no slope.
-  Step step_at(std::size_t place, std::size_t width) const {
+  BlockStep step_at(std::size_t place, std::size_t width) const {
     const std::size_t end = series_.size();
     const std::size_t low = place - std::min(width, place), high = std::min(place + width, end);
     const Block b = blocks_.mean(low, place), c = blocks_.mean(place, high);
@@ -183,11 +183,11 @@ class Scan {
 
   std::optional<Cliff> examine(std::size_t near, double noise, double row_noise) const {
     noise = std::max(noise, rounding_near(series_.y[near]));
-    const Step rough = step_at(near, width_);
+    const BlockStep rough = step_at(near, width_);
     if (std::abs(rough.excess(noise)) < kSuspectScore * noise * rough.error) return {};
     if (is_near_known(near)) return {};
     const std::size_t place = best_place(near, rough.jump(noise), rough.rise);
-    const Step step = step_at(place, width_);
+    const BlockStep step = step_at(place, width_);
     if (!step.is_cliff(kPlacedScore, noise) || is_near_known(place)) return {};
     const double local = std::max(noise, kLocalNoise * noise_around(place));
     const double score =

@@ -11,7 +11,7 @@ namespace {
 constexpr std::size_t kRows = 16;
 
 // Equal labels are common where more neighbours than this are equal.
-constexpr double kTiedShare = 0.2;
+constexpr double kTiedNeighbours = 0.2;
 
 }  // namespace
 
@@ -55,8 +55,8 @@ Buffer<char> find_discrete(const Line& line, const Followed& screened) {
   Buffer<char> discrete(rows.count);
   for (std::size_t site = 0; site < line.sites(); ++site) {
     const std::size_t k = site / kRows;
-    const bool common =
-        ties[k] + ties[k + 1] + ties[k + 2] > kTiedShare * (pairs[k] + pairs[k + 1] + pairs[k + 2]);
+    const bool common = ties[k] + ties[k + 1] + ties[k + 2] >
+                        kTiedNeighbours * (pairs[k] + pairs[k + 1] + pairs[k + 2]);
     std::fill(&discrete[line.first[site]], discrete.data() + line.first[site + 1],
               static_cast<char>(common));
   }

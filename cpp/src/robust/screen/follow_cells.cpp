@@ -25,10 +25,10 @@ constexpr double kFewestCells = 24;
 constexpr double kLeastSpread = 0.8;
 
 // The fit must not judge a row by less than this share of its band's spread.
-constexpr double kSlackSpreads = 0.1;
+constexpr double kBandSlack = 0.1;
 
 // Equal labels are common where they are more than this share of the rows.
-constexpr double kTiedShare = 0.06;
+constexpr double kTiedRows = 0.06;
 
 // A cell holds this many times the rows that outvote the poison, since a split may halve it.
 constexpr double kCellMargin = 1.3;
@@ -118,7 +118,7 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
     const int cell_side = bulk.side(band.lower_median) == bulk.side(band.upper_median)
                               ? bulk.side(band.lower_median)
                               : 0;
-    const double slack = kSlackSpreads * band.spread;
+    const double slack = kBandSlack * band.spread;
     for (std::size_t i = node.begin; i < node.end; ++i) {
       const double label = rows.y[i];
       const int side = bulk.side(label);
@@ -192,7 +192,7 @@ void find_resolution(const Rows& rows, const CellTree& tree, FollowedCells& foll
       all += weights[other];
     });
     const CellTree::Node& node = tree[graph.cells[cell]];
-    std::fill_n(&out.discrete[node.begin], node.size(), static_cast<char>(tied > kTiedShare * all));
+    std::fill_n(&out.discrete[node.begin], node.size(), static_cast<char>(tied > kTiedRows * all));
   });
 }
 

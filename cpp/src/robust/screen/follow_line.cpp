@@ -28,7 +28,7 @@ constexpr double kFarStep = 5.5, kLeastGuess = 0.05;
 constexpr double kSlackSpreads = 0.15, kSlackNoises = 0.4, kOutpostSlack = 0.4;
 
 // Any stretch may have this many far rows without being poisoned.
-constexpr double kChanceRows = 2;
+constexpr double kChanceInStretch = 2;
 
 // A window misses some of the poison, so the next is made for this many times what it found.
 constexpr double kFirstMargin = 1.5, kLaterMargin = 1.15;
@@ -146,7 +146,8 @@ class Follower {
         if (far) (label > near.median ? above : below) += rows.weight_of(i);
       }
     }
-    const double share = std::max(1 - kChanceRows / std::max(above + below, 1e-9), 0.0) / total;
+    const double share =
+        std::max(1 - kChanceInStretch / std::max(above + below, 1e-9), 0.0) / total;
     return {above * share, below * share, gross / std::max(above + below, 1e-9)};
   }
 

@@ -23,15 +23,15 @@ struct Bin {
   double weight = 0, near = HUGE_VAL, far = 0;  // the last two are distances from the centre
 };
 
-using Sides = std::array<std::array<Bin, kBins>, 2>;
+using BinsBySide = std::array<std::array<Bin, kBins>, 2>;
 
 }  // namespace
 
 Bulk find_bulk(const Rows& rows, Workers& workers) {
   const std::size_t block = std::max(kRowBlock, rows.count / 64);
-  std::vector<Sides> parts((rows.count - 1) / block + 1);
+  std::vector<BinsBySide> parts((rows.count - 1) / block + 1);
   workers.for_blocks(rows.count, block, [&](std::size_t begin, std::size_t end, std::size_t) {
-    Sides& sides = parts[begin / block];
+    BinsBySide& sides = parts[begin / block];
     for (std::size_t i = begin; i < end; ++i) {
       const double distance = std::abs(rows.y[i]);
       Bin& bin = sides[rows.y[i] > 0 ? 1 : 0][Differences::bin_of(distance) / kBinsMerged];
@@ -44,7 +44,7 @@ Bulk find_bulk(const Rows& rows, Workers& workers) {
   for (std::size_t i = 0; i < kBins; ++i) {
     for (const std::size_t side : {0U, 1U}) {
       Bin sum;
-      for (const Sides& part : parts) {
+      for (const BinsBySide& part : parts) {
         const Bin& bin = part[side][i];
         sum = {sum.weight + bin.weight, std::min(sum.near, bin.near), std::max(sum.far, bin.far)};
       }

@@ -124,7 +124,9 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
   Series& series = out.trusted =
       gather_series(line, trusted_weights(line.rows, screened, workers), workers);
   const auto drop = [&](const std::vector<Stretch>& patches) {
-    if (options.trust_all || patches.empty()) return false;
+    std::size_t sites = 0;
+    for (const Stretch patch : patches) sites += patch.size();
+    if (options.trust_all || sites == 0 || sites == series.size()) return false;
     for (const Stretch patch : patches) ban(line, series, patch, screened);
     return true;
   };

@@ -20,7 +20,7 @@ constexpr std::size_t kSitesForRepeats = 24, kSitesForSteps = 8;
 constexpr double kChance = 1e-4;
 
 // A cliff is this many usual steps high.
-constexpr double kCliffSteps = 2.2;
+constexpr double kStepsToRun = 2.2;
 
 // The labels beside a run, going away from it.
 std::vector<double> beside(const Series& series, Stretch run, bool after) {
@@ -59,7 +59,7 @@ bool is_cliff(double label, const std::vector<double>& side, double resolution) 
   const double nearest = std::abs(side[0] - label);
   const double height =
       side.size() < 2 ? nearest : std::min(std::abs(side[1] - label), 1.5 * nearest);
-  return height > kCliffSteps * std::max({usual, resolution, rounding_near(label)}) &&
+  return height > kStepsToRun * std::max({usual, resolution, rounding_near(label)}) &&
          (steps.empty() || nearest > 2 * std::min(steps[0], usual));
 }
 

@@ -9,7 +9,7 @@ namespace steadfit::detail {
 namespace {
 
 // Fewer equal labels in an area than this happen by chance.
-constexpr std::size_t kShortestRun = 5;
+constexpr std::size_t kFewestRepeats = 5;
 
 // The lowest or highest label is a floor or a cap unless those beside it are this many spreads off.
 constexpr double kExtremeSpreads = 4.5;
@@ -62,7 +62,7 @@ void CellScreen::drop_stuck(double largest) {
     for (const std::uint32_t cell : run) weight += repeats[cell];
     if (weight == 0) continue;
     const bool gross = bulk_.side(label(run[0])) != 0;
-    if (!gross && (terraced || !has_sites(run, kShortestRun))) continue;
+    if (!gross && (terraced || !has_sites(run, kFewestRepeats))) continue;
     const bool cut_off =
         gross || is_cut_off(run, repeats, weight,
                             label(run[0]) == extremes.low || label(run[0]) == extremes.high);

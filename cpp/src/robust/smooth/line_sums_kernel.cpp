@@ -82,9 +82,9 @@ void fit_cells(const LineCells& cells, std::size_t first, std::size_t count, con
                std::size_t reach, LineFits& fits) {
   for (std::size_t i = 0; i < count; i += kLanes) {
     const Pack radius = load_some(radii + i, count - i, radii[i]);
-    const auto whole = static_cast<std::size_t>(greatest(radius));
+    const double widest = greatest(radius), most = static_cast<double>(reach);
     const auto own_reach =
-        static_cast<std::ptrdiff_t>(cells.by_distance || whole > reach ? reach : whole);
+        static_cast<std::ptrdiff_t>(cells.by_distance || widest > most ? most : widest);
     const auto at = static_cast<std::ptrdiff_t>(first + i);
     if (cells.xx == nullptr) {
       fit_pack<true>(cells, at, radius, own_reach, fits, i);

@@ -55,8 +55,10 @@ void BlendedFit::fit(NodeId cell, const double* point) {
     if (most > 0 || cell == 0) break;
   }
   for (Part& part : parts_) {
-    if (total(part.weights) < kLeastShare * most) part.weights = {};
+    if (!(total(part.weights) >= kLeastShare * most)) part.weights = {};
   }
+  // Losses beyond a float's range tell the rungs no longer apart.
+  if (!(most > 0)) parts_[0].weights = {1, 0, 0};
   double scale = 0;
   for (const Part& part : parts_)
     scale += double{part.weights[0]} + part.weights[1] + part.weights[2];

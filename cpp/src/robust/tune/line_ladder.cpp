@@ -9,7 +9,7 @@ namespace steadfit::detail {
 namespace {
 
 // A stretch has at least half this many cells, so the widest windows still have a shape.
-constexpr std::size_t kFewestCells = 32;
+constexpr std::size_t kCellsInStretch = 32;
 
 // A window's radius is from 1 to 2 times this many cells, unless its cells are single sites.
 constexpr double kCellsInRadius = 4;
@@ -25,7 +25,7 @@ constexpr double kQuadraticLoss = 4;
 constexpr double kInterpolatedLoss = 1e3;
 
 // A rung with less weight than these is left out, and does not call for knots of its own.
-constexpr float kLeastWeight = 1e-3F, kKnotWeight = 0.03F;
+constexpr float kNegligibleWeight = 1e-3F, kKnotWeight = 0.03F;
 
 constexpr std::size_t kFitsPerTask = LineFits::kMost - kMaxLanes;
 
@@ -68,10 +68,11 @@ LineLadder::LineLadder(const Series& series, Stretch stretch, const SmoothingOpt
   }
   const auto size = static_cast<double>(stretch.size());
   std::size_t level = 0;
-  for (int step = 0; rungs_.empty() || rungs_.back().sites() < 1.5 * size; ++step) {
+  for (int step = 0; rungs_.empty() || rungs_.back().sites() < 1.5 * size;
+       step += options.draft ? 2 : 1) {
     const double sites = kLeastRadius * std::pow(2, step / 2.0);
     while (sites >= kCellsInRadius * static_cast<double>(std::size_t{2} << level) &&
-           stretch.size() >> level >= kFewestCells) {
+           stretch.size() >> level >= kCellsInStretch) {
       ++level;
     }
     if (sites < std::min(least_sites, size / 8)) continue;
@@ -242,7 +243,7 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights,
   for (LineKnot& knot : knots) {
     const std::size_t site = knot.place - stretch_.begin;
     const PerDegree& weight = weights[choice_at(rung, site)];
-    if (total(weight) < kLeastWeight) continue;
+    if (total(weight) < kNegligibleWeight) continue;
     const std::size_t cell = line.cell_of(site);
     const std::size_t before = cell - (cell > 0 ? 1 : 0),
                       after = std::min(cell + 1, line.count() - 1);
@@ -289,11 +290,13 @@ Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
           weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], begin));
       const auto last =
           weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], end - 1));
-      if (std::all_of(first, last + 1, [](auto& w) { return total(w) < kLeastWeight; })) continue;
+      if (std::all_of(first, last + 1, [](auto& w) { return total(w) < kNegligibleWeight; }))
+        continue;
       add_rung(rungs_[r], weights[r], knots);
       for (std::size_t i = 0; i < knots.size(); ++i) {
         const PerDegree& weight = weights[r][choice_at(rungs_[r], knots[i].place - stretch_.begin)];
-        if (total(weight) >= kLeastWeight) totals[i] += double{weight[0]} + weight[1] + weight[2];
+        if (total(weight) >= kNegligibleWeight)
+          totals[i] += double{weight[0]} + weight[1] + weight[2];
       }
     }
     for (std::size_t i = 0; i < knots.size(); ++i) {

@@ -26,7 +26,7 @@ constexpr int kTaperSteps = 4;
 constexpr double kFirstTaperScore = 7;
 
 // The steps end once the noise of all the rows moves by less than this share.
-constexpr double kSettledShare = 0.005;
+constexpr double kSettledChange = 0.005;
 
 std::vector<double> lean_on_parents(const Hierarchy& tree, std::vector<ResidualSums> sums,
                                     double variance_left, const Followed& followed) {
@@ -77,7 +77,7 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
     });
     const double before = step > 0 ? noise[0] : 0;
     noise = lean_on_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed);
-    if (std::abs(noise[0] - before) < kSettledShare * before) break;
+    if (std::abs(noise[0] - before) < kSettledChange * before) break;
   }
   return noise;
 }

@@ -7,7 +7,7 @@ namespace steadfit::detail {
 namespace {
 
 // A correlation is clear at this size, and this many standard errors.
-constexpr double kLeastCorrelation = 0.1, kClearly = 3;
+constexpr double kLeastCorrelation = 0.1, kClearErrors = 3;
 
 // The price of a degree of freedom, in twice the log-likelihood. A trend can mimic persistent
 // noise, so it is higher than prediction alone would call for.
@@ -26,8 +26,10 @@ double correlation_of(const RungResiduals& residuals) {
 }  // namespace
 
 Persistence persistence_of(const RungResiduals& residuals, double sites) {
-  double correlation = correlation_of(residuals);
-  if (correlation < std::max(kLeastCorrelation, kClearly / std::sqrt(sites))) return {};
+  // An exact fit leaves only rounding.
+  if (!(residuals.squares > 1e-9 * sites)) return {};
+  const double correlation = correlation_of(residuals);
+  if (correlation < std::max(kLeastCorrelation, kClearErrors / std::sqrt(sites))) return {};
   // The fit took up the slowest part of the noise, which the residuals therefore lack.
   const double unshared = 1 - correlation;
   double left = 1, factor = 1;

@@ -144,7 +144,7 @@ double fading_thresholds(const Review& review, std::optional<double> threshold) 
 double kept_share(double distance, double threshold, double fades_at) {
   const double pull = std::min(threshold / distance, 1.0);
   const double fading = std::min(fades_at * pull, 1.0);
-  return pull * fading * fading;
+  return std::max(pull * fading * fading, 1e-30);
 }
 
 std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const Review& review,
@@ -196,6 +196,12 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
             review.weights[i] = far ? 0 : data.weight_of(i) * kept_share(distance, huber, fades_at);
           }) /
       std::max(review.weight, 1e-100);
+  // Verdicts that leave nothing to fit are no verdicts.
+  if (std::none_of(review.weights.begin(), review.weights.end(),
+                   [](double weight) { return weight > 0; })) {
+    std::replace(rows.verdicts.begin(), rows.verdicts.end(), Verdict::dropped, Verdict::trusted);
+    review.weights = trusted_weights(data, rows, workers);
+  }
   return review;
 }
 
