@@ -126,7 +126,8 @@ def test_a_jump_is_placed_to_the_row_with_sound_gradients_and_intervals(jump):
 
 
 @pytest.mark.parametrize(
-    ("period", "deviations", "rows"), [(4000, 3, 400), (4000, -4, 150), (4000, 8, 20), (50, 15, 400)]
+    ("period", "deviations", "rows"),
+    [(4000, 3, 400), (4000, -4, 150), (4000, 8, 20), (50, 15, 400)],
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_the_longer_a_patch_the_fainter_it_may_be(period, deviations, rows, seed):

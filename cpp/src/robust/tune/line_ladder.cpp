@@ -29,6 +29,9 @@ constexpr float kNegligibleWeight = 1e-3F, kKnotWeight = 0.03F;
 
 constexpr std::size_t kFitsPerTask = LineFits::kMost - kMaxLanes;
 
+// A shorter stretch has too few rungs to spare any.
+constexpr double kSitesForDraft = 16;
+
 // The fit of one cell at some x, by degree.
 struct Estimates {
   std::array<double, 3> value, slope, variance;
@@ -69,7 +72,7 @@ LineLadder::LineLadder(const Series& series, Stretch stretch, const SmoothingOpt
   const auto size = static_cast<double>(stretch.size());
   std::size_t level = 0;
   for (int step = 0; rungs_.empty() || rungs_.back().sites() < 1.5 * size;
-       step += options.draft ? 2 : 1) {
+       step += options.draft && size > kSitesForDraft ? 2 : 1) {
     const double sites = kLeastRadius * std::pow(2, step / 2.0);
     while (sites >= kCellsInRadius * static_cast<double>(std::size_t{2} << level) &&
            stretch.size() >> level >= kCellsInStretch) {
