@@ -1,6 +1,7 @@
 // The self-tuning fit for several features.
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -156,7 +157,7 @@ class CellSmoother {
 
  private:
   void begin_smoothing(int degree) {
-    basis_.emplace(rows_.axes(), degree);
+    basis_ = std::make_unique<Basis>(rows_.axes(), degree);
     nodes_ = hierarchy_of(tree_, usual_cut(tree_));
     review_.noise = estimate_noise(rows_, nodes_, review_.rows, {}, workers_);
   }
@@ -185,10 +186,12 @@ class CellSmoother {
     for (auto id = static_cast<NodeId>(known); id < tree_.size(); ++id)
       review_.noise[id] = review_.noise[tree_[id].parent];
     scaled_.reset();
-    summaries_.emplace(rows_, tree_, *basis_, review_.weights.data(), cut, workers_);
+    summaries_.reset();
+    summaries_ =
+        std::make_unique<Summaries>(rows_, tree_, *basis_, review_.weights.data(), cut, workers_);
     std::vector<double> precision = review_.noise;
     for (double& value : precision) value = evenly ? 1 : 1 / (value * value);
-    scaled_.emplace(*summaries_, nodes_.leaves, precision, workers_);
+    scaled_ = std::make_unique<Summaries>(*summaries_, nodes_.leaves, precision, workers_);
   }
 
   Rows rows_;
@@ -196,8 +199,8 @@ class CellSmoother {
   Workers& workers_;
   Review review_;
   Hierarchy nodes_;
-  std::optional<Basis> basis_;
-  std::optional<Summaries> summaries_, scaled_;
+  std::unique_ptr<Basis> basis_;
+  std::unique_ptr<Summaries> summaries_, scaled_;
   CellMixture mixture_;
   int last_rung_ = 0;
 };

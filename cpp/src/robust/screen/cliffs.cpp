@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <memory>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -287,7 +288,7 @@ std::vector<Cliff> find_cliffs(const Series& series, Bulk bulk, double resolutio
     if (level == 0) row_noise = noise;
     add_cliffs(cliffs, scan.cliffs(std::max(noise, row_noise), row_noise, workers));
   }
-  std::vector<std::optional<Differences>> excesses(1);
+  std::vector<std::unique_ptr<Differences>> excesses(1);
   while (blocks.count(excesses.size()) >= 8) excesses.emplace_back();
   for (std::size_t i = 0; i < cliffs.size(); ++i) {
     cliffs[i].rivals = HUGE_VAL;
@@ -295,7 +296,8 @@ std::vector<Cliff> find_cliffs(const Series& series, Bulk bulk, double resolutio
       const std::size_t width = std::size_t{1} << level;
       if (width < cliffs[i].width || width > cliffs[i].width * 2) continue;
       if (!excesses[level])
-        excesses[level] = Scan(blocks, level, cliffs, resolution).excesses(row_noise, workers);
+        excesses[level] = std::make_unique<Differences>(
+            Scan(blocks, level, cliffs, resolution).excesses(row_noise, workers));
       cliffs[i].rivals = std::min(
           cliffs[i].rivals, excesses[level]->count_above(std::abs(cliffs[i].jump) * kRivalShare));
     }

@@ -28,7 +28,9 @@ void CellScreen::drop_displaced(PatchLimit limit) {
   const Groups groups = members_of(numbers);
   if (groups.size() == 1) return;
   std::vector<Area> areas;
+  areas.reserve(groups.size());
   std::vector<double> spreads;
+  spreads.reserve(cells());
   for (const Band& band : followed_.bands) spreads.push_back(band.spread);
   const double usual_spread = quantile(spreads, 0.5);
   for (const auto& group : groups) areas.push_back(describe(group, numbers, relief, usual_spread));
@@ -183,6 +185,7 @@ std::vector<Border> CellScreen::borders_of(const std::vector<std::uint32_t>& num
   }
   std::stable_sort(found.begin(), found.end(), [](auto& a, auto& b) { return a.first > b.first; });
   std::vector<Border> borders;
+  borders.reserve(found.size());
   for (const auto& entry : found) borders.push_back(entry.second);
   return borders;
 }

@@ -85,6 +85,7 @@ FollowedCells find_bands(const Rows& rows, const CellTree& tree, std::vector<Nod
   find_resolution(rows, tree, out, workers);
 
   std::vector<double> spreads;
+  spreads.reserve(out.bands.size());
   for (const Band& band : out.bands) spreads.push_back(band.spread);
   const std::vector<double> first = spreads;
   const double usual = kLeastSpread * median_spread(spreads, spreads.size());

@@ -65,6 +65,7 @@ std::vector<double> gross_distances(const std::vector<Area>& regions,
   }
   const double centre = quantile(middles, 0.5, weights);
   std::vector<std::pair<double, std::size_t>> order;
+  order.reserve(regions.size());
   for (std::size_t i = 0; i < regions.size(); ++i) {
     order.emplace_back(std::max(regions[i].low - centre, centre - regions[i].high), i);
   }

@@ -26,6 +26,7 @@ constexpr double kStepsToRun = 2.2;
 std::vector<double> beside(const Series& series, Stretch run, bool after) {
   std::vector<double> labels;
   const std::size_t count = std::min(after ? series.size() - run.end : run.begin, kSitesForRepeats);
+  labels.reserve(count);
   for (std::size_t i = 0; i < count; ++i) {
     labels.push_back(series.y[after ? run.end + i : run.begin - 1 - i]);
   }

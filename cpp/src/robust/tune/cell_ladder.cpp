@@ -119,7 +119,7 @@ RungLosses CellLadder::losses(int rung, const Summaries& summaries, const Summar
   return out;
 }
 
-double CellLadder::evidence(std::vector<RungLosses> rungs, const Summaries& summaries,
+double CellLadder::evidence(const std::vector<RungLosses>& rungs, const Summaries& summaries,
                             Workers& workers) const {
   const double mass = summaries.mass(0), best = least_total(rungs);
   const std::vector<NodeId> parents = parents_of(tree_, rungs);

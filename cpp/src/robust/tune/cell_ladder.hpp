@@ -52,7 +52,7 @@ class CellLadder {
                   Workers& workers) const;
 
   /// What those rungs explain between them, in nats, up to a constant; more is better.
-  double evidence(std::vector<RungLosses> rungs, const Summaries& summaries,
+  double evidence(const std::vector<RungLosses>& rungs, const Summaries& summaries,
                   Workers& workers) const;
 
  private:

@@ -71,8 +71,8 @@ LineLadder::LineLadder(const Series& series, Stretch stretch, const SmoothingOpt
   }
   const auto size = static_cast<double>(stretch.size());
   std::size_t level = 0;
-  for (int step = 0; rungs_.empty() || rungs_.back().sites() < 1.5 * size;
-       step += options.draft && size > kSitesForDraft ? 2 : 1) {
+  const int stride = options.draft && size > kSitesForDraft ? 2 : 1;
+  for (int step = 0; rungs_.empty() || rungs_.back().sites() < 1.5 * size; step += stride) {
     const double sites = kLeastRadius * std::pow(2, step / 2.0);
     while (sites >= kCellsInRadius * static_cast<double>(std::size_t{2} << level) &&
            stretch.size() >> level >= kCellsInStretch) {
