@@ -63,6 +63,17 @@ Box box_of_rows(const Samples& samples, Workers& workers) {
   return box;
 }
 
+// A wider window must leave at most this share of the distance from the self-tuning fit.
+constexpr double kWideningGain = 0.95;
+
+double distance_from(const detail::Advice& advice, const detail::Correction& fit, Workers& workers) {
+  const std::size_t count = advice.fitted.size();
+  const std::vector<double> values = fit.predict({advice.points.data(), count, advice.points.size() / count}, workers);
+  double distance = 0;
+  for (std::size_t i = 0; i < count; ++i) distance = std::hypot(distance, values[i] - advice.fitted[i]);
+  return distance;
+}
+
 Box stored_box(const State& state) {
   const std::size_t axes = state.array("domain_low").size();
   if (axes == 0 || axes > detail::kMaxFeatures) {
@@ -87,25 +98,37 @@ struct LipschitzRegressor::Model {
     const std::size_t axes = samples.X.cols;
     const std::vector<double> lipschitz = detail::per_axis("lipschitz", options.lipschitz, axes);
     if (options.threshold) detail::check_positive("threshold", *options.threshold);
-    std::vector<std::size_t> shape = checked_grid(options.grid, axes);
+    const std::vector<std::size_t> grid = checked_grid(options.grid, axes);
     box = options.domain.empty() ? box_of_rows(samples, workers)
                                  : checked_domain(options.domain, axes);
 
+    detail::Advice advice;
     if (bandwidth.empty() || lipschitz.empty() || !options.threshold) {
-      values = detail::choose_values(samples, workers, detail::Projected::yes);
+      advice = detail::advise(samples, workers);
     }
-    if (!bandwidth.empty()) values.bandwidth = bandwidth;
-    if (!lipschitz.empty()) values.lipschitz = lipschitz;
-    values.threshold = options.threshold.value_or(values.threshold);
-    if (shape.empty()) shape = detail::choose_grid(box, values.bandwidth);
+    values = {bandwidth.empty() ? advice.trusted.bandwidth : bandwidth,
+              options.threshold.value_or(advice.trusted.threshold),
+              lipschitz.empty() ? advice.trusted.lipschitz : lipschitz};
+    const auto fit_with = [&](const std::vector<double>& lengths) -> std::unique_ptr<detail::Correction> {
+      const std::vector<std::size_t> shape = grid.empty() ? detail::choose_grid(box, lengths) : grid;
+      detail::InitialEstimator initial{{samples, lengths, options.kernel, workers}, values.threshold, options.bound};
+      if (shape.empty()) {
+        return std::make_unique<detail::GraphFit>(std::move(initial), samples, box, values.lipschitz, workers);
+      }
+      return std::make_unique<detail::GridFit>(initial, box, shape, values.lipschitz, workers);
+    };
+    fit = fit_with(values.bandwidth);
+    if (!bandwidth.empty() || advice.widening == 1) return;
 
-    detail::InitialEstimator initial{
-        {samples, values.bandwidth, options.kernel, workers}, values.threshold, options.bound};
-    if (shape.empty()) {
-      fit = std::make_unique<detail::GraphFit>(std::move(initial), samples, box, values.lipschitz,
-                                               workers);
-    } else {
-      fit = std::make_unique<detail::GridFit>(initial, box, shape, values.lipschitz, workers);
+    // The projection leaves a tent over a patch. A wider window outvotes it instead, at some bias.
+    double least = distance_from(advice, *fit, workers);
+    for (const double factor : {std::sqrt(advice.widening), advice.widening}) {
+      std::unique_ptr<detail::Correction> wider = fit_with(advice.bandwidth_times(factor));
+      const double distance = distance_from(advice, *wider, workers);
+      if (!(distance < kWideningGain * least)) break;
+      least = distance;
+      fit = std::move(wider);
+      values.bandwidth = advice.bandwidth_times(factor);
     }
   }
 

@@ -15,11 +15,20 @@ struct AutoValues {
   std::vector<double> lipschitz;  ///< per axis
 };
 
-/// Whether a Lipschitz projection will correct the local estimate.
-enum class Projected { no, yes };
+/// What the self-tuning fit advises an estimator that keeps every row.
+struct Advice {
+  AutoValues trusted;   ///< for the trusted rows alone
+  double widening = 1;  ///< of that bandwidth, for them to outvote the others
+  /// Rows from all over the data, and the self-tuning fit there; empty if there is no widening.
+  std::vector<double> points, fitted;
+
+  std::vector<double> bandwidth_times(double factor) const;
+};
 
 /// The samples must have passed check_samples.
-AutoValues choose_values(const Samples& samples, Workers& workers,
-                         Projected projected = Projected::no);
+Advice advise(const Samples& samples, Workers& workers);
+
+/// For an estimator with no projection to mend a window that poison wins.
+AutoValues choose_values(const Samples& samples, Workers& workers);
 
 }  // namespace steadfit::detail

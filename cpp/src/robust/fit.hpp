@@ -41,8 +41,7 @@ struct RobustFit {
   double noise = 0;        ///< at the median row, in working units
   double least_noise = 0;  ///< by which a label is judged
 
-  /// Per axis, in the user's units: at the median row, and at one of the sparsest.
-  std::vector<double> bandwidth, sparse_bandwidth;
+  std::vector<double> bandwidth;  ///< per axis at the median row, in the user's units
 
   std::vector<double> scores;                       ///< per input row; 0 for one without weight
   double cutoff = 0;                                ///< the score above which a row is left out

@@ -257,17 +257,16 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
   out.degree = fit.degree;
   out.steepness = fit.surface.steepness(workers);
   out.bandwidth = out.frame.lengths(fit.radius);
-  out.sparse_bandwidth = out.frame.lengths(fit.sparse_radius);
+  
   out.shape = std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
                                            working_slopes(out.frame, out.labels, given.lipschitz),
                                            workers, trusted_range(data, review));
   if (purpose == Purpose::kernel_estimator) {
     const SmoothingOptions constant{false, 0, true};
+    const std::vector<double> factors = out.frame.axes() > 2 ? slope_relevance(out.steepness.mean) : std::vector<double>();
+    if (!factors.empty()) smoother = std::make_unique<CellSmoother>(*smoother, factors);
     smoother->choose(constant, {});
-    if (out.frame.axes() > 2) try_axes(slope_relevance(out.steepness.mean), constant);
-    const TiledFit flat = smoother->tiles(false);
-    out.bandwidth = smoother->rows().frame.lengths(flat.radius);
-    out.sparse_bandwidth = smoother->rows().frame.lengths(flat.sparse_radius);
+    out.bandwidth = smoother->rows().frame.lengths(smoother->tiles(false).radius);
   }
   return out;
 }

@@ -42,12 +42,8 @@ void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
     }
   }
   out.degree = static_cast<int>(std::lround(quantile(degrees, 0.5, weights)));
-  const auto lengths = [&](double share) {
-    const double radius = quantile(radii, share, weights);
-    return out.frame.lengths(radius > 0 ? radius : 1);
-  };
-  out.bandwidth = lengths(0.5);
-  out.sparse_bandwidth = lengths(0.98);
+  const double radius = quantile(radii, 0.5, weights);
+  out.bandwidth = out.frame.lengths(radius > 0 ? radius : 1);
 }
 
 RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,

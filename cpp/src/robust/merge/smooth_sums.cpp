@@ -137,7 +137,7 @@ void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
   out.degree = fit.degree;
   out.steepness = fit.surface.steepness(workers);
   out.bandwidth = out.frame.lengths(fit.radius);
-  out.sparse_bandwidth = out.frame.lengths(fit.sparse_radius);
+  
   out.shape =
       std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
                                    options.lipschitz, workers, trusted_range(cells, summaries));

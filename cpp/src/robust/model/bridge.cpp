@@ -95,9 +95,10 @@ class Builder {
  public:
   explicit Builder(const Buffer<Point>& points) : wander_(points) {
     for (const Point& point : points) {
-      lowest_ = std::min(lowest_, point.value);
-      highest_ = std::max(highest_, point.value);
+      range_ = {std::min(range_.low, point.value), std::max(range_.high, point.value)};
     }
+    const double margin = kRoomAtEnds * (range_.high - range_.low);
+    range_ = {range_.low - margin, range_.high + margin};
     const std::size_t room = points.size() + points.size() / 16 + 16;
     for (auto* column : columns()) column->reserve(room);
   }
@@ -119,8 +120,9 @@ class Builder {
     const double first = kSlopeReach * a.reach_before / length,
                  second = kSlopeReach * b.reach_after / length;
     const double unknown = 1 - std::min({first / kSlopeReach, second / kSlopeReach, 1.0});
-    const double leaves = std::clamp(first, 1e-3, 1.0), arrives = std::clamp(second, 1e-3, 1.0);
     const double chord = (b.value - a.value) / length;
+    const double leaves = bent_share(first, a.value, (a.slope - chord) * length);
+    const double arrives = bent_share(second, b.value, (chord - b.slope) * length);
     const double stray = kStrayMargin * unknown * wander_.over(length);
     std::array<double, 5> shares{leaves, 0.15, 0.5, 0.85, 1 - arrives};
     std::sort(shares.begin(), shares.end());
@@ -143,7 +145,8 @@ class Builder {
 
   // Adds the knots from the last one, `end`, out to `x`, or from `x` up to `end` if that is lower.
   // The polynomial goes on for the radius of its window, and levels off over as much again.
-  void extend(const Point& end, double x, double least_error) {
+  // At a break, it moves by at most `half_jump`, which is also its least error; elsewhere that is 0.
+  void extend(const Point& end, double x, double half_jump) {
     if (x == end.x) return;
     const double sign = x < end.x ? -1 : 1, slope = sign * end.slope,
                  distance = std::abs(x - end.x);
@@ -161,10 +164,11 @@ class Builder {
           std::hypot(end.error * (1 + 3 * share), stray, slope * std::max(t - reach, 0.0) / 2);
       return point;
     };
-    const double room = kRoomAtEnds * (highest_ - lowest_);
+    
     const auto is_in_range = [&](double t) {
       const double value = at(std::min(t, distance)).value;
-      return lowest_ - room <= value && value <= highest_ + room;
+      return range_.low <= value && value <= range_.high &&
+ (half_jump == 0 || std::abs(value - end.value) <= half_jump);
     };
     for (int tries = 0; reach > 0 && (!is_in_range(reach) || !is_in_range(distance)); ++tries)
       reach *= tries < 40 ? 0.7 : 0;
@@ -174,7 +178,7 @@ class Builder {
       if (t < 0.99 * distance && t > 1e-9 * distance) points.push_back(at(t));
     }
     points.push_back(at(distance));
-    points.back().error = std::max(points.back().error, least_error);
+    points.back().error = std::max(points.back().error, half_jump);
     if (x < end.x) std::reverse(points.begin(), points.end());
     for (const Point& point : points) add(point);
   }
@@ -189,12 +193,20 @@ class Builder {
   }
 
  private:
+  // The share of a hole that a rim may bend without taking the curve out of its range. `swing` is
+  // how far its slope would lead from the chord over the whole hole.
+  double bent_share(double reach, double value, double swing) const {
+    constexpr double kPeakOfBend = 4.0 / 27;
+    const double room = swing > 0 ? range_.high - value : value - range_.low;
+    return std::clamp(std::min(reach, room / std::max(kPeakOfBend * std::abs(swing), 1e-200)), 1e-3, 1.0);
+  }
+
   std::array<std::vector<double>*, 6> columns() {
     return {&knots_.x, &knots_.value, &knots_.slope, &knots_.error, &knots_.noise, &variance_};
   }
 
   Wander wander_;
-  double lowest_ = HUGE_VAL, highest_ = -HUGE_VAL;
+  Bound range_{HUGE_VAL, -HUGE_VAL};  // that the curve may take
   Knots knots_;
   std::vector<double> variance_;
 };
@@ -270,9 +282,9 @@ BridgedCurve bridge(const Series& series, const std::vector<FittedStretch>& stre
       builder.fill_hole(last, next);
     } else {
       // Between the two sites, either level may be the true one.
-      const double doubt = std::abs(next.value - last.value) / 2;
-      builder.extend(last, stretch.ends_at, doubt);
-      builder.extend(next, stretch.ends_at, doubt);
+      const double half_jump = std::abs(next.value - last.value) / 2;
+      builder.extend(last, stretch.ends_at, half_jump);
+      builder.extend(next, stretch.ends_at, half_jump);
     }
   }
   builder.extend(points.back(), stretches.back().ends_at, 0);

@@ -19,7 +19,7 @@ constexpr int kMostGapSplits = 8;
 // The kernel's taper leaves a fit this share of the variance that its weights imply.
 constexpr double kTaper = 0.75;
 
-constexpr double kSparseQuantile = 0.98;
+
 
 // However little the fit knows in a hole, a row there is judged by at most 3 times the noise.
 constexpr double kMostLeverage = 8;
@@ -38,22 +38,15 @@ void append(Tiles& to, const Tiles& from) {
   append(to.covariances, from.covariances);
 }
 
-// Midway across the gap between a node's children.
-double split_of(const CellTree& tree, NodeId id) {
-  const CellTree::Node& node = tree[id];
-  const double below = tree.high(node.child)[node.axis];
-  return below + (tree.low(node.child + 1)[node.axis] - below) / 2;
-}
-
 Box box_of(const CellTree& tree, NodeId id) {
   Box box{{tree.low(0), tree.low(0) + tree.axes()}, {tree.high(0), tree.high(0) + tree.axes()}};
   for (; id != 0; id = tree[id].parent) {
     const NodeId parent = tree[id].parent;
     const std::size_t axis = tree[parent].axis;
     if (id == tree[parent].child) {
-      box.high[axis] = std::min(box.high[axis], split_of(tree, parent));
+      box.high[axis] = std::min(box.high[axis], tree.split_of( parent));
     } else {
-      box.low[axis] = std::max(box.low[axis], split_of(tree, parent));
+      box.low[axis] = std::max(box.low[axis], tree.split_of( parent));
     }
   }
   return box;
@@ -207,12 +200,12 @@ TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
       append(tiles, std::exchange(of_cell[next++], {}));
     } else {
       tiles.split_axis.push_back(tree[id].axis);
-      tiles.split_at.push_back(split_of(tree, id));
+      tiles.split_at.push_back(tree.split_of( id));
     }
   }
   return {Surface(Basis(tree.axes(), degree), std::move(tiles), workers),
           static_cast<int>(std::lround(quantile(degrees, 0.5, weights))),
-          quantile(radii, 0.5, weights), quantile(radii, kSparseQuantile, weights)};
+          quantile(radii, 0.5, weights)};
 }
 
 }  // namespace steadfit::detail

@@ -17,7 +17,7 @@ Followed studentize_cells(const Rows& rows, Followed followed, const double* wei
 struct TiledFit {
   Surface surface;
   int degree;                    ///< of most rows
-  double radius, sparse_radius;  ///< of the window at the median row, and at one of the sparsest
+  double radius;  ///< of the window at the median row
 };
 
 /// The tiles are the cells of the narrowest rung that matters at each place, of at most

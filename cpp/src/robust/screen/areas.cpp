@@ -96,7 +96,7 @@ class LinkReader {
                       step(link),
                       height * height,
                       noise,
-                      1.57 * noise * noise * (1 / a.weight + 1 / b.weight),
+                      std::pow(kErrorOfMedian * noise, 2) * (1 / a.weight + 1 / b.weight),
                       -onward(link.a, link.b),
                       onward(link.b, link.a)};
     evidence.forced = relief_.sides[link.a] != relief_.sides[link.b] ? 1 : 0;

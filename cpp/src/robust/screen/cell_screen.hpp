@@ -102,6 +102,7 @@ class CellScreen {
                   double weight, bool is_extreme) const;
 
   Relief find_relief() const;
+  Relief with_levels(Relief relief) const;
   Area describe(const std::vector<std::uint32_t>& group, const std::vector<std::uint32_t>& numbers,
                 const Relief& relief, double usual_spread) const;
   std::vector<Border> borders_of(const std::vector<std::uint32_t>& numbers,

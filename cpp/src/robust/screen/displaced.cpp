@@ -33,7 +33,13 @@ bool has_gap(const X& x, std::size_t size, std::size_t from, std::size_t to) {
   for (std::size_t i = from; i < to; ++i) widest = std::max(widest, x(i + 1) - x(i));
   const std::size_t low = from - std::min(from, kSitesBesideGap);
   const std::size_t high = std::min(to + kSitesBesideGap, size - 1);
-  return widest * static_cast<double>(high - low - 1) > kGapSpacings * (x(high) - x(low) - widest);
+  // The rows on one side may be far sparser than on the other.
+  const auto exceeds = [&](std::size_t first, std::size_t last) {
+    return last - first == kSitesBesideGap &&
+           widest * static_cast<double>(kSitesBesideGap) > kGapSpacings * (x(last) - x(first));
+  };
+  return exceeds(low, from) || exceeds(to, high) ||
+         widest * static_cast<double>(high - low - 1) > kGapSpacings * (x(high) - x(low) - widest);
 }
 
 // Whether the trusted rows have a gap at the cliff, as far as its place is known.

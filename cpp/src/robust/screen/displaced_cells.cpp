@@ -5,6 +5,7 @@
 
 #include "robust/screen/cell_screen.hpp"
 #include "robust/smooth/local_fit.hpp"
+#include "robust/screen/undulation.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -63,7 +64,7 @@ void CellScreen::drop_displaced(PatchLimit limit) {
   }
 }
 
-// The trend is one polynomial through the bulk of the labels.
+// The trend is one polynomial through the bulk of the labels, and what undulation that leaves.
 Relief CellScreen::find_relief() const {
   Relief relief{Buffer<double>(rows_.count), std::vector<Level>(cells()),
                 std::vector<int>(cells())};
@@ -74,6 +75,25 @@ Relief CellScreen::find_relief() const {
     });
   });
   relief.heights = residuals_from_trend(rows_, tree_, weights, workers_);
+  relief = with_levels(std::move(relief));
+
+  std::vector<Level> in_bulk = relief.levels;
+  for (std::size_t cell = 0; cell < cells(); ++cell) {
+    if (relief.sides[cell] != 0) in_bulk[cell].weight = 0;
+  }
+  const std::optional<Undulation> waves = find_undulation(tree_, graph(), in_bulk, workers_);
+  if (!waves) return relief;
+  tree_.for_cells(graph().cells, workers_, [&](std::size_t cell, std::size_t) {
+    for_rows(cell, [&](std::size_t i) { relief.heights[i] -= waves->heights[cell]; });
+    for (std::size_t k = 0; k < tree_.axes(); ++k) {
+      const double slope = waves->slopes[cell * tree_.axes() + k];
+      for_rows(cell, [&](std::size_t i) { relief.heights[i] -= slope * (rows_.x[k][i] - centre(cell)[k]); });
+    }
+  });
+  return with_levels(std::move(relief));
+}
+
+Relief CellScreen::with_levels(Relief relief) const {
   std::vector<Quantiles> quantiles(workers_.count());
   std::vector<std::vector<double>> values(workers_.count()), kept(workers_.count());
   tree_.for_cells(graph().cells, workers_, [&](std::size_t cell, std::size_t worker) {
@@ -95,7 +115,7 @@ Relief CellScreen::find_relief() const {
     for (std::size_t i = 0; i < some.size(); ++i) {
       deviation += (rows_.weight.empty() ? 1 : kept[worker][i]) * std::abs(some[i] - median);
     }
-    const double noise = std::min(1.2533 * deviation / std::max(weight - 1, weight / 2),
+    const double noise = std::min(kErrorOfMedian * deviation / std::max(weight - 1, weight / 2),
                                   followed_.bands[cell].spread);
     relief.levels[cell] = {
         median, weight,

@@ -23,6 +23,9 @@ constexpr std::size_t kStretchSites = 512;
 // and a guess below the second number is not worth trying.
 constexpr double kFarStep = 5.5, kLeastGuess = 0.05;
 
+// Scattered poison leaves no run of calm steps that is less likely than this.
+constexpr double kChanceOfCalm = 1e-3;
+
 // The fit must not judge a row by less than these shares of its window's spread, of the noise
 // around it, and of the trend's rise out to it.
 constexpr double kSlackSpreads = 0.15, kSlackNoises = 0.4, kOutpostSlack = 0.4;
@@ -96,16 +99,21 @@ class Follower {
   // it makes 2p(1 - p) of them.
   PoisonShares guess(std::size_t begin, std::size_t end, double noise) const {
     const std::size_t first = votes_.first(begin), size = votes_.first(end) - first;
-    double far = 0, above = 0, below = 0;
+    double far = 0, above = 0, below = 0, calm = 0, longest_calm = 0;
     for (std::size_t site = begin; site < end; ++site) {
       for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
-        far += std::abs(step_at(site, i)) > kFarStep * noise ? 1 : 0;
+        const bool is_far = std::abs(step_at(site, i)) > kFarStep * noise;
+        far += is_far ? 1 : 0;
+        calm = is_far ? 0 : calm + 1;
+        longest_calm = std::max(longest_calm, calm);
         above += votes_[i] - at(site).median > kFarStep * noise ? 1 : 0;
         below += at(site).median - votes_[i] > kFarStep * noise ? 1 : 0;
       }
     }
     const double share =
         (1 - std::sqrt(std::max(1 - 2 * far / static_cast<double>(size), 0.0))) / 2;
+    // Far steps that keep to one part of the stretch are loud noise.
+    if (far * std::pow(1 - share, longest_calm) < kChanceOfCalm) return {};
     // Where poison wins a window, the honest rows seem to lie on its other side.
     const double tilt = std::clamp(3 * (above - below) / std::max(above + below, 1.0), -1.0, 1.0);
     return {share * (1 + tilt) / 2, share * (1 - tilt) / 2};

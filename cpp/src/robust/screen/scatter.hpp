@@ -16,6 +16,9 @@ constexpr double kFarScore = 5;
 /// A Gaussian's standard deviation over its median absolute value.
 constexpr double kDeviationsPerMedian = 1.4826;
 
+/// Its standard deviation over its mean absolute value, and a median's error over a mean's.
+constexpr double kErrorOfMedian = 1.2533;
+
 /// The least difference between working labels near `label` that is more than rounding.
 inline double rounding_near(double label) { return 1e-7 * (1 + std::abs(label)); }
 

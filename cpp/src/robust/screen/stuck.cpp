@@ -53,8 +53,9 @@ bool is_cliff(double label, const std::vector<double>& side, double resolution) 
     const auto distance = [&](int sites) {
       return std::abs(quantile({side.begin(), side.begin() + sites}, 0.5) - label);
     };
-    if (std::min(distance(9), 1.5 * distance(3)) > 1.5 * std::max(quantile(all, 0.5), resolution))
-      return true;
+    const double near = distance(3), far = distance(9), step = std::max(quantile(all, 0.5), resolution);
+    const bool climbs = far - near > 2 * step;
+    if (!climbs && std::min(far, 1.5 * near) > 1.5 * step) return true;
   }
   // The nearest label must be clear of the run, and the next must not lead back to it.
   const double nearest = std::abs(side[0] - label);

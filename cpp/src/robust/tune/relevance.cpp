@@ -14,7 +14,10 @@ constexpr std::size_t kBins = 12;
 constexpr double kBinsPerUnit = 3.0001;
 
 // No axis shrinks further, so an effect that the bins miss can still be followed.
-constexpr double kLeastRelevance = 0.1;
+constexpr double kLeastRelevance = 0.1, kLeastSlopeRelevance = 0.02;
+
+// Axes whose factors are all above this are left as they are.
+constexpr double kEvenRelevance = 0.8;
 
 // The variance that bins along an axis explain, beyond what they would by chance.
 double bend(const Rows& rows, std::size_t axis, double centre, const Buffer<double>& residuals,
@@ -40,11 +43,11 @@ double bend(const Rows& rows, std::size_t axis, double centre, const Buffer<doub
   return excess > 1e-12 ? excess : 0;
 }
 
-std::vector<double> factors_from(std::vector<double> effects, double power) {
+std::vector<double> factors_from(std::vector<double> effects, double power, double least) {
   const double most = *std::max_element(effects.begin(), effects.end());
   if (most == 0) return {};
-  for (double& effect : effects) effect = std::max(std::pow(effect / most, power), kLeastRelevance);
-  if (*std::min_element(effects.begin(), effects.end()) > 0.8) return {};
+  for (double& effect : effects) effect = std::max(std::pow(effect / most, power), least);
+  if (*std::min_element(effects.begin(), effects.end()) > kEvenRelevance) return {};
   return effects;
 }
 
@@ -58,11 +61,12 @@ std::vector<double> axis_relevance(const Rows& rows, const CellTree& tree,
     relevance[k] = bend(rows, k, tree.centre(0)[k], residuals, weights, workers);
   });
   // A quadratic's bias grows with the cube of the window, and its square with the sixth power.
-  return factors_from(relevance, 1.0 / 6);
+  return factors_from(relevance, 1.0 / 6, kLeastRelevance);
 }
 
 std::vector<double> slope_relevance(std::vector<double> slopes) {
-  return factors_from(std::move(slopes), 1);
+  // The square drops the weak axes, along which a window would only lose rows.
+  return factors_from(std::move(slopes), 2, kLeastSlopeRelevance);
 }
 
 }  // namespace steadfit::detail

@@ -107,7 +107,7 @@ Review with_cutoffs(const Rows& data, const Hierarchy& nodes, Review review, Wor
   const auto tails =
       sum_rows<Tails>(nodes, review, workers, [&](std::size_t i, double noise, Tails& sums) {
         (rows.resolution_at(i) > 0 ? sums.discrete : sums.plain)
-            .add(std::abs(rows.residuals[i]), tolerance(rows, noise, i), data.weight_of(i));
+            .add(rows.residuals[i], tolerance(rows, noise, i), data.weight_of(i));
       });
   review.weight = tails.plain.weight() + tails.discrete.weight();
   const double doubt = 1 + kRowsOfDoubt / std::max(review.weight, kRowsOfDoubt);

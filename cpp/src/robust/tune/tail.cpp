@@ -13,16 +13,27 @@ namespace {
 constexpr std::size_t kRingBins = 4;
 constexpr double kRingFactor = 1.5;
 
-// The lowest cutoff is this edge of the histogram: a score of 3.25.
-constexpr std::size_t kLowestEdge = 7;
+// The bins over which the score doubles.
+constexpr std::size_t kOctaveBins = 7;
 
-// Above this score, the tail has run out at a ring with less than this share of the rows, or
-// less than this many.
-constexpr double kLeastEmptyScore = 4, kEmptyShare = 0.003, kEmptyRows = 2.5;
+// Unless it is skewed, the noise ends between these edges of the histogram: scores of 3.25 and 27.
+constexpr std::size_t kLowestEdge = 7, kHighestEdge = 28;
+
+// From this edge on, a score of 4.4, the tail has run out at a ring with less than this share of
+// the rows, or less than this many.
+constexpr std::size_t kLeastEmptyEdge = 10;
+constexpr double kEmptyShare = 0.003, kEmptyRows = 2.5;
 
 // The next three rings hold at most this much of a ring, as under Student's t with about three
 // degrees of freedom, and for counts; give or take this many standard errors.
 constexpr double kHeaviestTail = 0.65, kHeaviestCounts = 4, kTailErrors = 1.2;
+
+// A skewed tail grows by at most this many standard errors per octave. Its other side has at most
+// this share of it, and its second octave at least this share of its first.
+constexpr double kSkewErrors = 0.8, kLightSide = 0.2, kSecondOctave = 0.15;
+
+// Poison may hide at the end of such a tail, so this share of the rows still goes there.
+constexpr double kDroppedSkew = 0.03;
 
 // In spreads of the trusted labels: a second noise reaches no further than the first of these, and
 // its median is below the second.
@@ -45,27 +56,50 @@ std::size_t Tail::bin_of(double score) {
 }
 
 void Tail::operator+=(const Tail& other) {
-  for (std::size_t i = 0; i <= kBins; ++i) weights_[i] += other.weights_[i];
+  for (std::size_t i = 0; i <= kBins; ++i) {
+    above_[i] += other.above_[i];
+    below_[i] += other.below_[i];
+  }
   total_ += other.total_;
 }
 
-double Tail::between(std::size_t begin, std::size_t end) const {
-  return std::accumulate(&weights_[begin], weights_.data() + end, 0.0);
+double Tail::between(const Side& side, std::size_t begin, std::size_t end) {
+  return std::accumulate(&side[begin], side.data() + end, 0.0);
 }
 
 double Tail::weight_beyond(double score) const { return between(bin_of(0.99 * score), kBins + 1); }
 
-double Tail::cutoff(bool discrete) const {
-  double score = 0;
-  for (std::size_t edge = kLowestEdge; edge + 3 * kRingBins <= kBins; ++edge) {
-    score = kFirstEdge * std::pow(kRingFactor, static_cast<double>(edge) / kRingBins);
-    const double ring = between(edge - kRingBins, edge),
-                 beyond = between(edge, edge + 3 * kRingBins);
+std::size_t Tail::end_of_both(bool discrete) const {
+  std::size_t edge = kLowestEdge;
+  for (; edge < kHighestEdge; ++edge) {
+    const double ring = between(edge - kRingBins, edge), beyond = between(edge, edge + 3 * kRingBins);
     const double expected = (discrete ? kHeaviestCounts : kHeaviestTail) * ring;
     if (beyond > expected + kTailErrors * std::sqrt(ring + beyond) + 1e-6) break;
-    if (score > kLeastEmptyScore && ring < std::max(kEmptyShare * total_, kEmptyRows)) break;
+    if (edge >= kLeastEmptyEdge && ring < std::max(kEmptyShare * total_, kEmptyRows)) break;
   }
-  return score;
+  return edge;
+}
+
+// Skewed noise thins out from one octave of scores to the next, and has nothing to match on its
+// other side. Poison on one side leaves a gap, or grows thicker per octave.
+std::size_t Tail::end_of_skew(const Side& heavy, const Side& light, std::size_t edge) const {
+  const auto octave = [&](std::size_t from) { return between(heavy, from, from + kOctaveBins); };
+  std::size_t end = edge;
+  for (; end + kOctaveBins <= kBins; end += kOctaveBins) {
+    const double inner = octave(end - kOctaveBins), outer = octave(end);
+    if (outer == 0 || outer > inner + kSkewErrors * std::sqrt(inner + outer)) break;
+  }
+  const std::size_t near = edge + 2 * kOctaveBins;
+  if (end < near || between(light, edge, near) > kLightSide * between(heavy, edge, near) + 1e-6) return edge;
+  if (octave(edge + kOctaveBins) < kSecondOctave * octave(edge)) return edge;
+  while (between(heavy, edge, end) > kDroppedSkew * total_ + between(light, edge, end)) ++edge;
+  return edge;
+}
+
+double Tail::cutoff(bool discrete) const {
+  const std::size_t both = end_of_both(discrete);
+  const std::size_t edge = std::max(end_of_skew(above_, below_, both), end_of_skew(below_, above_, both));
+  return kFirstEdge * std::pow(kRingFactor, static_cast<double>(edge) / kRingBins);
 }
 
 void FarRows::add(double label, double distance, double limit, double weight) {

@@ -4,35 +4,45 @@
 #include <array>
 #include <cstddef>
 #include <vector>
+#include <cmath>
 
 namespace steadfit::detail {
 
-/// A histogram of the residuals that lie far out, in standard deviations.
+/// A histogram of the residuals that lie far out on each side, in standard deviations.
 class Tail {
  public:
-  void add(double distance, double noise, double weight) {
+  void add(double residual, double noise, double weight) {
     total_ += weight;
-    if (distance >= kFirstEdge * noise) add_far(distance / noise, weight);
+    if (std::abs(residual) >= kFirstEdge * noise) add_far(residual / noise, weight);
   }
   void operator+=(const Tail& other);
 
   double weight() const { return total_; }
   /// At least that of the rows beyond the score.
   double weight_beyond(double score) const;
-
   /// The score at which the noise ends: where its tail has run out, or stops falling as any
-  /// noise's does because scattered poison has taken over. That of counts may fall more slowly.
+  /// noise's does because scattered poison has taken over. That of counts may fall more slowly,
+  /// and so may one that lies on one side only.
   double cutoff(bool discrete) const;
 
  private:
   static constexpr double kFirstEdge = 1.6;
-  static constexpr std::size_t kBins = 40;
+  static constexpr std::size_t kBins = 72;
+  /// The last holds all that is further out.
+  using Side = std::array<double, kBins + 1>;
 
   static std::size_t bin_of(double score);
-  void add_far(double score, double weight) { weights_[bin_of(score)] += weight; }
-  double between(std::size_t begin, std::size_t end) const;
+  static double between(const Side& side, std::size_t begin, std::size_t end);
+  double between(std::size_t begin, std::size_t end) const {
+    return between(above_, begin, end) + between(below_, begin, end);
+  }
+  void add_far(double score, double weight) {
+    (score > 0 ? above_ : below_)[bin_of(std::abs(score))] += weight;
+  }
+  std::size_t end_of_both(bool discrete) const;
+  std::size_t end_of_skew(const Side& heavy, const Side& light, std::size_t edge) const;
 
-  std::array<double, kBins + 1> weights_{};  ///< the last holds all that is further out
+  Side above_{}, below_{};
   double total_ = 0;
 };
 
