@@ -4,7 +4,7 @@ file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(steadfit VERSION ${version} LANGUAGES CXX)
 
-option(STEADFIT_OPENMP "Follow OpenMP's thread limit where the compiler has it" ON)
+option(STEADFIT_OPENMP "Run in parallel if the compiler has OpenMP" ON)
 option(STEADFIT_BENCH "Build steadfit_bench" OFF)
 option(STEADFIT_INSTALL "Install the library, its headers and its package" ${PROJECT_IS_TOP_LEVEL})
 option(STEADFIT_PYTHON "Build the Python extension (needs pybind11)" OFF)

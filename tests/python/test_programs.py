@@ -160,42 +160,69 @@ def test_threads_start_only_when_allowed_and_useful():
 
 
 @linux_only
-def test_a_child_can_fit_after_another_library_used_openmp():
-    """The parent has only imported steadfit. GOMP_parallel is what a parallel region calls."""
+@pytest.mark.parametrize("importer", ["parent", "child"])
+def test_a_child_can_fit_and_fork_after_another_library_used_openmp(importer):
+    """GOMP_parallel is what a parallel region calls."""
     if ctypes.util.find_library("gomp") is None:
         pytest.skip("needs libgomp")
     output = run_python(
-        TWO_FEATURES
-        + """
-        import ctypes, signal
+        """
+        import ctypes, os, signal, sys, numpy as np
+        if sys.argv[1] == "parent":
+            import steadfit
         nothing = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
         ctypes.CDLL("libgomp.so.1").GOMP_parallel(nothing, None, 2, 0)
         if os.fork() == 0:
             signal.alarm(60)
-            steadfit.RobustRegressor(n_threads=2).fit(X, y)
-            os._exit(threads() - 2)
+            import steadfit
+            X = np.random.default_rng(0).uniform(size=(20_000, 2))
+            model = steadfit.RobustRegressor(n_threads=2).fit(X, X[:, 0])
+            if os.fork() == 0:
+                signal.alarm(60)
+                os._exit(int(abs(model.predict(X) - X[:, 0]).max() > 0.01))
+            os._exit(int(os.wait()[1] != 0))
         print(os.wait()[1])
+        """,
+        importer,
+    )
+    assert output == "0"
+
+
+@linux_only
+def test_a_process_that_is_pinned_to_one_core_starts_no_thread(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    output = run_python(
+        TWO_FEATURES
+        + """
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        at_first = threads()
+        steadfit.HuberKernelRegressor(0.01, threshold=1).fit(X, y).predict(X[:2000])
+        print(threads() - at_first)
         """
     )
     assert output == "0"
 
 
 @linux_only
-def test_a_call_goes_on_alone_where_no_thread_can_start():
+@pytest.mark.parametrize(("stack", "room"), [("", 2**20), ("256M", 2**27)])
+def test_a_call_goes_on_alone_where_no_thread_can_start(stack, room, monkeypatch):
+    if stack:
+        monkeypatch.setenv("OMP_STACKSIZE", stack)
     output = run_python(
         TWO_FEATURES
         + """
-        import resource
+        import resource, sys
         model = steadfit.HuberKernelRegressor(0.01, threshold=1, n_threads=1).fit(X, y)
         expected, at_first = model.predict(X[:2000]), threads()
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (used + 2**20, resource.RLIM_INFINITY))
+        resource.setrlimit(resource.RLIMIT_AS, (used + int(sys.argv[1]), resource.RLIM_INFINITY))
         print(np.array_equal(model.set_params(n_threads=2).predict(X[:2000]), expected))
         print(threads() - at_first)
         resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
         model.predict(X[:2000])
         print(threads() - at_first)
-        """
+        """,
+        room,
     )
     assert output.split() == ["True", "0", "1"]
 

@@ -7,7 +7,7 @@
 #include <cstdlib>
 #include <fstream>
 #include <limits>
-#include <thread>
+#include <locale>
 
 #include "runtime/checks.hpp"
 
@@ -20,12 +20,20 @@ namespace {
 
 constexpr int kUnlimited = std::numeric_limits<int>::max();
 
+// In the program's own locale, a space might group digits.
+std::ifstream open_plain(const std::string& path) {
+  std::ifstream file;
+  file.imbue(std::locale::classic());
+  file.open(path);
+  return file;
+}
+
 // Version 2 of control groups has both numbers in one file. No limit is "max" there, and -1 in 1.
 int quota_of_group(const std::string& folder) {
   double time = 0, period = 0;
-  if (!(std::ifstream(folder + "/cpu.max") >> time >> period)) {
-    std::ifstream(folder + "/cpu.cfs_quota_us") >> time;
-    std::ifstream(folder + "/cpu.cfs_period_us") >> period;
+  if (!(open_plain(folder + "/cpu.max") >> time >> period)) {
+    open_plain(folder + "/cpu.cfs_quota_us") >> time;
+    open_plain(folder + "/cpu.cfs_period_us") >> period;
   }
   if (!(time > 0 && period > 0)) return kUnlimited;
   return static_cast<int>(std::clamp<double>(std::ceil(time / period), 1, kUnlimited));
@@ -75,9 +83,9 @@ int hard_limit() { return 1; }
 std::size_t thread_limit(int requested) {
   if (requested < 0) reject("n_threads must not be negative, got ", requested);
   int count = requested > 0 ? requested : default_threads();
-  // As in scikit-learn, a number that the user gave overrides the quota.
+  // As in scikit-learn, a number that the user gave overrides the quota and the affinity.
   if (requested == 0 && count > 1 && threads_in_environment() == 0) {
-    count = std::min(count, recent_quota());
+    count = std::min({count, recent_quota(), processors()});
   }
   // More threads than processors gain nothing.
   if (count > 2) count = std::clamp(processors(), 2, count);

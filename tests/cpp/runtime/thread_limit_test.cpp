@@ -3,6 +3,7 @@
 #include <catch2/catch.hpp>
 #include <filesystem>
 #include <fstream>
+#include <locale>
 #include <map>
 #include <random>
 
@@ -33,6 +34,17 @@ TEST_CASE("the CPU quota is the least on the way to the root, rounded up") {
   CHECK(quota_with("0::/a/b", {{"a/cpu.max", "300 100"}, {"a/b/cpu.max", "200 100"}}) == 2);
   CHECK(quota_with("3:cpuset:/\n2:cpu,cpuacct:/docker/unseen\n0::/",
                    {{"cpu/cpu.cfs_quota_us", "400"}, {"cpu/cpu.cfs_period_us", "100"}}) == 4);
+}
+
+TEST_CASE("the CPU quota is read alike where the program's locale groups digits by spaces") {
+  struct Spaced : std::numpunct<char> {
+    char do_thousands_sep() const override { return ' '; }
+    std::string do_grouping() const override { return "\3"; }
+  };
+  const std::locale before = std::locale::global(std::locale(std::locale::classic(), new Spaced));
+  const int quota = quota_with("0::/", {{"cpu.max", "150000 100000"}});
+  std::locale::global(before);
+  CHECK(quota == 2);
 }
 
 TEST_CASE("an absent, unlimited or unreadable CPU quota is none") {
