@@ -95,7 +95,8 @@ def _checked(path: Path) -> str:
 @contextlib.contextmanager
 def _replacing(path: str) -> Iterator[IO[bytes]]:
     """A new file, which takes the place and the permissions of `path` once it is on the disk."""
-    if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device must stay one.
+    # A pipe or a device must stay one, and `open` refuses the name of a folder.
+    if not os.path.basename(path) or (os.path.exists(path) and not os.path.isfile(path)):
         with open(path, "wb") as file:
             yield file
         return

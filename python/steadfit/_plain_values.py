@@ -4,6 +4,7 @@ What JSON lacks becomes an object with one member, whose name gives the type.
 """
 
 import datetime as dt
+import decimal
 import math
 import numbers
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from . import _parameters
+from ._containers import is_from
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "float": float,
@@ -26,8 +28,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 
 def encode(name: str, value: Any) -> Any:
     """Arrays and series become lists, and a random generator None."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value[()]
+    value = _unwrap(value)
     if value is None or isinstance(value, np.random.Generator | np.random.RandomState):
         return None
     if isinstance(value, str | bool):
@@ -42,6 +43,17 @@ def encode(name: str, value: Any) -> Any:
         _parameters.refuse(name, "a number, a text, a time or a list of them to be saved", value)
     items = [encode(name, item) for item in value]
     return {"tuple": items} if isinstance(value, tuple) else items
+
+
+def _unwrap(value: Any) -> Any:
+    """The number or time that a wrapper of one stands for."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if is_from("pyarrow", value, "Scalar"):
+        value = value.as_py()
+    if isinstance(value, decimal.Decimal):
+        return int(value) if value.is_finite() and value == int(value) else float(value)
+    return value.to_timestamp() if is_from("pandas", value, "Period") else value
 
 
 def _encode_time(time: Any) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """What an estimator keeps of a fit, and how it is copied and stored."""
 
+import copyreg
 import inspect
+import operator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -53,8 +55,9 @@ class Storable:
         return fitted
 
     def _adopt(self, fit: Fit) -> None:
-        fitted = self._fitted(fit)
-        self.__dict__.update(fitted, _fit=fit, _derived={*fitted, "_fit", "_derived"})
+        """Replace any earlier fit in one step: neither Ctrl-C nor a thread sees half of it."""
+        fitted = self._fitted(fit) | {"_fit": fit}
+        self.__dict__ = self._given() | fitted | {"_derived": {*fitted, "_derived"}}
 
     def _given(self) -> dict[str, Any]:
         """The parameters, and any other attribute that `_adopt` did not set."""
@@ -100,16 +103,32 @@ class Storable:
                 deleted.append(name)
             elif not _is_same(held[name], value):
                 attributes[name] = held[name]
-        return _storage.pack(attributes, deleted, fit)
+        parameters = _ESTIMATORS[self._model_type.__name__]._defaults().keys()
+        return _storage.pack(attributes, parameters, deleted, fit)
 
     def __setstate__(self, state: object) -> None:
+        is_subclass = type(self) not in _ESTIMATORS.values()
+        if is_subclass and isinstance(state, dict) and not _storage.is_packed(state):
+            self._restore(state, None)  # Its own __getstate__ gave its __dict__.
+            return
         attributes, deleted, stored = _storage.unpack(state)
         # Every estimator has had it from the start, though a subclass need not store it.
-        if type(self) in _ESTIMATORS.values() and "bandwidth" not in attributes:
+        if not is_subclass and "bandwidth" not in attributes:
             _storage.damaged("'bandwidth' is missing")
         self._restore(attributes, stored)
         for name in deleted:
             self.__dict__.pop(name, None)
+
+
+def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
+    """A subclass may pickle its __dict__. The fit then travels in a plain estimator."""
+    carrier = _ESTIMATORS[type(fit.model).__name__]()
+    carrier._restore({"n_threads": 1}, None)
+    carrier._adopt(fit)
+    return operator.attrgetter("_fit"), (carrier,)
+
+
+copyreg.pickle(Fit, _reduce_fit)
 
 
 def _is_same(held: Any, derived: Any) -> bool:

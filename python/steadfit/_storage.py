@@ -3,13 +3,16 @@
 It is a dict:
 
 - "format": 1 or 2, which differ in the core's arrays
-- "attributes": the parameters, and whatever else the caller set on the estimator
+- "attributes": the parameters; in format 1, every other attribute too
 - "deleted": fitted attributes that the caller removed, if any
 - "arrays": plain numpy arrays by name, none if unfitted; the core's names begin with "model."
 - "checksum": a CRC-32 of the arrays' names, types, shapes and values
+
+Any other key is an attribute that the caller set, where a subclass's `__getstate__` expects it.
 """
 
 import zlib
+from collections.abc import Set
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -19,6 +22,7 @@ from ._axes import Axis, Kind
 
 FORMAT = 2
 _MODEL = "model."
+_KEYS = {"format", "attributes", "deleted", "arrays", "checksum"}
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -54,7 +58,9 @@ def checksum(arrays: Arrays) -> int:
     return crc
 
 
-def pack(attributes: dict[str, Any], deleted: list[str], fit: Fit | None) -> dict[str, Any]:
+def pack(
+    attributes: dict[str, Any], parameters: Set[str], deleted: list[str], fit: Fit | None
+) -> dict[str, Any]:
     arrays: Arrays = {}
     if fit is not None:
         arrays = {_MODEL + name: values for name, values in fit.model.save().items()}
@@ -64,13 +70,19 @@ def pack(attributes: dict[str, Any], deleted: list[str], fit: Fit | None) -> dic
             arrays["feature_names"] = fit.feature_names.astype(str)
         if fit.kept is not None:
             arrays["kept"] = fit.kept
+    nested = parameters | _KEYS
     return {
         "format": FORMAT,
-        "attributes": attributes,
+        "attributes": {name: value for name, value in attributes.items() if name in nested},
         "arrays": arrays,
         "checksum": checksum(arrays),
         **({"deleted": deleted} if deleted else {}),
+        **{name: value for name, value in attributes.items() if name not in nested},
     }
+
+
+def is_packed(state: dict[str, Any]) -> bool:
+    return "attributes" in state and "checksum" in state
 
 
 def unpack(state: object) -> tuple[dict[str, Any], list[str], StoredFit | None]:
@@ -84,7 +96,8 @@ def unpack(state: object) -> tuple[dict[str, Any], list[str], StoredFit | None]:
         )
     if version < 1:
         damaged(f"its format version is {version}")
-    attributes = _entry(state, "attributes", dict)
+    own = {name: value for name, value in state.items() if name not in _KEYS}
+    attributes = _entry(state, "attributes", dict) | own
     deleted = _entry(state, "deleted", list) if "deleted" in state else []
     arrays = _entry(state, "arrays", dict)
     for name, array in arrays.items():

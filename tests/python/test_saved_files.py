@@ -6,10 +6,12 @@ import re
 import stat
 import struct
 import zlib
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
@@ -98,6 +100,22 @@ def test_loaded_parameters_give_the_same_fit_again(width, start, path):
     model = LipschitzRegressor(width, domain=domain, bound=(-np.inf, 0.5), grid=np.array([9]))
     other = reloaded(model.fit(X, y), path)
     assert_same_answers(model, clone(other).fit(X, y), X)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        pd.period_range("2024-01", periods=60, freq="M"),
+        [Decimal(2**60 + step) for step in range(60)],
+        [Decimal(step) / 4 for step in range(60)],
+        pa.array(range(60)),
+    ],
+    ids=["periods", "long decimals", "decimals", "arrow"],
+)
+def test_any_domain_that_fit_takes_can_be_saved(x, path):
+    X, y = [[value] for value in x], np.sin(np.arange(60) / 9)
+    model = LipschitzRegressor(domain=[(x[5], x[-5])]).fit(X, y)
+    assert_same_answers(model, clone(reloaded(model, path)).fit(X, y), X)
 
 
 def test_a_random_generator_is_left_out(path):
@@ -216,6 +234,8 @@ def test_a_save_that_cannot_start_names_the_cause_and_writes_nothing(path):
         model.save(path / "nested")
     with pytest.raises(OSError, match=path.parent.name):
         model.save(path.parent)
+    with pytest.raises(OSError, match=path.name):
+        model.save(f"{path}/")
     with pytest.raises(ValueError, match="bound must be"):
         model.set_params(bound=object()).save(path)
     assert list(path.parent.iterdir()) == []

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import threading
 
 import numpy as np
 import pytest
@@ -39,6 +40,38 @@ class Renamed(RobustRegressor):
     @property
     def h(self):
         return self.bandwidth
+
+
+class EditsItsState(RobustRegressor):
+    def __getstate__(self):
+        state = super().__getstate__()
+        del state["lock"]
+        return state | {"was_copied": True}
+
+
+class GivesItsDict(RobustRegressor):
+    def __getstate__(self):
+        state = vars(self).copy()
+        del state["lock"]
+        return state | {"was_copied": True}
+
+
+class TakesItsDict(GivesItsDict):
+    def __setstate__(self, state):
+        vars(self).update(state)
+
+
+@every_copy
+@pytest.mark.parametrize("kind", [EditsItsState, GivesItsDict, TakesItsDict])
+def test_a_subclass_may_choose_its_own_state(kind, duplicate):
+    X, y = wave()
+    model = kind(degree=1).fit(X, y)
+    model.lock, model.format, model.arrays = threading.Lock(), "csv", 3
+    other = duplicate(model)
+    assert vars(other).keys() ^ vars(model).keys() == {"lock", "was_copied"}
+    assert (other.degree, other.format, other.arrays) == (1, "csv", 3)
+    assert_array_equal(other.predict(X), model.predict(X))
+    assert_array_equal(other.outliers_, model.outliers_)
 
 
 @every_copy
