@@ -47,7 +47,7 @@ class Axis(NamedTuple):
 
     def measure(self, column: Column) -> Floats:
         """A column of nothing but missing values suits an axis of any kind."""
-        if Kind.of(column) != self.kind and not np.isnan(column.values).all():
+        if Kind.of(column) != self.kind and np.isfinite(column.values).any():
             raise ValueError(
                 f"{column.label} holds {Kind.of(column)!s}, but the feature holds {self.kind!s}"
             )

@@ -1,5 +1,6 @@
 """What all estimators share: input conversion, an all-or-nothing fit and threads."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -7,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from . import _core, _parameters
 from ._axes import Axis
 from ._columns import Column, Floats
-from ._containers import shape_of
+from ._containers import is_frame, shape_of
+from ._feature_names import check_names, feature_names
 from ._inputs import Table, first_missing, read_labels, read_weights
 from ._storable import Storable
 from ._storage import Fit
@@ -37,6 +39,21 @@ def _origins(columns: Sequence[Column], axes: Sequence[Axis]) -> str:
         for column, axis in zip(columns, axes, strict=True)
         if axis.origin != 0
     )
+
+
+def _renumber(error: ValueError, kept: NDArray[np.bool_] | None) -> str:
+    """The core's message, with the rows that it quotes numbered as the caller gave them."""
+    if kept is None:
+        return str(error)
+    places = np.flatnonzero(kept)
+    return re.sub(r"at (?:row|index) (\d+)", lambda at: f"at row {places[int(at[1])]}", str(error))
+
+
+def _r_squared(labels: Floats, predicted: Floats, weights: Floats | None) -> float:
+    """In units of a power of two near the largest label, so that the squares stay in range."""
+    power = -np.frexp(np.abs(labels).max())[1]
+    scaled = np.ldexp(labels, power), np.ldexp(predicted, power)
+    return float(r2_score(*scaled, sample_weight=weights))
 
 
 class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -90,10 +107,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         n_threads = _parameters.threads(self.n_threads)
         self._check_size(X)
         table = Table(X)
-        draft = object.__new__(type(self))
-        draft.__dict__.update(self._given())
-        if table.is_frame:
-            validate_data(draft, table.data, y, skip_check_array=True)
+        names = feature_names(table.names)
         labels = read_labels(y, table.n_rows)
         weights = read_weights(sample_weight, table.n_rows)
         axes = table.axes()
@@ -107,12 +121,12 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             weights = None if weights is None else weights[kept]
         try:
             model = self._model_type(rows, labels, weights, options, n_threads)
-        except ValueError:
+        except ValueError as error:
             self._refuse_missing([*table.columns, Column(labels, "y")])
+            error.args = (_renumber(error, kept),)
             raise
         self._review(model)
-        draft._adopt(Fit(model, axes, getattr(draft, "feature_names_in_", None), kept))
-        self.__dict__ = draft.__dict__  # One step: neither Ctrl-C nor a thread sees half of it.
+        self._adopt(Fit(model, axes, names, kept))
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -143,7 +157,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 f"the prediction is NaN at {unknown.sum()} complete row(s) of X, first at row "
                 f"{unknown.argmax()}; leave them out, or fit with another value of extrapolate"
             )
-        return float(r2_score(labels[counted], predicted[counted], sample_weight=weights))
+        return _r_squared(labels[counted], predicted[counted], weights)
 
     def _query(self, X: Any, ask: Callable[[Any, Floats, int], Sequence[Floats]]) -> list[Floats]:
         """The arrays that ask(model, rows, n_threads) gives, each with an entry per row of X."""
@@ -152,6 +166,8 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _table_to_ask(self, X: Any) -> Table:
         check_is_fitted(self)
+        if not is_frame(X) and len(shape := shape_of(X)) == 2 and shape[1] > len(self._fit.axes):
+            self._check_width(shape[1])  # Before X is converted.
         table = Table(X)
         self._check_columns(table)
         return table
@@ -170,14 +186,20 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             return ask(fit.model, *complete, n_threads), kept
         except ValueError as error:
             self._refuse_missing([*table.columns, *(Column(y, "y") for y in given[1:])])
-            error.args = (str(error) + _origins(table.columns, fit.axes),)
+            error.args = (_renumber(error, kept) + _origins(table.columns, fit.axes),)
             raise
 
     def _check_columns(self, table: Table) -> None:
-        """scikit-learn's check is slow beside a small query, so skip it where it must pass."""
-        named = table.is_frame or self._fit.feature_names is not None
-        if named or len(table.columns) != len(self._fit.axes):
-            validate_data(self, table.data, reset=False, skip_check_array=True)
+        given = feature_names(table.names) if table.is_frame else None
+        check_names(getattr(self, "feature_names_in_", None), given, type(self).__name__)
+        self._check_width(len(table.names))
+
+    def _check_width(self, count: int) -> None:
+        if count != len(self._fit.axes):
+            raise ValueError(
+                f"X has {count} features, but {type(self).__name__} is expecting "
+                f"{len(self._fit.axes)} features as input."
+            )
 
     def _complete_rows(self, rows: Floats, labels: Floats | None = None) -> NDArray[Any] | None:
         """Which rows to pass to the core, or None for all."""

@@ -10,6 +10,7 @@ from . import _core, _parameters
 from ._axes import Axis
 from ._base import Estimator
 from ._columns import Floats, read_column
+from ._containers import as_container
 from ._parameters import Auto, Bandwidth, Bound, Kernel, PerAxis
 from ._projection import warn_unless_converged
 from ._storage import Fit
@@ -95,6 +96,6 @@ def _domain(domain: Any, axes: Sequence[Axis]) -> list[tuple[float, float]]:
     ):
         _parameters.refuse("domain", f"a list of {len(axes)} (low, high) pair(s)", domain)
     return [
-        tuple(axis.measure(read_column(np.fromiter(pair, dtype=object), "domain")))
+        tuple(axis.measure(read_column(as_container(pair, "domain"), "domain")))
         for pair, axis in zip(pairs, axes, strict=True)
     ]

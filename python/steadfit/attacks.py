@@ -18,7 +18,15 @@ from numpy.typing import ArrayLike, NDArray
 from . import _inputs, _parameters
 from ._axes import Axis, Kind
 from ._columns import Column, Floats, read_column
-from ._containers import as_container, is_frame, is_series, shape_of, split_columns
+from ._containers import (
+    as_container,
+    column_names,
+    is_frame,
+    is_from,
+    is_series,
+    shape_of,
+    split_columns,
+)
 from ._huber import HuberKernelRegressor
 
 __all__ = ["concentrated", "cone", "gaussian", "offset_patch", "one_directional", "random"]
@@ -148,7 +156,7 @@ class _Victim:
 
     def __init__(self, X: Any, y: Any, q: int, rng: _Rng) -> None:
         table = _inputs.Table(_inputs.as_table(X))
-        self.axes = table.axes()
+        self.axes, self.names = table.axes(), table.names
         self.rows = table.rows(self.axes)
         for values, column in zip(self.rows.T, table.columns, strict=True):
             _check_finite(column.label, values)
@@ -188,8 +196,11 @@ class _Victim:
         features = len(self.axes)
         wanted = f"{count} finite point(s) of {features} feature(s)"
         data = as_container(points, name)
-        if prod(shape := shape_of(data)) != count * features:
+        shape = shape_of(data)
+        transposed = min(count, features) > 1 and len(shape) > 1 and shape[-1] != features
+        if prod(shape) != count * features or transposed:
             _parameters.refuse(name, wanted, points)
+        self.check_names(name, data)
         if is_frame(data) and shape[1] == features:
             columns = split_columns(data)
         elif is_series(data) and features == 1:
@@ -204,6 +215,14 @@ class _Victim:
         if not np.isfinite(measured).all():
             _parameters.refuse(name, wanted, points)
         return np.column_stack(measured)
+
+    def check_names(self, name: str, points: Any) -> None:
+        """Those of a frame, or of one of its rows, if `X` has names too."""
+        is_row = is_from("pandas", points, "Series")
+        given = column_names(points) if is_frame(points) else list(points.index) if is_row else []
+        named = all(isinstance(each, str) for each in given + self.names)
+        if named and len(given) == len(self.names) > 1 and given != self.names:
+            raise ValueError(f"{name} has the columns {given}, but X has {self.names}")
 
 
 def _measure(column: Column, axis: Axis) -> Floats:

@@ -54,6 +54,45 @@ def test_frames_keep_their_names_and_dates(make, convert):
         model.predict(convert(frame[["b", "t"]]))
 
 
+class ForeignFrame:
+    """A frame that no release of scikit-learn knows."""
+
+    columns = property(lambda self: list(self.data))
+    shape = property(lambda self: (len(Y), len(self.data)))
+
+    def __init__(self, **data):
+        self.data = data
+
+    def __getitem__(self, name):
+        return self.data[name]
+
+
+@cases(
+    {
+        "foreign": ForeignFrame,
+        "polars": lambda **data: pl.DataFrame(data),
+        "numpy's strings": lambda **data: pd.DataFrame(data).set_axis(
+            pd.Index(map(np.str_, data), dtype=object), axis=1
+        ),
+    }
+)
+def test_swapped_columns_are_refused_whichever_frames_scikit_learn_knows(convert):
+    model = RobustRegressor().fit(convert(a=STEPS, b=STEPS % 7), Y)
+    assert list(model.feature_names_in_) == ["a", "b"]
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(convert(b=STEPS % 7, a=STEPS))
+
+
+def test_names_on_one_side_give_a_warning_and_mixed_ones_an_error():
+    frame = pd.DataFrame({"a": STEPS, "b": STEPS % 7})
+    with pytest.warns(UserWarning, match="fitted with feature names"):
+        RobustRegressor().fit(frame, Y).predict(frame.to_numpy())
+    with pytest.warns(UserWarning, match="fitted without feature names"):
+        RobustRegressor().fit(frame.to_numpy(), Y).predict(frame)
+    with pytest.raises(TypeError, match="string names"):
+        RobustRegressor().fit(frame.set_axis(["a", 1], axis=1), Y)
+
+
 @pytest.mark.parametrize(
     "column",
     [
@@ -166,6 +205,28 @@ def test_a_query_of_only_missing_values_gets_nan(x, blank):
         model.set_params(missing="raise").predict(query)
 
 
+def test_an_infinite_query_is_missing_on_dates_too():
+    model = RobustRegressor(missing="drop").fit(DAYS.to_numpy()[:, None], Y)
+    assert np.isnan(model.predict([[np.inf], [np.nan]])).all()
+
+
+def test_an_error_counts_rows_that_were_dropped_as_missing():
+    X = np.where(HIDDEN, np.nan, STEPS)[:, None]
+    model = RobustRegressor(missing="drop", extrapolate="raise")
+    with pytest.raises(ValueError, match="got -1 at row 50"):
+        model.fit(X, Y, np.where(STEPS == 50, -1, 1))
+    with pytest.raises(ValueError, match="500 at row 2"):
+        model.fit(X, Y).predict([[np.nan], [3], [500]])
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_score_does_not_depend_on_the_labels_unit(unit):
+    def score(y):
+        return HuberKernelRegressor(5).fit(STEPS[:, None], y).score(STEPS[:, None], -y)
+
+    assert score(Y * unit) == pytest.approx(score(Y), rel=1e-3)
+
+
 @every_estimator
 def test_score_reads_labels_and_weights_as_fit_does(make):
     X = STEPS[:, None]
@@ -214,6 +275,24 @@ def test_a_number_is_no_centre_for_dates():
         attacks.offset_patch(DAYS, Y, 3, centre=100)
 
 
+def test_a_centre_with_its_features_in_another_order_is_refused():
+    frame = pd.DataFrame({"a": STEPS, "b": STEPS % 7, "c": STEPS % 3})
+    swapped = frame[["b", "a", "c"]]
+    for centre in swapped.iloc[100], swapped.iloc[[100]], pl.from_pandas(swapped)[100]:
+        with pytest.raises(ValueError, match=r"centre has the columns \['b', 'a', 'c'\]"):
+            attacks.offset_patch(frame, Y, 1, centre=centre)
+    with pytest.raises(ValueError, match=r"2 finite point\(s\) of 3 feature"):
+        attacks.concentrated(frame, Y, 2, centres=frame.to_numpy()[[9, 50]].T)
+    assert attacks.offset_patch(frame, Y, 1, centre=frame.iloc[100])[1][100]
+
+
+def test_a_domain_keeps_its_nanoseconds():
+    X = pd.DataFrame({"t": pd.date_range("2024", periods=120, freq="ns")})
+    domain = [pl.Series(X["t"].iloc[[0, -1]])]
+    expected = fitted_values(LipschitzRegressor, X, Y)
+    assert_allclose(fitted_values(LipschitzRegressor, X, Y, domain=domain), expected)
+
+
 WIDE, LABELS = np.broadcast_to(np.int8(1), (10**5, 101)), np.ones(10**5)
 
 
@@ -226,6 +305,7 @@ WIDE, LABELS = np.broadcast_to(np.int8(1), (10**5, 101)), np.ones(10**5)
         (lambda: attacks.cone(WIDE, LABELS, 1), '"auto" value is 100'),
         (lambda: HuberKernelRegressor().fit([[0] * 1001] * 10**4, Y), "1001 features"),
         (lambda: HuberKernelRegressor().fit(da.ones((10**9 + 1, 1)), Y), "1000000001 samples"),
+        (lambda: RobustRegressor().fit([[1]], [1]).predict([[0] * 999] * 10**4), "expecting 1"),
         (lambda: smooth(range(10**12), Y), "1000000000000 samples"),
         (lambda: smooth(STEPS, range(10**12)), "y must have one value per row"),
         (lambda: smooth(STEPS, Y, by=range(10**12)), "by must hold one key per row"),
