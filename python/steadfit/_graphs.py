@@ -1,9 +1,10 @@
 """Dask's side of a fit: collections as lists of partitions, and back. Dask is imported on use."""
 
+import functools
 import importlib
 import numbers
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,11 +27,18 @@ def _is_array(data: object) -> bool:
 
 def _is_frame(data: object) -> bool:
     """Or a series. Importing dask.dataframe to ask would need pandas and pyarrow."""
-    return bool(_dask().is_dask_collection(data)) and hasattr(data, "divisions")
+    return bool(_dask().is_dask_collection(data)) and hasattr(type(data), "divisions")
 
 
 def _has_known_rows(data: Any) -> bool:
     return _is_array(data) and not np.isnan(data.shape[0])
+
+
+def _is_aligned(frame: Any, data: Any) -> bool:
+    """Whether Dask joins a series to the frame partition by partition, as it would a constant."""
+    if not (_is_frame(data) and data.ndim == 1):
+        return False
+    return type(frame.assign(_=data).expr) is type(frame.assign(_=0).expr)
 
 
 def _partitions(data: Any) -> list[Any]:
@@ -67,9 +75,13 @@ class Partitioned:
             )
         self.X = X
         self.is_frame = _is_frame(X)
-        own = _partitions(X)
-        others = [self._beside(name, data, len(own)) for name, data in columns.items()]
-        self.parts = list(zip(own, *others, strict=True))
+        self._columns = columns
+
+    @functools.cached_property
+    def _parts(self) -> list[tuple[Any, ...]]:
+        own = _partitions(self.X)
+        others = [self._beside(name, data, len(own)) for name, data in self._columns.items()]
+        return list(zip(own, *others, strict=True))
 
     def _beside(self, name: str, data: Any, count: int) -> list[Any]:
         if name == "sample_weight" and (data is None or isinstance(data, numbers.Real)):
@@ -96,31 +108,50 @@ class Partitioned:
     ) -> list[Any]:
         """Lazily, task(number, *its columns, *arguments) for each partition, or only for some."""
         lazy = _dask().delayed(task, pure=False)
-        chosen = range(len(self.parts)) if only is None else only
-        return [lazy(number, *self.parts[number], *arguments) for number in chosen]
+        chosen = range(len(self._parts)) if only is None else only
+        return [lazy(number, *self._parts[number], *arguments) for number in chosen]
 
-    def column(self, parts: Sequence[Any], dtype: type, name: str) -> Any:
-        """A collection like X's from one lazy array per partition: a series with its index."""
+    def per_row(
+        self, task: Callable[..., Sequence[Any]], argument: Any, dtypes: Mapping[str, type]
+    ) -> list[Any]:
+        """As `map`, for a task that gives arrays: each as a Dask array, or a series like X."""
         if self.is_frame:
-            pandas, label = (
-                importlib.import_module("pandas"),
-                _dask().delayed(_labelled, pure=False),
-            )
-            series = [
-                label(part, own[0], name) for part, own in zip(parts, self.parts, strict=True)
-            ]
-            meta = pandas.Series(index=self.X._meta.index, dtype=dtype, name=name)
-            divisions = self.X.divisions if self.X.known_divisions else None
-            return _dask("dask.dataframe").from_delayed(series, meta, divisions)
+            frame = self._frame(task, argument, dtypes)
+            return [frame[name] for name in dtypes]
         array = _dask("dask.array")
-        sizes = self.X.chunks[0]
-        return array.concatenate(
-            [array.from_delayed(part, (n,), dtype) for part, n in zip(parts, sizes, strict=True)]
-        )
+        results = list(zip(self.map(task, argument), self.X.chunks[0], strict=True))
+        return [
+            array.concatenate([array.from_delayed(part[k], (n,), dtype) for part, n in results])
+            for k, dtype in enumerate(dtypes.values())
+        ]
+
+    def _frame(
+        self, task: Callable[..., Sequence[Any]], argument: Any, dtypes: Mapping[str, type]
+    ) -> Any:
+        """Derived from X if possible: Dask joins other frames by index, and mixes up duplicates."""
+        X, others = self.X, self._columns.values()
+        meta = _dask("pandas").DataFrame(index=X._meta.index, columns=list(dtypes)).astype(dtypes)
+        labelled = functools.partial(_labelled, task, tuple(dtypes))
+        if all(_is_aligned(X, data) for data in others):
+            return X.map_partitions(labelled, *others, argument, meta=meta)
+        lazy = _dask().delayed(labelled, pure=False)
+        parts = [
+            lazy(*part, argument, partition_info={"number": number})
+            for number, part in enumerate(self._parts)
+        ]
+        divisions = X.divisions if X.known_divisions else None
+        return _dask("dask.dataframe").from_delayed(parts, meta, divisions)
 
 
-def _labelled(values: Any, frame: Any, name: str) -> Any:
-    return importlib.import_module("pandas").Series(values, index=frame.index, name=name)
+def _labelled(
+    task: Callable[..., Sequence[Any]],
+    names: Sequence[str],
+    X: Any,
+    *arguments: Any,
+    partition_info: Mapping[str, Any],
+) -> Any:
+    arrays = task(partition_info["number"], X, *arguments)
+    return _dask("pandas").DataFrame(dict(zip(names, arrays, strict=True)), index=X.index)
 
 
 def reduce(merge: Callable[[Sequence[Result]], Result], parts: Sequence[Any]) -> Result:

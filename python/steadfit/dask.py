@@ -64,7 +64,7 @@ def predict(model: Estimator, X: Any) -> Any:
     """`model.predict`, lazily: a Dask array for an array, and a series for a frame."""
     _check_type(model, Estimator, "steadfit estimator")
     data = Partitioned(X)
-    return data.column(data.map(_predict, _snapshot(model, data)), float, "prediction")
+    return data.per_row(_predict, _snapshot(model, data), {"prediction": float})[0]
 
 
 def judge(model: RobustRegressor, X: Any, y: Any) -> tuple[Any, Any]:
@@ -74,11 +74,9 @@ def judge(model: RobustRegressor, X: Any, y: Any) -> tuple[Any, Any]:
     """
     _check_type(model, RobustRegressor, "RobustRegressor")
     data = Partitioned(X, y=y)
-    pairs = data.map(_judge, _snapshot(model, data))
-    return (
-        data.column([pair[0] for pair in pairs], bool, "outlier"),
-        data.column([pair[1] for pair in pairs], float, "score"),
-    )
+    dtypes = {"outlier": bool, "score": float}
+    outliers, scores = data.per_row(_judge, _snapshot(model, data), dtypes)
+    return outliers, scores
 
 
 def _check_type(model: object, kind: type, name: str) -> None:
@@ -139,14 +137,13 @@ def _snapshot(model: Estimator, data: Partitioned) -> Any:
     return _graphs.shared(snapshot)
 
 
-def _predict(number: int, X: Any, model: Estimator) -> Floats:
+def _predict(number: int, X: Any, model: Estimator) -> tuple[Floats]:
     with _partitions.blaming(number):
-        return np.empty(0) if _partitions.is_empty(X) else model.predict(X)
+        return (np.empty(0) if _partitions.is_empty(X) else model.predict(X),)
 
 
 def _judge(number: int, X: Any, y: Any, model: RobustRegressor) -> tuple[NDArray[np.bool_], Floats]:
     with _partitions.blaming(number):
         if _partitions.is_empty(X, y):
             return np.empty(0, dtype=bool), np.empty(0)
-        outliers, scores = model.judge(X, y)
-        return outliers, scores
+        return model.judge(X, y)

@@ -192,6 +192,21 @@ def test_a_frame_with_dates_gaps_and_empty_partitions(log):
     assert (outliers != frame["bad"]).mean().compute() < 0.003
 
 
+def test_lazy_results_join_a_frame_whose_partitions_repeat_an_index():
+    X, y, _ = poisoned(1, 900)
+    rows = pd.DataFrame({"x": X[:, 0], "y": y}, index=np.arange(900) % 300)
+    model = RobustRegressor().fit(rows[["x"]], y)
+    frame = dd.from_map(lambda first: rows.iloc[first : first + 300], [0, 300, 600])
+    outliers, scores = steadfit.dask.judge(model, frame[["x"]], frame["y"])
+    found = frame.assign(fit=steadfit.dask.predict(model, frame[["x"]]), score=scores)[~outliers]
+    outliers, scores = model.judge(rows[["x"]], y)
+    wanted = rows.assign(fit=model.predict(rows[["x"]]), score=scores)
+    pd.testing.assert_frame_equal(found.compute(), wanted[~outliers])
+    for labels in (lazily(y, 300), dd.from_pandas(pd.Series(y), 3)):
+        found = steadfit.dask.judge(model, frame[["x"]], labels)[1]
+        pd.testing.assert_series_equal(found.compute(), wanted["score"])
+
+
 def test_predict_and_judge_are_lazy_and_keep_the_model_of_their_call():
     X, y, _ = poisoned(2, 3000)
     model = RobustRegressor().fit(X, y)
