@@ -4,18 +4,27 @@ if(NOT MSVC)
   string(PREPEND CMAKE_CXX_FLAGS "-Og ")
 endif()
 
-# What every target of this project is compiled with. These flags follow a parent project's.
+# The checks need NaN and infinity, and the sums their order. As a linked target's, these flags
+# follow all of a parent project's, even those from link_libraries.
+add_library(steadfit_exact_math INTERFACE)
+if(MSVC)
+  target_compile_options(steadfit_exact_math INTERFACE /fp:precise)
+else()
+  # The last two change no value; they let loops with sqrt and comparisons vectorise. SHELL keeps
+  # CMake from dropping a flag that the parent has too.
+  target_compile_options(steadfit_exact_math INTERFACE
+    "SHELL:-fno-fast-math -fno-math-errno -fno-trapping-math")
+endif()
+
+# What every target of this project is compiled with.
 function(steadfit_flags target)
   if(MSVC)
-    target_compile_options(${target} PRIVATE /W4 /fp:precise $<$<BOOL:${STEADFIT_WERROR}>:/WX>)
+    target_compile_options(${target} PRIVATE /W4 $<$<BOOL:${STEADFIT_WERROR}>:/WX>)
   else()
     target_compile_options(${target} PRIVATE
-      -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${STEADFIT_WERROR}>:-Werror>
-      # The checks need NaN and infinity, and the sums their order.
-      -fno-fast-math
-      # Neither flag changes a value; they let loops with sqrt and comparisons vectorise.
-      -fno-math-errno -fno-trapping-math)
+      -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${STEADFIT_WERROR}>:-Werror>)
   endif()
+  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:steadfit_exact_math>)
   # Files may share private names, so whatever CMAKE_UNITY_BUILD says, only those that are given
   # the same UNITY_GROUP are compiled as one.
   set_target_properties(${target} PROPERTIES

@@ -6,6 +6,10 @@ enable_testing()
 option(CONSUMER_FAST_MATH "Build everything in this project with -ffast-math" OFF)
 if(CONSUMER_FAST_MATH)
   add_compile_options(-ffast-math)
+  # Flags that come through a linked target follow a target's own.
+  add_library(consumer_options INTERFACE)
+  target_compile_options(consumer_options INTERFACE -ffinite-math-only)
+  link_libraries(consumer_options)
 endif()
 
 set(STEADFIT_SOURCE "" CACHE PATH "Build steadfit from this folder instead of finding it installed")
