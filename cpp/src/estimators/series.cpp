@@ -7,6 +7,7 @@
 #include <numeric>
 #include <unordered_map>
 
+#include "robust/fit.hpp"
 #include "runtime/checks.hpp"
 #include "runtime/workers.hpp"
 
@@ -29,12 +30,6 @@ void check_table(const SeriesTable& table) {
   if (X.data == nullptr && X.rows > 0) reject("X is a null pointer");
   if (Y.data == nullptr && Y.rows > 0 && Y.cols > 0) reject("Y is a null pointer");
   if (by.data == nullptr && by.size > 0) reject("by is a null pointer");
-}
-
-// A fit of one row refuses bad options even if every series is empty, and blames no series.
-void check_options(const RobustOptions& options, std::size_t features) {
-  const std::vector<double> zeros(features);
-  const RobustRegressor trial({{zeros.data(), 1, features}, {zeros.data(), 1}}, options, {1});
 }
 
 // Each group's rows whose features are known.
@@ -130,7 +125,7 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
                       const Execution& execution) {
   detail::Workers workers(execution);
   check_table(table);
-  check_options(options, table.X.cols);
+  detail::checked_robust_options(options, table.X.cols);  // Even if every series is empty.
   const std::vector<RowList> groups = group_rows(table);
   const std::size_t columns = table.Y.cols, count = groups.size() * columns;
   SeriesResult result{
