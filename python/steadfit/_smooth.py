@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._columns import NUMBER_KINDS, Floats
-from ._containers import as_container, column_names, is_from, shape_of
+from ._containers import as_container, is_from, shape_of
 from ._inputs import require_labels
 from ._series import SeriesFit, Task
 
@@ -69,17 +69,16 @@ def _fit_series(task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]) -> 
         fit.check_shape(shape)
     labels = as_container(y, "y")
     fit.check_shape(shape_of(labels))
-    return _like(labels, fit(labels), x)
+    return _like(y if is_from("pyarrow", y, "RecordBatch") else labels, fit(labels), x)
 
 
 def _along_dimension(
     task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]
 ) -> tuple[SeriesFit, int]:
-    """An x that is not a name runs along the first dimension."""
     named = np.isscalar(x)
     if (named and x not in y.dims) or not y.dims:
         raise ValueError(f"x must name a dimension of y, one of {y.dims}, got {x!r}")
-    dimension = x if named else y.dims[0]
+    dimension = x if named else _dimension_of(x, y)
     if y.dtype.kind not in NUMBER_KINDS + "O":
         raise ValueError(f"y must hold numbers, got {y.dtype}")
     if isinstance(by, str) and by in y.coords:
@@ -91,6 +90,17 @@ def _along_dimension(
     fit = SeriesFit(task, x, by, params, many=by is not None or y.ndim > 1)
     fit.check_shape((y.sizes[dimension],))
     return fit, y.get_axis_num(dimension)
+
+
+def _dimension_of(x: Any, y: Any) -> Any:
+    """The one that x's own labels name, or else y's first."""
+    if is_from("xarray", x, "DataArray", "Variable"):
+        names = x.dims[:1]
+    elif is_from("pandas", x, "Series", "DataFrame"):
+        names = (x.index.name,)
+    else:
+        names = (x.name,) if is_from("pandas", x, "Index") else ()
+    return next((name for name in names if name in y.dims), y.dims[0])
 
 
 def _lazily(fit: SeriesFit, array: Any, axis: int) -> Any:
@@ -115,8 +125,8 @@ def _like(y: Any, values: Floats, x: Any) -> Any:
         return polars.DataFrame(dict(zip(y.columns, values.T, strict=True)))
     if polars and isinstance(y, polars.Series):
         return polars.Series(y.name, values)
-    if arrow and isinstance(y, arrow.Table):
-        return arrow.table(list(values.T), names=column_names(y))
+    if arrow and isinstance(y, arrow.Table | arrow.RecordBatch):
+        return type(y).from_arrays(list(values.T), names=y.schema.names)
     if arrow and isinstance(y, arrow.Array | arrow.ChunkedArray):
         return arrow.array(values) if isinstance(y, arrow.Array) else arrow.chunked_array([values])
     if pandas and isinstance(x, pandas.Series | pandas.DataFrame) and values.ndim == 1:

@@ -86,6 +86,9 @@ def test_the_result_has_the_container_of_y(function):
         assert type(result) is type(given)
         assert_array_equal(np.column_stack([result[name] for name in NAMES]), expected)
         assert type(function(DAYS, given["a"])) is type(given["a"])
+    batch = function(DAYS, pa.record_batch(columns))
+    assert (type(batch), batch.schema.names) == (pa.RecordBatch, NAMES)
+    assert_array_equal(batch["f"], expected[:, 5])
     masked = function(DAYS, np.ma.masked_equal(np.nan_to_num(Y, nan=-9), -9))
     assert_array_equal(masked.mask, np.isnan(expected))
     assert_array_equal(masked.data, expected)
@@ -135,6 +138,18 @@ def test_a_row_without_a_key_is_in_no_series(convert, blank, key):
         smooth(DAYS, y, by=by, missing="raise")
 
 
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda keys: pd.MultiIndex.from_arrays([keys, np.ones(150)], names=["a", "a"]),
+        lambda keys: pd.arrays.ArrowExtensionArray(pa.array(keys)),
+    ],
+)
+def test_nan_is_no_key_where_pandas_would_take_it_for_one(convert):
+    keys = np.where(np.arange(150) < 20, np.nan, 1)
+    assert_array_equal(smooth(DAYS, Y, by=convert(keys)), smooth(DAYS, Y, by=keys))
+
+
 @both
 def test_no_series_at_all_give_an_empty_result(function):
     assert function(DAYS, Y[:, :0]).shape == (150, 0)
@@ -157,6 +172,12 @@ def test_a_data_array_is_fitted_along_a_dimension(function):
     assert_array_equal(function("step", bare), one_by_one(function, np.arange(150)))
     line = cube()[0, :, 0]
     xr.testing.assert_identical(function(line.time, line), function("time", line))
+
+
+def test_a_labelled_x_runs_along_its_own_dimension():
+    square = xr.DataArray(Y[:6], {"time": DAYS[:6]}, ("time", "sensor")).T
+    for x in (square["time"], square.indexes["time"], square["time"].to_series()):
+        xr.testing.assert_identical(smooth(x, square), smooth("time", square))
 
 
 @both
