@@ -13,6 +13,9 @@ from ._columns import Column, Floats
 from ._inputs import Table, first_missing, read_labels, read_weights
 from ._sampling import Census, Draw, Sample, hash_rows
 
+_PAIRING_TOLERANCE = 1e-6
+"""Above the rounding of single precision, and far below what shuffled labels change."""
+
 
 @contextlib.contextmanager
 def blaming(number: int) -> Iterator[None]:
@@ -69,21 +72,36 @@ class Partition:
         weights = np.ones(len(self.rows)) if self.weights is None else self.weights
         return [*self.rows.T, self.labels, weights]
 
-    def exact_columns(self) -> Iterator[NDArray[Any]]:
+    def exact_columns(self) -> Iterator[Floats]:
         """The same in no axis's units, with every digit of dates and long integers."""
-        for column, axis in zip(self.table.columns, self.axes, strict=True):
-            if column.values.dtype.kind in "iumM":
-                yield column.values[self.kept].astype(np.int64)
-            else:
-                yield Axis(axis.kind).measure(column)[self.kept]
+        for column in self.table.columns:
+            whole, rest = column.parts()
+            yield whole[self.kept]
+            # Zeros, so that the hash is the same in a partition where no other row has a rest.
+            yield np.zeros(len(self.rows)) if rest is None else rest[self.kept]
         yield from self.columns()[-2:]
+
+    def pairing(self) -> float:
+        """A cosine that changes if the labels change rows, but not with the rows' order; or NaN."""
+        with np.errstate(all="ignore"):
+            x, y = self.table.columns[0].values[self.kept].astype(np.float64), self.labels
+            x -= x.min()
+            x -= x.mean()
+            return float((x * y).sum() / np.sqrt((x * x).sum()) / np.sqrt((y * y).sum()))
+
+
+class Trace(NamedTuple):
+    """What a partition must show again in each pass."""
+
+    n_rows: int
+    pairing: float
 
 
 class Contents(NamedTuple):
     """Of some partitions that have rows that count."""
 
-    sizes: dict[int, int]
-    """The number of those rows, by the partition's number."""
+    traces: dict[int, Trace]
+    """By the partition's number."""
     names: list[Any]
     axes: tuple[Axis, ...]
     weight: float
@@ -107,7 +125,8 @@ def survey(number: int, X: Any, y: Any, weights: Any, advice: str | None) -> Sur
         census = Census.of(hash_rows(part.exact_columns(), size, 0))
     with np.errstate(over="ignore"):
         weight = float(size if part.weights is None else part.weights.sum())
-    contents = Contents({number: size}, part.table.names, part.axes, weight, census)
+    trace = Trace(size, part.pairing())
+    contents = Contents({number: trace}, part.table.names, part.axes, weight, census)
     return Survey(len(X), part.n_complete, contents)
 
 
@@ -121,7 +140,7 @@ def _common_axis(axes: Sequence[Axis]) -> Axis:
 def _merge_contents(parts: Sequence[Contents]) -> Contents:
     first = parts[0]
     for other in parts[1:]:
-        here, there = f"partition {min(other.sizes)}", f"partition {min(first.sizes)}"
+        here, there = f"partition {min(other.traces)}", f"partition {min(first.traces)}"
         if other.names != first.names:
             raise ValueError(f"{here}: X has the columns {other.names}; {there} has {first.names}")
         for name, own, usual in zip(first.names, other.axes, first.axes, strict=True):
@@ -131,7 +150,7 @@ def _merge_contents(parts: Sequence[Contents]) -> Contents:
                     f"in {there} it holds {usual.kind!s}"
                 )
     return Contents(
-        {number: size for part in parts for number, size in part.sizes.items()},
+        {number: trace for part in parts for number, trace in part.traces.items()},
         first.names,
         tuple(map(_common_axis, zip(*(part.axes for part in parts), strict=True))),
         sum(part.weight for part in parts),
@@ -150,10 +169,16 @@ def merge_surveys(parts: Sequence[Survey]) -> Survey:
 
 def _read_again(number: int, X: Any, y: Any, weights: Any, contents: Contents) -> Partition:
     part = None if is_empty(X, y, weights) else Partition(X, y, weights, contents.axes, None)
-    if part is None or len(part.rows) != contents.sizes[number]:
+    trace = contents.traces[number]
+    if part is None or len(part.rows) != trace.n_rows:
         raise ValueError(
-            f"it had {contents.sizes[number]} rows to fit, and now has "
+            f"it had {trace.n_rows} rows to fit, and now has "
             f"{0 if part is None else len(part.rows)}; X and y must not change between passes"
+        )
+    if abs(part.pairing() - trace.pairing) > _PAIRING_TOLERANCE:
+        raise ValueError(
+            "its rows or their labels differ from before; X and y must not change between passes. "
+            "If they come from a shuffle or a merge, pass the frame's columns, not arrays of them"
         )
     return part
 

@@ -5,7 +5,7 @@ and to foresee the sample one must know every row.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,11 +24,11 @@ _COVER_TOLERANCE = 0.02
 _LEAST_EVENNESS = 0.5
 
 
-def hash_rows(columns: Iterable[NDArray[Any]], n_rows: int, salt: int) -> Keys:
-    """Each column has items of 8 bytes. The mixing step is that of SplitMix64."""
+def hash_rows(columns: Iterable[Floats], n_rows: int, salt: int) -> Keys:
+    """The mixing step is that of SplitMix64."""
     keys = np.full(n_rows, salt % _KEYS, dtype=np.uint64)
     for column in columns:
-        keys += (column + 0.0 if column.dtype.kind == "f" else column).view(np.uint64)  # -0 is 0
+        keys += (column + 0.0).view(np.uint64)  # -0 is 0
         keys += np.uint64(0x9E3779B97F4A7C15)
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
             keys ^= keys >> np.uint64(shift)
@@ -93,7 +93,7 @@ class Sample(NamedTuple):
     def of(cls, columns: Sequence[Floats], draw: Draw, number: int) -> "Sample":
         """From partition `number`. The columns are those of `table`."""
         n_rows = len(columns[0])
-        places = [np.arange(n_rows, dtype=np.int64) + (number << 32)] if draw.by_place else []
+        places = [np.arange(n_rows, dtype=np.float64) + (number << 32)] if draw.by_place else []
         keys = hash_rows([*columns, *places], n_rows, draw.salt)
         drawn = np.flatnonzero(keys <= np.uint64(min(int(draw.rate * _KEYS), _KEYS - 1)))
         sample = cls(

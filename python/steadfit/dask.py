@@ -39,6 +39,7 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     _check_type(model, RobustRegressor, "RobustRegressor")
     n_threads = _parameters.threads(model.n_threads)
     data = Partitioned(X, y=y, sample_weight=sample_weight)
+    model._check_size(X)
     draft = object.__new__(type(model))
     draft.__dict__.update(model._given())
     if data.is_frame:
@@ -99,7 +100,7 @@ def _sample(data: Partitioned, contents: Contents) -> tuple[Sample, Draw]:
     for by_place in (False, True):
         draw = contents.census.plan(len(contents.axes), by_place)
         arguments = _graphs.shared(contents), _graphs.shared(draw)
-        parts = data.map(_partitions.draw_sample, *arguments, only=contents.sizes)
+        parts = data.map(_partitions.draw_sample, *arguments, only=contents.traces)
         sample = _graphs.reduce(Sample.merge, parts)
         if sample.is_fair(draw, contents.census.n_rows):
             break
@@ -111,7 +112,7 @@ def _fit_all_rows(
 ) -> _core.RobustRegressor:
     for _ in range(_MOST_ROUNDS):
         arguments = _graphs.shared(contents), _graphs.shared(merged.plan())
-        parts = data.map(_partitions.sum_cells, *arguments, only=contents.sizes)
+        parts = data.map(_partitions.sum_cells, *arguments, only=contents.traces)
         with _graphs.large_graphs_expected():
             sums = _graphs.reduce(_partitions.add_sums, parts)
         if merged.advance(sums, n_threads):

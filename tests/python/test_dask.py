@@ -128,6 +128,11 @@ def test_weights_count_at_any_scale(features):
     assert error(model, lambda X: truth(X) + 0.075) < 0.01
 
 
+def test_weights_whose_sum_overflows_are_as_good_as_any():
+    X, y = wave(30_000, 1, NOISE)
+    assert error(fit(X, y, np.full(len(y), 1e305))) < 0.01
+
+
 def test_incomplete_and_weightless_rows_change_nothing():
     X, y, _ = poisoned(2, 30_000)
     extra_X = np.array([[np.nan, 0.5], [0.5, 0.5], [9, 9], [0.5, np.inf]])
@@ -141,10 +146,28 @@ def test_copies_of_all_rows_are_no_new_evidence():
     assert error(fit(np.tile(X, (4, 1)), np.tile(y, 4))) < 1.2 * error(fit(X, y))
 
 
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda steps: np.ma.masked_equal(steps + 2**62, 2**62),
+        lambda steps: steps.astype("M8[us]").astype(object),
+    ],
+)
+def test_rows_that_differ_in_their_last_digits_are_not_all_gathered(convert, monkeypatch):
+    sizes, arrays = [], _sampling.Sample.arrays
+    monkeypatch.setattr(_sampling, "MOST_ROWS", 1000)
+    monkeypatch.setattr(
+        _sampling.Sample, "arrays", lambda self: sizes.append(len(self.keys)) or arrays(self)
+    )
+    steps = np.arange(5000)
+    fit(convert(steps)[:, np.newaxis], steps // 2500, chunks=2000, missing="drop")
+    assert sizes == [pytest.approx(1000, rel=0.2)]
+
+
 def test_rows_with_many_copies_keep_their_share():
     rng = np.random.default_rng(0)
     X = rng.integers(0, 20, (ROWS, 1)) / 19
-    y = np.where(rng.random(ROWS) < 0.5, 0, rng.uniform(0, 1 + X[:, 0]))
+    y = np.where(rng.random(ROWS) < 0.35, 0, rng.uniform(0, 1 + X[:, 0]))
     sites = np.unique(X)[:, np.newaxis]
     assert_same_curve(fit(X, y), RobustRegressor().fit(X, y), sites, 0.03)
 
@@ -273,6 +296,7 @@ BAD_INPUTS = {
     r"y must have one value per row of X \(300\)": (ROWS_GOOD, LABELS_GOOD[1:]),
     "partition .: X has 100 rows, but y has": (ROWS_GOOD, LABELS_GOOD[LABELS_GOOD > 0]),
     "X has 3 partitions, but y has 2": (ROWS_GOOD, dd.from_pandas(pd.Series(Y_GOOD), 2)),
+    "X has 101 features": (da.zeros((300, 101)), spoiled(Y_GOOD, np.nan)),
     "X has 0 rows": (ROWS_GOOD[:0], LABELS_GOOD[:0]),
     "X must have 2 dimensions": (LABELS_GOOD, LABELS_GOOD),
     "X must be a Dask array or frame, got ndarray": (X_GOOD, LABELS_GOOD),
@@ -299,6 +323,17 @@ def test_what_cannot_be_merged_is_refused():
     fickle = lazily(y).map_blocks(lambda part: np.where(rng.random(len(part)) < 0.5, part, np.nan))
     with pytest.raises(ValueError, match="must not change between passes"):
         steadfit.dask.fit(RobustRegressor(missing="drop"), lazily(X), fickle)
+    shuffled = lazily(y).map_blocks(lambda part: part[rng.permutation(len(part))])
+    with pytest.raises(ValueError, match="labels differ from before"):
+        steadfit.dask.fit(RobustRegressor(), lazily(X), shuffled)
+
+
+def test_rows_may_come_in_a_new_order_in_each_pass():
+    X, y, _ = poisoned(1, 30_000)
+    rng = np.random.default_rng(0)
+    table = lazily(np.column_stack([X, y]))
+    table = table.map_blocks(lambda part: part[rng.permutation(len(part))])
+    assert_same_curve(steadfit.dask.fit(RobustRegressor(), table[:, :1], table[:, 1]), fit(X, y))
 
 
 def test_one_changed_label_draws_another_sample():

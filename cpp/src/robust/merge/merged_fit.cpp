@@ -29,7 +29,7 @@ void check_extent(const Extent& extent, const Samples& sample) {
       reject("the box must hold the sample, but ", sample.X.data[i], " is outside it");
     }
   }
-  check_positive("the sum of sample_weight", extent.weight);
+  if (!(extent.weight > 0)) reject("the rows' weight must be positive, got ", extent.weight);
 }
 
 std::unique_ptr<const Predictor> take_curve(RobustFit& fit) {

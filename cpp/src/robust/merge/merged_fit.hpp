@@ -12,7 +12,7 @@ namespace steadfit::detail {
 /// Of all the rows that have weight, in the user's units.
 struct Extent {
   Box box;
-  double weight = 0;
+  double weight = 0;  ///< infinite if the sum overflows
 };
 
 class MergedFit {
