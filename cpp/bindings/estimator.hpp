@@ -2,7 +2,10 @@
 #pragma once
 
 #include <functional>
+#include <initializer_list>
 #include <optional>
+#include <type_traits>
+#include <utility>
 
 #include "arrays.hpp"
 #include "call.hpp"
@@ -22,13 +25,23 @@ void add_property(py::handle bound, const char* name, const Getter& get, const S
 void add_query(py::handle bound, const char* name, const Query& ask);
 void add_storage(py::handle bound, Saver save, Loader load);
 
+/// An IntEnum, whose members reach C++ as ints. py::enum_ is slow to compile.
+template <class Enum>
+void def_enum(py::module_& module, const char* name,
+              std::initializer_list<std::pair<const char*, Enum>> members) {
+  py::dict values;
+  for (const auto& [key, value] : members) values[key] = static_cast<int>(value);
+  module.attr(name) = py::module_::import("enum").attr("IntEnum")(name, values);
+}
+
 template <class Options, class Value>
 void def_option(py::handle bound, const char* name, Value Options::* member) {
+  using Passed = std::conditional_t<std::is_enum_v<Value>, int, Value>;
   add_property(
       bound, name,
-      [member](py::handle self) { return py::cast(Value(self.cast<Options&>().*member)); },
+      [member](py::handle self) { return py::cast(Passed(self.cast<Options&>().*member)); },
       [member](py::handle self, py::handle value) {
-        self.cast<Options&>().*member = value.cast<Value>();
+        self.cast<Options&>().*member = Value(value.cast<Passed>());
       });
 }
 

@@ -6,11 +6,11 @@
 namespace steadfit::bindings {
 
 void bind_huber(py::module_& module) {
-  py::enum_<Kernel>(module, "Kernel")
-      .value("trapezoid", Kernel::trapezoid)
-      .value("uniform", Kernel::uniform)
-      .value("epanechnikov", Kernel::epanechnikov)
-      .value("tricube", Kernel::tricube);
+  def_enum<Kernel>(module, "Kernel",
+                   {{"trapezoid", Kernel::trapezoid},
+                    {"uniform", Kernel::uniform},
+                    {"epanechnikov", Kernel::epanechnikov},
+                    {"tricube", Kernel::tricube}});
   py::class_<Bound>(module, "Bound").def(py::init<double, double>());
   const auto options = bind_kernel_options<HuberOptions>(module, "HuberOptions");
   def_option(options, "threshold", &HuberOptions::threshold);

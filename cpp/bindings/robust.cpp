@@ -20,7 +20,7 @@ py::array_t<bool> flags_array(const std::vector<bool>& flags) {
 template <class T>
 void def_view(py::class_<RobustRegressor>& bound, const char* name,
               const std::vector<T>& (RobustRegressor::*accessor)() const) {
-  bound.def_property_readonly(name, [accessor](const py::object& self) {
+  add_property(bound, name, [accessor](py::handle self) -> py::object {
     const std::vector<T>& values = (self.cast<const RobustRegressor&>().*accessor)();
     py::array_t<T> view(static_cast<py::ssize_t>(values.size()), values.data(), self);
     view.attr("setflags")(py::arg("write") = false);
@@ -47,42 +47,40 @@ void def_series(py::module_& module, const char* name, Function function) {
 }  // namespace
 
 void bind_robust(py::module_& module) {
-  py::enum_<Extrapolate>(module, "Extrapolate")
-      .value("nearest", Extrapolate::nearest)
-      .value("linear", Extrapolate::linear)
-      .value("nan", Extrapolate::nan)
-      .value("raise", Extrapolate::raise);
-  py::enum_<IntervalKind>(module, "IntervalKind")
-      .value("mean", IntervalKind::mean)
-      .value("label", IntervalKind::label);
-  py::enum_<Noise>(module, "Noise")
-      .value("independent", Noise::independent)
-      .value("correlated", Noise::correlated);
-  py::class_<RobustOptions>(module, "RobustOptions")
-      .def(py::init<>())
-      .def_readwrite("bandwidth", &RobustOptions::bandwidth)
-      .def_readwrite("threshold", &RobustOptions::threshold)
-      .def_readwrite("lipschitz", &RobustOptions::lipschitz)
-      .def_readwrite("degree", &RobustOptions::degree)
-      .def_readwrite("extrapolate", &RobustOptions::extrapolate)
-      .def_readwrite("max_patch", &RobustOptions::max_patch)
-      .def_readwrite("bound", &RobustOptions::bound)
-      .def_readwrite("noise", &RobustOptions::noise);
+  def_enum<Extrapolate>(module, "Extrapolate",
+                        {{"nearest", Extrapolate::nearest},
+                         {"linear", Extrapolate::linear},
+                         {"nan", Extrapolate::nan},
+                         {"raise", Extrapolate::raise}});
+  def_enum<IntervalKind>(module, "IntervalKind",
+                         {{"mean", IntervalKind::mean}, {"label", IntervalKind::label}});
+  def_enum<Noise>(module, "Noise",
+                  {{"independent", Noise::independent}, {"correlated", Noise::correlated}});
+  const auto options = py::class_<RobustOptions>(module, "RobustOptions").def(py::init<>());
+  def_option(options, "bandwidth", &RobustOptions::bandwidth);
+  def_option(options, "threshold", &RobustOptions::threshold);
+  def_option(options, "lipschitz", &RobustOptions::lipschitz);
+  def_option(options, "degree", &RobustOptions::degree);
+  def_option(options, "extrapolate", &RobustOptions::extrapolate);
+  def_option(options, "max_patch", &RobustOptions::max_patch);
+  def_option(options, "bound", &RobustOptions::bound);
+  def_option(options, "noise", &RobustOptions::noise);
 
   auto bound = bind_estimator<RobustRegressor, RobustOptions>(module, "RobustRegressor");
   def_query(bound, "predict_std", &RobustRegressor::predict_std);
   def_query(bound, "gradient", &RobustRegressor::gradient);
   bound.def("predict_interval", [](const RobustRegressor& self, const Array& X, double level,
-                                   IntervalKind kind, int n_threads) {
+                                   int kind, int n_threads) {
     return query(X, n_threads, [&](MatrixView rows, const Execution& execution) {
-      return self.predict_interval(rows, level, kind, execution);
+      return self.predict_interval(rows, level, static_cast<IntervalKind>(kind), execution);
     });
   });
-  bound.def_property_readonly("threshold", &RobustRegressor::threshold);
-  bound.def_property_readonly("lipschitz", &RobustRegressor::lipschitz);
-  bound.def_property_readonly("degree", &RobustRegressor::degree);
-  bound.def_property_readonly(
-      "outliers", [](const RobustRegressor& self) { return flags_array(self.outliers()); });
+  def_accessor(bound, "threshold", &RobustRegressor::threshold);
+  def_accessor(bound, "lipschitz", &RobustRegressor::lipschitz);
+  def_accessor(bound, "degree", &RobustRegressor::degree);
+  add_property(bound, "outliers", [](py::handle self) -> py::object {
+    return flags_array(self.cast<const RobustRegressor&>().outliers());
+  });
   def_view(bound, "outlier_scores", &RobustRegressor::outlier_scores);
   def_view(bound, "patches", &RobustRegressor::patches);
   bound.def(
