@@ -65,7 +65,8 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   const Hierarchy nodes =
       halve_line(line, std::clamp(least_sites / 4, kFewestNoiseRows, kMostNoiseRows));
   review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
-  const LineSmoother smoother(line, screened.breaks, least_sites, workers);
+  const LineSmoother smoother(line, screened.breaks, for_degree(least_sites, given.degree),
+                              workers);
   const auto smooth = [&](const LineSmoother& with, bool draft) {
     SmoothingOptions smoothing = options.smoothing;
     smoothing.draft = draft;
@@ -99,7 +100,7 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   out.noise = fit.noise;
   out.steepness = curve.steepness();
   if (purpose == Purpose::kernel_estimator) {
-    const LineSmoother unbroken(line, {}, least_sites / 4, workers);
+    const LineSmoother unbroken(line, {}, for_degree(least_sites, 0), workers);
     const Smoothed flat = unbroken.smooth(fit.series, {false, 0, true}, fit.smoothed.persistence);
     describe_spans(fit.series, flat, out);
     // Its limit must let it cross the breaks.

@@ -5,7 +5,7 @@
 
 namespace steadfit::detail {
 
-/// The mean of some sites.
+/// The mean of some sites. They weigh by their observations: a heavy row is no less noisy.
 struct Block {
   double x, y, weight;
 };
@@ -23,7 +23,8 @@ class Blocks {
   /// The whole blocks of 2^level sites.
   std::size_t count(std::size_t level) const { return series_.size() >> level; }
   Block at(std::size_t level, std::size_t i) const {
-    return level > 0 ? levels_[level - 1][i] : Block{series_.x[i], series_.y[i], series_.weight[i]};
+    return level > 0 ? levels_[level - 1][i]
+                     : Block{series_.x[i], series_.y[i], series_.observations[i]};
   }
   /// Of the sites [begin, end), which are at least one. Logarithmic in their number.
   Block mean(std::size_t begin, std::size_t end) const;

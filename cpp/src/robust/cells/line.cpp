@@ -42,6 +42,24 @@ double observation_weight(const Line& line, Workers& workers) {
   return tally.observation_weight(line.rows);
 }
 
+// Copies of one label count for less, unless there is little else to go by.
+Buffer<double> evidence_of(const Line& line, Workers& workers) {
+  if (line.is_plain() || static_cast<double>(line.sites()) < kFewSites) return {};
+  const Rows& rows = line.rows;
+  Buffer<double> evidence(rows.count);
+  workers.for_blocks(
+      line.sites(), kRowBlock, [&](std::size_t first, std::size_t last, std::size_t) {
+        for (std::size_t site = first; site < last; ++site) {
+          const std::size_t begin = line.first[site], end = line.first[site + 1];
+          const double copies =
+              rows.y[begin] == rows.y[end - 1] ? rows.weight_between(begin, end) : 1;
+          for (std::size_t i = begin; i < end; ++i)
+            evidence[i] = rows.weight_of(i) * std::min(worth_of_copies(copies) / copies, 1.0);
+        }
+      });
+  return evidence;
+}
+
 // The lowest and the highest label of sites all along the line.
 std::vector<double> some_labels(const Line& line) {
   std::vector<double> labels;
@@ -64,6 +82,7 @@ Line make_line(Rows rows, Workers& workers) {
   line.first.back() = static_cast<std::uint32_t>(line.rows.count);
   line.rows.sites = line.sites();
   divide_weights(line.rows, observation_weight(line, workers));
+  line.rows.evidence = evidence_of(line, workers);
   standardize_labels(line.rows, some_labels(line), workers);
   return line;
 }
@@ -133,9 +152,13 @@ Hierarchy halve_line(const Line& line, double least_rows) {
     pending.pop_back();
     const std::size_t middle = (begin + end) / 2;
     const auto is_enough = [&](std::size_t from, std::size_t to) {
-      return static_cast<double>(to - from) >= least_rows ||
-             (to > from &&
-              line.rows.weight_between(line.first[from], line.first[to]) > least_rows * (1 - 1e-6));
+      if (static_cast<double>(to - from) >= least_rows) return true;
+      const std::size_t first = line.first[from], size = line.first[to] - first;
+      if (size == 0) return false;
+      const double* evidence = line.rows.evidence_from(first);
+      const double count = evidence != nullptr ? std::accumulate(evidence, evidence + size, 0.0)
+                                               : static_cast<double>(size);
+      return count > least_rows * (1 - 1e-6);
     };
     if (!is_enough(begin, middle) || !is_enough(middle, end)) {
       tree.leaves.push_back(node);

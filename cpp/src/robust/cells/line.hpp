@@ -19,6 +19,12 @@ struct Line {
   bool is_plain() const { return sites() == rows.count && rows.weight.empty(); }
 };
 
+/// Copies of one label are weaker evidence than labels that differ and agree.
+inline double worth_of_copies(double weight) {
+  constexpr double kCopiesPerObservation = 8;
+  return 1 + weight / kCopiesPerObservation;
+}
+
 /// Sorts the rows, counts their weights in observations and standardizes their labels.
 Line make_line(Rows rows, Workers& workers);
 

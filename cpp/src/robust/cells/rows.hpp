@@ -69,6 +69,7 @@ struct Rows {
   std::vector<Buffer<double>> x;
   Buffer<double> y;
   Buffer<double> weight;         ///< in observations; empty if all are one
+  Buffer<double> evidence;       ///< the same, less copies; empty if that is not known to differ
   Buffer<std::uint32_t> source;  ///< the row of the user's input
   Buffer<std::uint32_t> place;   ///< if not empty, it is reordered with the rows
   double weight_unit = 1;        ///< the user's weight that counts as 1 here
@@ -78,6 +79,9 @@ struct Rows {
   double weight_between(std::size_t begin, std::size_t end) const {
     if (weight.empty()) return static_cast<double>(end - begin);
     return std::accumulate(weight.data() + begin, weight.data() + end, 0.0);
+  }
+  const double* evidence_from(std::size_t i) const {
+    return evidence.empty() ? weights_from(i) : &evidence[i];
   }
   const double* weights_from(std::size_t i) const { return weight.empty() ? nullptr : &weight[i]; }
 };

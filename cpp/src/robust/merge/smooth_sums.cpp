@@ -74,7 +74,9 @@ void smooth_line(const SharedCells& cells, const std::vector<double>& sums,
                  const SumsOptions& options, RobustFit& out, Workers& workers) {
   const Series series = series_of(cells, sums);
   const Line line = line_of(series, out.frame.working_box());
-  const LineSmoother smoother(line, cells.breaks, finest_structure(series, workers), workers);
+  const LineSmoother smoother(
+      line, cells.breaks, for_degree(finest_structure(series, workers), options.smoothing.degree),
+      workers);
   Smoothed smoothed = smoother.smooth(series, options.smoothing);
   describe_spans(series, smoothed, out);
   Curve& curve = smoothed.bridged.curve;
@@ -137,7 +139,7 @@ void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
   out.degree = fit.degree;
   out.steepness = fit.surface.steepness(workers);
   out.bandwidth = out.frame.lengths(fit.radius);
-  
+
   out.shape =
       std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
                                    options.lipschitz, workers, trusted_range(cells, summaries));

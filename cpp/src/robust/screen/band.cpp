@@ -14,6 +14,9 @@ constexpr double kBandSeedShare = 0.3001;
 constexpr double kReachSpreads = 3;
 constexpr int kMostSteps = 8;
 
+// One label holds a band to itself with this share of its weight, and this many rows.
+constexpr double kHeldShare = 0.5001, kFewestHolding = 4.501;
+
 // The middle of a Gaussian band holds 0.38 of it, and that of an even slope 0.29.
 constexpr double kHollowShare = 0.1001;
 
@@ -49,6 +52,22 @@ Band grow_band(Band band, Labels labels, double least_spread) {
     band.weight = sums.weight;
   }
   return band;
+}
+
+std::pair<double, double> commonest(const Band& band, Labels labels) {
+  const auto within = [&](double centre, double reach) {
+    return STEADFIT_PICK(window_sums)(labels.values, labels.weights, labels.count, centre,
+                                      1 / reach);
+  };
+  if (band.spread > 0) {
+    const ColumnSums all = within(band.level, kReachSpreads * band.spread);
+    for (const double end : {all.low, all.high}) {
+      if (all.weight > 0 &&
+          within(end, rounding_near(0)).weight > std::max(kHeldShare * all.weight, kFewestHolding))
+        return {end, end};
+    }
+  }
+  return {band.lower_median, band.upper_median};
 }
 
 Band unless_hollow(const Band& band, Labels labels, double usual_spread) {

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include <utility>
 #include "robust/cells/quantile.hpp"
 #include "robust/screen/scatter.hpp"
 
@@ -39,6 +40,10 @@ class BandSeeder {
 
 /// The band grows as if its spread were at least `least_spread`.
 Band grow_band(Band band, Labels labels, double least_spread);
+
+/// The labels from which steps are taken: the two medians, or twice the label at an end of the band
+/// if enough rows repeat it to have held the band to it.
+std::pair<double, double> commonest(const Band& band, Labels labels);
 
 /// A band that is far wider than `usual_spread` and hollow in the middle has jumped a gap: this is
 /// the band of its heavier side. Any other is returned as it is.

@@ -36,9 +36,9 @@ constexpr double kLastingShare = 0.65, kTellingError = 0.3;
 bool is_sharp(const Series& series, std::size_t place, Sides reach, const StepFit& fit,
               CliffNoise noise) {
   const double share = (series.y[place] - series.y[place - 1]) / fit.jump;
-  const double doubt = noise.row *
-                       std::sqrt(1 / series.weight[place] + 1 / series.weight[place - 1]) /
-                       std::abs(fit.jump);
+  const double doubt =
+      noise.row * std::sqrt(1 / series.observations[place] + 1 / series.observations[place - 1]) /
+      std::abs(fit.jump);
   const std::size_t shorter = std::min(reach.before, reach.after);
   // A step that plain would have shown between short levels; between long ones it is a stray row.
   if (shorter <= 2 * kSitesInLevel && share - 2 * doubt > 0.5) return true;

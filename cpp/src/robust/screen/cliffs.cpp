@@ -209,7 +209,7 @@ class Scan {
     double sum = 0, least = HUGE_VAL;
     for (std::size_t i = near - width_; i + 1 < near + width_; ++i) {
       const double middle = (b.y + c.y) / 2 + slope * (series_.x[i] - (b.x + c.x) / 2);
-      sum += series_.weight[i] * (series_.y[i] - middle) * (jump > 0 ? 1 : -1);
+      sum += series_.observations[i] * (series_.y[i] - middle) * (jump > 0 ? 1 : -1);
       if (sum < least) {
         least = sum;
         best = i + 1;

@@ -15,7 +15,6 @@ constexpr double kTiedNeighbours = 0.2;
 
 }  // namespace
 
-// Within a site they are sorted, so each is compared with one half-way round.
 double resolution_of(const Line& line, const Followed& screened) {
   Differences steps;
   std::vector<double> labels;
@@ -31,7 +30,7 @@ double resolution_of(const Line& line, const Followed& screened) {
       if (previous) steps.add(labels[0] - *previous);
     } else {
       for (std::size_t i = 0; i < labels.size(); ++i)
-        steps.add(labels[i] - labels[(i + labels.size() / 2) % labels.size()]);
+        steps.add(step_within(labels.data(), labels.size(), i));
     }
     previous = labels[0];
   }

@@ -164,11 +164,11 @@ void find_resolution(const Rows& rows, const CellTree& tree, FollowedCells& foll
   std::vector<Differences> steps(workers.count());
   std::vector<double> ties(graph.cells.size()), weights(graph.cells.size());
   tree.for_cells(graph.cells, workers, [&](std::size_t cell, std::size_t worker) {
-    const Band& band = followed.bands[cell];
     const CellTree::Node& node = tree[graph.cells[cell]];
+    const auto [lower, upper] = commonest(followed.bands[cell], labels_of(rows, node));
     for (std::size_t i = node.begin; i < node.end; ++i) {
       if (!out.verdicts.empty() && out.verdicts[i] != Verdict::trusted) continue;
-      const double step = rows.y[i] - std::clamp(rows.y[i], band.lower_median, band.upper_median);
+      const double step = rows.y[i] - std::clamp(rows.y[i], lower, upper);
       weights[cell] += rows.weight_of(i);
       if (step == 0) {
         ties[cell] += rows.weight_of(i);
@@ -177,7 +177,7 @@ void find_resolution(const Rows& rows, const CellTree& tree, FollowedCells& foll
       }
     }
     // The medians themselves are no ties, and nor are the copies of a heavy row.
-    const bool repeats = band.lower_median == band.upper_median && ties[cell] > 2.501;
+    const bool repeats = lower == upper && ties[cell] > 2.501;
     ties[cell] = repeats ? ties[cell] - 1 : 0;
     steps[worker].add(0, ties[cell]);
   });

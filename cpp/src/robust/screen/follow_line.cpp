@@ -177,12 +177,12 @@ class Follower {
   }
 
  private:
-  // From the vote before. Those of a site are sorted, so there it is from one half-way round.
+  // From another vote of its site, or else from the vote before.
   double step_at(std::size_t site, std::size_t i) const {
     const std::size_t first = votes_.first(site), size = votes_.first(site + 1) - first;
     if (votes_[first] == votes_[first + size - 1])
       return votes_[i] - votes_[first - (first > 0 ? 1 : 0)];
-    return votes_[i] - votes_[first + (i - first + size / 2) % size];
+    return step_within(votes_.from(first), size, i - first);
   }
 
   // How far from the median a slope or a peak could take a row. Near an end the window lies to one
@@ -325,8 +325,11 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
                {},
                steps[0].resolution()};
   // Exact data have no residuals but their poison's, and then the spread is all that counts.
-  const double noise = std::min(kDeviationsPerMedian * residuals[0].usual(),
-                                kDeviationsPerMedian / std::sqrt(2.0) * steps[0].usual());
+  // Where labels repeat, a median just beside the common one makes residuals that are no noise.
+  const double of_steps = kDeviationsPerMedian / std::sqrt(2.0) * steps[0].usual();
+  const double noise = out.resolution > 0
+                           ? of_steps
+                           : std::min(kDeviationsPerMedian * residuals[0].usual(), of_steps);
   Cleaned cleaned{Buffer<double>(votes.size()), Buffer<char>(votes.size())};
   std::vector<PoisonShares> poison(stretches);
   for_stretches(votes, nullptr, [&](Follower& follower, auto i, auto begin, auto end, auto) {

@@ -12,9 +12,6 @@ namespace steadfit::detail {
 
 /// A site of many rows, or a heavy row, votes with at most this many of its quantiles.
 constexpr double kMostVotes = 31;
-/// Copies of one label are weaker evidence than labels that differ and agree.
-constexpr double kCopiesPerVote = 8;
-
 /// The labels that medians are taken of, in the order of their sites.
 class Votes {
  public:
@@ -57,7 +54,7 @@ class Votes {
     double total = 0;
     for (std::size_t i = begin; i < end; ++i) total += rows.weight_of(i);
     const bool one_label = rows.y[begin] == rows.y[end - 1];
-    const double wanted = one_label ? 1.001 + total / kCopiesPerVote : std::max(total + 0.501, 2.0);
+    const double wanted = one_label ? worth_of_copies(total) + 0.001 : std::max(total + 0.501, 2.0);
     const double votes = std::min(std::floor(wanted), kMostVotes);
     double passed = rows.weight_of(begin);
     for (std::size_t vote = 0, i = begin; static_cast<double>(vote) < votes; ++vote) {

@@ -52,6 +52,13 @@ double dropped_share(const Rows& rows, const Followed& followed, Bulk bulk);
 /// The weight of each row that is trusted, and 0 for the others.
 Buffer<double> trusted_weights(const Rows& rows, const Followed& followed, Workers& workers);
 
+/// The step from label `i` of a site to another. They are sorted, so that one lies half-way round,
+/// or a quarter of the way if that makes a tie, which gives ties about as often as chance would.
+inline double step_within(const double* labels, std::size_t size, std::size_t i) {
+  const bool tied = size >= 4 && labels[i] == labels[(i + size / 4) % size];
+  return tied ? 0 : labels[i] - labels[(i + size / 2) % size];
+}
+
 /// A histogram of absolute differences between labels, on a logarithmic scale.
 class Differences {
  public:

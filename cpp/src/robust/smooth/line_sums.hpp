@@ -27,10 +27,11 @@ struct LineFits {
 
 /// Some sites or cells: their mean x and y, and what weighs their residuals.
 struct SiteRun {
-  const double *x, *y, *weight, *observations;
-  const double* precision;  ///< the reciprocal of the noise's variance
-  const double* within;     ///< the squares about the mean label, over that variance
-  const double* xx;         ///< the squares about the mean x; null for sites
+  const double *x, *y, *weight;
+  const double* observations;  ///< the number of equal ones whose mean would be as exact
+  const double* precision;     ///< the reciprocal of the noise's variance
+  const double* within;        ///< the squares about the mean label, over that variance
+  const double* xx;            ///< the squares about the mean x; null for sites
   std::size_t count;
 };
 

@@ -118,7 +118,8 @@ void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t first_f
       leverage += pull * terms[degree] * terms[degree] * of_fit(fits.variances[degree]);
       const Pack kept = max(1 - leverage, broadcast(1e-4));
       const Pack growth = (1 + rule.surcharge * leverage) / (kept * kept);
-      Pack loss = min(weight * precision * residual * residual * growth, broadcast(1e30));
+      Pack loss = min(min(weight, observations) * precision * residual * residual * growth,
+                      broadcast(1e30));
       if (at_most(loss, broadcast(rule.quadratic_to)) != kAllLanes) {
         const Pack root = quick_sqrt(loss * rule.quadratic_to);
         loss = loss > rule.quadratic_to ? 2 * root - rule.quadratic_to : loss;

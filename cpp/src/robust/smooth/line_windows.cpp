@@ -75,11 +75,12 @@ void CellLine::sum_sites(const Series& series, std::size_t origin, Workers& work
         sums[kWeight] += w[i];
         sums[kX] += w[i] * (x[i] - x[begin]);
         sums[kY] += w[i] * (y[i] - y[begin]);
-        sums[kObservations] += observations[i];
+        sums[kObservations] += w[i] * w[i] / observations[i];
         sums[kPrecision] += w[i] * precision[i];
         sums[kWithin] += squares[i] * precision[i];
       }
       sums[kPrecision] /= sums[kWeight];
+      sums[kObservations] = sums[kWeight] * sums[kWeight] / sums[kObservations];
       sums[kWithin] += kSquaresPerSite * static_cast<double>(end - begin - 1);
       sums[kX] = x[begin] + sums[kX] / sums[kWeight];
       sums[kY] = y[begin] + sums[kY] / sums[kWeight];
@@ -109,7 +110,9 @@ CellLine CellLine::coarser(Workers& workers) const {
     const double share = at(kWeight, 1) / sums[kWeight];
     sums[kX] = at(kX, 0) + share * (at(kX, 1) - at(kX, 0));
     sums[kY] = at(kY, 0) + share * (at(kY, 1) - at(kY, 0));
-    sums[kObservations] = at(kObservations, 0) + at(kObservations, 1);
+    sums[kObservations] = share > 0 ? 1 / ((1 - share) * (1 - share) / at(kObservations, 0) +
+                                           share * share / at(kObservations, 1))
+                                    : at(kObservations, 0);
     sums[kPrecision] = at(kPrecision, 0) + share * (at(kPrecision, 1) - at(kPrecision, 0));
     sums[kWithin] = at(kWithin, 0) + at(kWithin, 1) + (share > 0 ? kSquaresPerSite : 0);
     for (const std::size_t half : {0U, 1U}) {

@@ -28,6 +28,12 @@ constexpr double kFirstTaperScore = 7;
 // The steps end once the noise of all the rows moves by less than this share.
 constexpr double kSettledChange = 0.005;
 
+ResidualRun run_of(const Rows& rows, const Followed& followed, Hierarchy::Node node) {
+  return {&followed.residuals[node.begin], rows.evidence_from(node.begin),
+          reinterpret_cast<const std::uint8_t*>(&followed.verdicts[node.begin]),
+          node.end - node.begin};
+}
+
 std::vector<double> lean_on_parents(const Hierarchy& tree, std::vector<ResidualSums> sums,
                                     double variance_left, const Followed& followed) {
   for (std::size_t id = sums.size(); id-- > 1;) {
@@ -55,31 +61,42 @@ std::vector<double> lean_on_parents(const Hierarchy& tree, std::vector<ResidualS
   return noise;
 }
 
+// Far rows are too few to tell the noise from place to place, so they raise it everywhere alike.
+std::vector<double> with_tails(const Rows& rows, const Hierarchy& tree, const Followed& followed,
+                               std::vector<double> noise) {
+  ResidualSums all{};
+  for (const NodeId id : tree.leaves) {
+    const Hierarchy::Node& node = tree.nodes[id];
+    const ResidualSums sums = STEADFIT_PICK(residual_sums)(run_of(rows, followed, node), true, 0);
+    all = {all.weight + sums.weight, all.squares + sums.squares / (noise[id] * noise[id])};
+  }
+  const double factor = std::sqrt(std::max(all.squares / all.weight, 1.0));
+  for (double& value : noise) value *= factor;
+  return noise;
+}
+
 }  // namespace
 
 std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
                                    const Followed& followed, const std::vector<double>& earlier,
                                    Workers& workers) {
-  std::vector<double> noise = followed.all_trusted ? std::vector<double>() : earlier;
-  for (int step = 0; step <= (followed.all_trusted ? 0 : kTaperSteps); ++step) {
+  std::vector<double> noise = earlier;
+  for (int step = 0; step <= kTaperSteps; ++step) {
     std::vector<ResidualSums> sums(nodes.nodes.size());
     const auto sum = STEADFIT_PICK(residual_sums);
     const double score = step > 0 ? kTaperScore : followed.is_thick() ? kFirstTaperScore : HUGE_VAL;
     nodes.for_leaves(workers, [&](NodeId id) {
       const Hierarchy::Node& node = nodes.nodes[id];
-      const auto* verdicts = reinterpret_cast<const std::uint8_t*>(&followed.verdicts[node.begin]);
       const double reach = noise.empty()
                                ? HUGE_VAL
                                : score * std::max(noise[id], followed.resolution_at(node.begin));
-      sums[id] = sum({&followed.residuals[node.begin], rows.weights_from(node.begin), verdicts,
-                      node.end - node.begin},
-                     step > 0, 1 / reach);
+      sums[id] = sum(run_of(rows, followed, node), step > 0, 1 / reach);
     });
     const double before = step > 0 ? noise[0] : 0;
     noise = lean_on_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed);
     if (std::abs(noise[0] - before) < kSettledChange * before) break;
   }
-  return noise;
+  return followed.all_trusted ? with_tails(rows, nodes, followed, std::move(noise)) : noise;
 }
 
 double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise) {
