@@ -53,6 +53,10 @@ def as_container(data: Any, name: str) -> Any:
     """A frame, a series or a numpy array, masked or not. Those pass through uncopied."""
     if type(data) is np.ndarray:
         return data
+    if is_from("narwhals", data, "DataFrame", "Series"):
+        data = data.to_native()
+    if is_from("polars", data, "LazyFrame"):
+        raise TypeError(f"{name} is a LazyFrame; pass {name}.collect()")
     if is_from("xarray", data, "DataArray"):
         index = data.indexes.get(data.name) if data.dims == (data.name,) else None
         data = data.data if index is None else index

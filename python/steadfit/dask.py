@@ -5,11 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from . import _core, _graphs, _parameters, _partitions, _storage
 from ._base import Estimator
 from ._columns import Floats
+from ._feature_names import feature_names
 from ._graphs import Partitioned
 from ._partitions import Contents
 from ._robust import RobustRegressor
@@ -40,10 +41,7 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     n_threads = _parameters.threads(model.n_threads)
     data = Partitioned(X, y=y, sample_weight=sample_weight)
     model._check_size(X)
-    draft = object.__new__(type(model))
-    draft.__dict__.update(model._given())
-    if data.is_frame:
-        validate_data(draft, X._meta, skip_check_array=True)
+    names = feature_names(list(X.columns)) if data.is_frame else None
 
     contents = _survey(data, None if model._drops_missing() else model._missing_advice)
     options = model._options(contents.axes)
@@ -56,8 +54,7 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
         merged = _core.MergedFit(*sample.arrays(), low, high, contents.weight, options, n_threads)
         del sample
         core = _fit_all_rows(merged, data, contents, n_threads)
-    draft._adopt(_storage.Fit(core, contents.axes, getattr(draft, "feature_names_in_", None), None))
-    model.__dict__ = draft.__dict__
+    model._adopt(_storage.Fit(core, contents.axes, names, None))
     return model
 
 

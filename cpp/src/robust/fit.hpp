@@ -32,6 +32,11 @@ struct PilotFindings {
   std::vector<double> breaks;  ///< of one feature
 };
 
+class Curve;
+struct Series;
+struct Smoothed;
+struct TiledFit;
+
 struct RobustFit {
   Frame frame;
   LabelScale labels;
@@ -48,6 +53,13 @@ struct RobustFit {
   std::vector<std::vector<std::uint32_t>> patches;  ///< each one's input rows
   PilotFindings pilot;                              ///< for that purpose only
 
+  /// These fill in the shape and its description, once there is a frame. `lipschitz` is in working
+  /// units, or empty, and `trusted` is the range of the trusted labels.
+  void take_curve(Curve curve, const std::vector<double>& lipschitz, Workers& workers);
+  void describe_spans(const Series& series, const Smoothed& fit);
+  void take_tiles(TiledFit tiles, const std::vector<double>& lipschitz, Bound trusted,
+                  Workers& workers);
+
   /// The automatic Huber threshold at the median noise, in the user's units.
   double threshold() const;
   /// Working slopes as Lipschitz limits in the user's units; positive and finite.
@@ -63,12 +75,6 @@ RobustOptions checked_robust_options(RobustOptions options, std::size_t axes);
 
 /// A model that holds nothing per row. The options are checked.
 RobustRegressor rowless_regressor(RobustFit fit, const RobustOptions& options);
-
-struct Series;
-struct Smoothed;
-
-/// Fills in the degree and the bandwidths that most rows have. `out` has its frame.
-void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out);
 
 /// The options as the stages take them, for rows in their final units.
 struct WorkingOptions {

@@ -23,9 +23,6 @@ namespace {
 // Shrunken axes are kept if they lower the error by more than choosing them could by chance.
 constexpr double kRelevanceGain = 0.98;
 
-// The ladder goes on while a rung adds this many nats, and for one rung more.
-constexpr double kLeastGain = 1.5;
-
 // A degree that could pass through every row cannot be cross-validated.
 int highest_degree(const Rows& rows, const CellTree& tree) {
   for (int degree = 2; degree > 0; --degree) {
@@ -95,26 +92,14 @@ class CellSmoother {
       return CellLadder(tree_, *basis_, options, ridge);
     };
     summarize(ladder_with(1).smoothing_at(range.at_least + 1).cut, evenly);
-    const double* all = summaries_->moments(0);
-    const double mean = all[basis_->powers()] / all[0];
-    const double variance = all[basis_->moments() - 1] / all[0] - mean * mean;
-    const double noise = review_.noise[0] * review_.noise[0];
-    const CellLadder ladder = ladder_with(std::min(noise / std::max(variance, noise), 1.0));
-    const int last = ladder.last_rung(all[0] / tree_[0].weight);
-    std::vector<RungLosses> rungs;
-    double best = -HUGE_VAL;
-    range.first = std::min(range.first, last);
-    for (int rung = range.first, idle = 0; rung <= last && (rung <= range.at_least || idle < 1);
-         ++rung) {
+    const CellLadder ladder = ladder_with(noise_share(*summaries_, review_.noise[0]));
+    last_rung_ = ladder.last_rung(summaries_->mass(0) / tree_[0].weight);
+    const auto sums_for = [&](int rung) -> CellLadder::Sums {
       if (ladder.smoothing_at(rung).cut.weight < summaries_->cut().weight)
         summarize(ladder.smoothing_at(rung + 1).cut, evenly);
-      rungs.push_back(ladder.losses(rung, *summaries_, *scaled_, workers_));
-      const double evidence = ladder.evidence(rungs, *summaries_, workers_);
-      idle = evidence > best + kLeastGain ? 0 : idle + 1;
-      best = std::max(best, evidence);
-    }
-    mixture_ = ladder.mix(range.first, std::move(rungs), *summaries_, workers_);
-    last_rung_ = last;
+      return {*summaries_, *scaled_};
+    };
+    mixture_ = ladder.climb(range, last_rung_, sums_for, workers_);
   }
 
   RungRange chosen_range() const {
@@ -141,7 +126,7 @@ class CellSmoother {
     const double mass = hidden_mass(rows_, tree_, nodes_.leaves, review_.rows.residuals.data(),
                                     review_.weights.data(), workers_);
     return mass < HUGE_VAL
-               ? std::min(std::ilogb(1.0001 * tree_[0].weight / std::max(mass, 1.0)), last_rung_)
+               ? std::min(std::ilogb(kOffTies * tree_[0].weight / std::max(mass, 1.0)), last_rung_)
                : 0;
   }
 
@@ -150,9 +135,7 @@ class CellSmoother {
   }
 
   TiledFit tiles(bool limited) const {
-    // A Lipschitz limit in many dimensions is anchored at the tiles, so it needs many.
-    return fit_tiles(*summaries_, mixture_, review_.noise,
-                     limited ? usual_cut(tree_).weight : HUGE_VAL, workers_);
+    return fit_tiles(*summaries_, mixture_, review_.noise, limited, workers_);
   }
 
  private:
@@ -207,6 +190,15 @@ class CellSmoother {
 
 }  // namespace
 
+void RobustFit::take_tiles(TiledFit tiles, const std::vector<double>& lipschitz, Bound trusted,
+                           Workers& workers) {
+  degree = tiles.degree;
+  steepness = tiles.surface.steepness(workers);
+  bandwidth = frame.lengths(tiles.radius);
+  shape = std::make_unique<TiledShape>(std::move(tiles.surface), frame.working_box(), lipschitz,
+                                       workers, trusted);
+}
+
 RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
                     Workers& workers) {
   auto smoother = std::make_unique<CellSmoother>(std::move(rows), workers);
@@ -253,17 +245,14 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
                  {}};
   }
   out.noise = typical_noise(data, smoother->nodes(), review.noise);
-  TiledFit fit = smoother->tiles(!given.lipschitz.empty());
-  out.degree = fit.degree;
-  out.steepness = fit.surface.steepness(workers);
-  out.bandwidth = out.frame.lengths(fit.radius);
-  
-  out.shape = std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
-                                           working_slopes(out.frame, out.labels, given.lipschitz),
-                                           workers, trusted_range(data, review));
+  out.take_tiles(smoother->tiles(!given.lipschitz.empty()),
+                 working_slopes(out.frame, out.labels, given.lipschitz),
+                 trusted_range(data, review), workers);
+
   if (purpose == Purpose::kernel_estimator) {
     const SmoothingOptions constant{false, 0, true};
-    const std::vector<double> factors = out.frame.axes() > 2 ? slope_relevance(out.steepness.mean) : std::vector<double>();
+    const std::vector<double> factors =
+        out.frame.axes() > 2 ? slope_relevance(out.steepness.mean) : std::vector<double>();
     if (!factors.empty()) smoother = std::make_unique<CellSmoother>(*smoother, factors);
     smoother->choose(constant, {});
     out.bandwidth = smoother->rows().frame.lengths(smoother->tiles(false).radius);

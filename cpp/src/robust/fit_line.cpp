@@ -20,17 +20,27 @@ constexpr double kFewestNoiseRows = 6, kMostNoiseRows = 256;
 
 constexpr std::size_t kKnotsToDescribe = 4096;
 
+// The narrowest window all but ignores the next site, so its radius is given as less than that.
+constexpr double kNarrowestSites = 1.25, kNarrowestRadius = 0.7;
+
 }  // namespace
 
-void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
+void RobustFit::take_curve(Curve curve, const std::vector<double>& lipschitz, Workers& workers) {
+  steepness = curve.steepness();
+  shape = std::make_unique<Curve>(lipschitz.empty() ? std::move(curve)
+                                                    : limit_curve(curve, lipschitz[0], workers));
+}
+
+void RobustFit::describe_spans(const Series& series, const Smoothed& fit) {
   std::vector<double> radii, degrees, weights;
   for (const FittedStretch& stretch : fit.stretches) {
     const auto [begin, end] = stretch.sites;
     const std::size_t stride = stretch.knots.size() / kKnotsToDescribe + 1;
     for (std::size_t k = 0; k < stretch.knots.size(); k += stride) {
       const std::size_t i = stretch.knots[k].place;
-      // The narrowest window all but ignores the next site, so its radius is given as less.
-      const double sites = stretch.knots[k].sites < 1.25 ? 0.7 : stretch.knots[k].sites;
+
+      const double sites =
+          stretch.knots[k].sites < kNarrowestSites ? kNarrowestRadius : stretch.knots[k].sites;
       const auto whole = static_cast<std::size_t>(std::ceil(sites));
       const std::size_t low = i - std::min(whole, i - begin), high = std::min(i + whole, end - 1);
       const double spacing =
@@ -41,9 +51,9 @@ void describe_spans(const Series& series, const Smoothed& fit, RobustFit& out) {
           k + stride < stretch.knots.size() ? stretch.knots[k + stride].place - i : end - i));
     }
   }
-  out.degree = static_cast<int>(std::lround(quantile(degrees, 0.5, weights)));
+  degree = static_cast<int>(std::lround(quantile(degrees, 0.5, weights)));
   const double radius = quantile(radii, 0.5, weights);
-  out.bandwidth = out.frame.lengths(radius > 0 ? radius : 1);
+  bandwidth = frame.lengths(radius > 0 ? radius : 1);
 }
 
 RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
@@ -61,28 +71,32 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   review.weights = trusted_weights(data, screened.rows, workers);
   review.rows = std::move(screened.rows);
   const double least_sites = finest_structure(screened.trusted, workers);
-  screened.trusted = {};
+
   const Hierarchy nodes =
       halve_line(line, std::clamp(least_sites / 4, kFewestNoiseRows, kMostNoiseRows));
   review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
   const LineSmoother smoother(line, screened.breaks, for_degree(least_sites, given.degree),
                               workers);
-  const auto smooth = [&](const LineSmoother& with, bool draft) {
-    SmoothingOptions smoothing = options.smoothing;
-    smoothing.draft = draft;
-    Series series = with.series(nodes, review.weights, review.noise);
-    Smoothed smoothed = with.smooth(series, smoothing);
-    return LineFit{std::move(series), std::move(smoothed), 0};
-  };
-  LineFit fit = smooth(smoother, true);
+  SmoothingOptions drafting = options.smoothing;
+  drafting.draft = true;
+  LineFit fit{
+      {},
+      smoother.smooth(smoother.with_precision(std::move(screened.trusted), nodes, review.noise),
+                      drafting),
+      0};
   for (int round = 1;; ++round) {
-    fit.series = {};
+    const LineSmoother narrowed = smoother.narrowed_to(fit.smoothed);
     review.rows = smoother.studentized(std::move(review.rows), fit.smoothed, review.weights);
+    fit.series = {};
+    fit.smoothed.stretches.clear();
     review = review_rows(data, nodes, std::move(review), options.threshold, workers);
-    fit = smooth(smoother.narrowed_to(fit.smoothed), false);
+    Series series = narrowed.series(nodes, review.weights, review.noise);
+    Smoothed smoothed = narrowed.smooth(series, options.smoothing);
+    fit = {std::move(series), std::move(smoothed), 0};
     if (is_settled(round, review)) break;
   }
   fit.noise = typical_noise(data, nodes, review.noise);
+
   out.scores = input_scores(data, nodes, review, inputs, workers);
   out.cutoff = flagging_score(review);
   out.least_noise = least_noise(review);
@@ -96,23 +110,20 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
     if (auto trend = find_trend(smoother, fit, std::move(review.rows), options.smoothing, workers))
       fit = std::move(*trend);
   }
-  Curve& curve = fit.smoothed.bridged.curve;
   out.noise = fit.noise;
-  out.steepness = curve.steepness();
+  out.take_curve(std::move(fit.smoothed.bridged.curve), options.screen.lipschitz, workers);
   if (purpose == Purpose::kernel_estimator) {
     const LineSmoother unbroken(line, {}, for_degree(least_sites, 0), workers);
     const Smoothed flat = unbroken.smooth(fit.series, {false, 0, true}, fit.smoothed.persistence);
-    describe_spans(fit.series, flat, out);
+    out.describe_spans(fit.series, flat);
     // Its limit must let it cross the breaks.
-    if (fit.smoothed.stretches.size() > 1)
+    if (fit.smoothed.stretches.size() > 1) {
       out.steepness.most[0] =
           std::max(out.steepness.most[0], flat.bridged.curve.steepness().most[0]);
+    }
   } else {
-    describe_spans(fit.series, fit.smoothed, out);
+    out.describe_spans(fit.series, fit.smoothed);
   }
-  const std::vector<double>& lipschitz = options.screen.lipschitz;
-  out.shape = std::make_unique<Curve>(
-      lipschitz.empty() ? std::move(curve) : limit_curve(curve, lipschitz[0], workers));
   return out;
 }
 

@@ -37,6 +37,13 @@ void* BufferPool::take(std::size_t bytes) {
   for (std::size_t i = 0; pool != nullptr && i < pool->spare_.size(); ++i) {
     if (pool->spare_[i].bytes == bytes) return std::exchange(pool->spare_[i], {}).memory;
   }
+  // Spares of other sizes make room, so that keeping them does not raise the peak.
+  for (std::size_t i = 0, freed = 0; pool != nullptr && i < pool->spare_.size() && freed < bytes;
+       ++i) {
+    const Block spare = std::exchange(pool->spare_[i], {});
+    freed += spare.bytes;
+    ::operator delete(spare.memory);
+  }
   void* memory = ::operator new(bytes);
   prefer_huge_pages(memory, bytes);
   return memory;

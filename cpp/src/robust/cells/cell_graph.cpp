@@ -10,8 +10,6 @@
 namespace steadfit::detail {
 namespace {
 
-using Pair = std::pair<std::uint32_t, std::uint32_t>;
-
 // Enough to surround a cell in three dimensions.
 constexpr std::size_t kCandidates = 10;
 
@@ -23,8 +21,8 @@ constexpr double kEdgeCosine = 0.25;
 
 constexpr double kTieFactor = 1 + 1e-6;
 
-// One link across each split joins all the cells; on a line these are all the links there are.
-std::vector<Pair> links_across_splits(const CellTree& tree, const std::vector<NodeId>& cells) {
+// One link across each split joins all the cells.
+std::vector<PointPair> links_across_splits(const CellTree& tree, const std::vector<NodeId>& cells) {
   constexpr std::uint32_t kNoCell = ~std::uint32_t{0};
   std::vector<std::uint32_t> index(tree.size(), kNoCell);
   for (std::uint32_t i = 0; i < cells.size(); ++i) index[cells[i]] = i;
@@ -37,7 +35,7 @@ std::vector<Pair> links_across_splits(const CellTree& tree, const std::vector<No
     }
     return id;
   };
-  std::vector<Pair> pairs;
+  std::vector<PointPair> pairs;
   for (std::vector<NodeId> pending{0}; !pending.empty();) {
     const NodeId id = pending.back();
     pending.pop_back();
@@ -50,35 +48,10 @@ std::vector<Pair> links_across_splits(const CellTree& tree, const std::vector<No
   return pairs;
 }
 
-// A third cell stands in front if it lies in the ball that has the link as its diameter.
-void add_near_links(const CellTree& tree, const std::vector<NodeId>& cells,
-                    std::vector<Pair>& pairs, Workers& workers) {
-  const std::size_t axes = tree.axes();
-  std::vector<double> centres;
-  for (const NodeId id : cells)
-    centres.insert(centres.end(), tree.centre(id), tree.centre(id) + axes);
-  const MatrixView points{centres.data(), cells.size(), axes};
-  const KdTree search(points, {}, workers);
-
-  constexpr std::size_t kBlock = 64;
-  std::vector<std::vector<Pair>> parts(cells.size() / kBlock + 1);
-  workers.for_blocks(cells.size(), kBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    std::vector<Neighbor> near;
-    for (auto cell = static_cast<std::uint32_t>(begin); cell < end; ++cell) {
-      search.nearest(points.row(cell), kCandidates + 1, Ties::keep, near);
-      for (const Neighbor& other : near) {
-        const bool hidden = std::any_of(near.begin(), near.end(), [&](const Neighbor& third) {
-          const double onward =
-              squared_distance(points.row(third.row), points.row(other.row), axes);
-          return (third.squared_distance + onward) * kTieFactor < other.squared_distance;
-        });
-        if (other.row != cell && !hidden) {
-          parts[begin / kBlock].emplace_back(std::minmax(cell, other.row));
-        }
-      }
-    }
-  });
-  for (const std::vector<Pair>& part : parts) pairs.insert(pairs.end(), part.begin(), part.end());
+std::vector<PointPair> sorted_once(std::vector<PointPair> pairs) {
+  std::sort(pairs.begin(), pairs.end());
+  pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
+  return pairs;
 }
 
 // The widest gap, along one axis, between the rows of two cells.
@@ -91,6 +64,34 @@ double box_gap(const CellTree& tree, NodeId a, NodeId b) {
 }
 
 }  // namespace
+
+std::vector<PointPair> near_pairs(MatrixView points, std::size_t count, Hidden hidden,
+                                  Workers& workers) {
+  const KdTree search(points, {}, workers);
+  constexpr std::size_t kBlock = 64;
+  std::vector<std::vector<PointPair>> parts(points.rows / kBlock + 1);
+  workers.for_blocks(points.rows, kBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    std::vector<Neighbor> near;
+    for (auto point = static_cast<std::uint32_t>(begin); point < end; ++point) {
+      search.nearest(points.row(point), count + 1, Ties::keep, near);
+      for (const Neighbor& other : near) {
+        const auto hides = [&](const Neighbor& third) {
+          const double onward =
+              squared_distance(points.row(third.row), points.row(other.row), points.cols);
+          return (third.squared_distance + onward) * kTieFactor < other.squared_distance;
+        };
+        if (other.row != point &&
+            (hidden == Hidden::linked || std::none_of(near.begin(), near.end(), hides))) {
+          parts[begin / kBlock].emplace_back(std::minmax(point, other.row));
+        }
+      }
+    }
+  });
+  std::vector<PointPair> pairs;
+  for (const std::vector<PointPair>& part : parts)
+    pairs.insert(pairs.end(), part.begin(), part.end());
+  return sorted_once(std::move(pairs));
+}
 
 std::vector<double> way_out(const CellTree& tree, const CellGraph& graph, std::size_t cell) {
   const double* here = tree.centre(graph.cells[cell]);
@@ -121,10 +122,14 @@ std::vector<double> way_out(const CellTree& tree, const CellGraph& graph, std::s
 CellGraph link_cells(const CellTree& tree, std::vector<NodeId> cells, Workers& workers) {
   CellGraph graph;
   graph.cells = std::move(cells);
-  std::vector<Pair> pairs = links_across_splits(tree, graph.cells);
-  if (tree.axes() > 1) add_near_links(tree, graph.cells, pairs, workers);
-  std::sort(pairs.begin(), pairs.end());
-  pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
+  std::vector<PointPair> pairs = links_across_splits(tree, graph.cells);
+  std::vector<double> centres;
+  for (const NodeId id : graph.cells)
+    centres.insert(centres.end(), tree.centre(id), tree.centre(id) + tree.axes());
+  const std::vector<PointPair> near = near_pairs({centres.data(), graph.cells.size(), tree.axes()},
+                                                 kCandidates, Hidden::left_out, workers);
+  pairs.insert(pairs.end(), near.begin(), near.end());
+  pairs = sorted_once(std::move(pairs));
 
   const double wide_gap = kWideGap * tree[0].radius / std::sqrt(static_cast<double>(tree.axes()));
   graph.first_link.assign(graph.cells.size() + 1, 0);

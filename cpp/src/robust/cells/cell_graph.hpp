@@ -5,9 +5,20 @@
 #include <cstdint>
 #include <vector>
 
+#include <utility>
 #include "robust/cells/cell_tree.hpp"
 
 namespace steadfit::detail {
+
+/// Two points by their numbers, the lower first.
+using PointPair = std::pair<std::uint32_t, std::uint32_t>;
+
+enum class Hidden { linked, left_out };
+
+/// Each point with its `count` nearest, in order and once. A point is hidden from another if a
+/// third lies in the ball that has the two as its diameter.
+std::vector<PointPair> near_pairs(MatrixView points, std::size_t count, Hidden hidden,
+                                  Workers& workers);
 
 /// Connected. Cells are numbered by their place in `cells`.
 struct CellGraph {

@@ -20,10 +20,13 @@ struct Hierarchy {
   std::vector<Node> nodes;     ///< a parent comes before its children
   std::vector<NodeId> leaves;  ///< in the order of their rows
 
-  /// Runs body(leaf), in tasks of some thousand rows.
+  /// A task takes some thousand rows.
+  std::size_t leaves_per_task() const { return leaves.size() * 8192 / nodes[0].end + 1; }
+
+  /// Runs body(leaf) on all threads.
   template <class Body>
   void for_leaves(Workers& workers, const Body& body) const {
-    workers.for_blocks(leaves.size(), leaves.size() * 8192 / nodes[0].end + 1,
+    workers.for_blocks(leaves.size(), leaves_per_task(),
                        [&](std::size_t begin, std::size_t end, std::size_t) {
                          for (std::size_t i = begin; i < end; ++i) body(leaves[i]);
                        });

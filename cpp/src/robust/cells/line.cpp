@@ -3,6 +3,7 @@
 #include <numeric>
 #include <utility>
 
+#include <array>
 #include "robust/cells/copies.hpp"
 #include "robust/cells/sort.hpp"
 
@@ -138,6 +139,28 @@ Series gather_series(const Line& line, const Buffer<double>& weights, Workers& w
         series.observations[place] = 1;
         series.site[place] = static_cast<std::uint32_t>(i);
       });
+  return series;
+}
+
+Series without(Series series, std::vector<Stretch> stretches, Workers& workers) {
+  std::sort(stretches.begin(), stretches.end(),
+            [](Stretch a, Stretch b) { return a.begin < b.begin; });
+  stretches.push_back({series.size(), series.size()});
+  const auto close_up = [&](auto& column) {
+    auto* end = column.data() + stretches[0].begin;
+    for (std::size_t i = 1; i < stretches.size(); ++i) {
+      end =
+          std::copy(column.data() + stretches[i - 1].end, column.data() + stretches[i].begin, end);
+    }
+    column.resize(static_cast<std::size_t>(end - column.data()));
+  };
+  const std::array columns{&series.x, &series.y, &series.weight, &series.squares,
+                           &series.observations};
+  workers.for_blocks(columns.size(), series.size() > kRowBlock ? 1 : columns.size(),
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       for (std::size_t k = begin; k < end; ++k) close_up(*columns[k]);
+                     });
+  close_up(series.site);
   return series;
 }
 

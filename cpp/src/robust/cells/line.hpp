@@ -54,6 +54,9 @@ struct Stretch {
 /// `weights` has a value per row.
 Series gather_series(const Line& line, const Buffer<double>& weights, Workers& workers);
 
+/// The series less some stretches, which may come in any order.
+Series without(Series series, std::vector<Stretch> stretches, Workers& workers);
+
 /// Halves the line between sites, down to stretches of at least `least_rows` observations.
 Hierarchy halve_line(const Line& line, double least_rows);
 

@@ -5,11 +5,22 @@
 
 namespace steadfit::detail::STEADFIT_ISA {
 
+#if STEADFIT_LANES == 4
+inline __m256i first_of_four(std::size_t count) {
+  return _mm256_cmpgt_epi64(_mm256_set1_epi64x(static_cast<long long>(count)),
+                            _mm256_setr_epi64x(0, 1, 2, 3));
+}
+#endif
+
 /// The next `remaining` values, with `fill` in the lanes past them.
 inline Pack load_some(const double* from, std::size_t remaining, double fill) {
   if (remaining >= kLanes) return load(from);
 #if STEADFIT_LANES == 8
   return _mm512_mask_loadu_pd(broadcast(fill), static_cast<__mmask8>(first_lanes(remaining)), from);
+#elif STEADFIT_LANES == 4
+  const __m256i mask = first_of_four(remaining);
+  return _mm256_blendv_pd(broadcast(fill), _mm256_maskload_pd(from, mask),
+                          _mm256_castsi256_pd(mask));
 #else
   double lanes[kLanes];
   for (std::size_t i = 0; i < kLanes; ++i) lanes[i] = i < remaining ? from[i] : fill;
@@ -21,6 +32,8 @@ inline void store_some(double* to, std::size_t remaining, Pack pack) {
   if (remaining >= kLanes) return store(to, pack);
 #if STEADFIT_LANES == 8
   _mm512_mask_storeu_pd(to, static_cast<__mmask8>(first_lanes(remaining)), pack);
+#elif STEADFIT_LANES == 4
+  _mm256_maskstore_pd(to, first_of_four(remaining), pack);
 #else
   double lanes[kLanes];
   store(lanes, pack);

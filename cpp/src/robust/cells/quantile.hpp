@@ -1,6 +1,7 @@
 // Weighted quantiles, in which a weight of k equals k copies.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <utility>
 #include <vector>
@@ -27,6 +28,12 @@ class Quantiles {
   std::vector<std::pair<double, double>> weighted_;
   std::vector<double> first_, second_;
 };
+
+/// Of a few values, which it reorders. There is at least one.
+inline double lower_median(double* values, std::size_t count) {
+  std::nth_element(values, values + (count - 1) / 2, values + count);
+  return values[(count - 1) / 2];
+}
 
 /// Midway between the lower and the upper quantile. Empty `weights` are all ones.
 double quantile(const std::vector<double>& values, double share,

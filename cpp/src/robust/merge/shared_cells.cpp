@@ -148,8 +148,7 @@ SharedCells::SharedCells(const Samples& sample, const RobustFit& pilot, const Bo
   const double usual = std::min(kUsualCells, kUsualValues / static_cast<double>(widest.moments()));
   const double cells =
       std::min(std::max(usual, kCellsInWindow / pilot.pilot.narrowest), tree.most_cells());
-  // The odd factor keeps the cut off the weights that equal rows give to cells.
-  tree.refine({1.0001 * tree[0].weight / cells, 0}, workers);
+  tree.refine({kOffTies * tree[0].weight / cells, 0}, workers);
   for (const double at : pilot.pilot.breaks) {
     breaks.push_back(rows.frame.to_working(0, pilot.frame.origin(0) + at * pilot.frame.unit[0]));
   }

@@ -15,9 +15,6 @@
 namespace steadfit::detail {
 namespace {
 
-// The ladder goes on while a rung adds this many nats, and for one rung more.
-constexpr double kLeastGain = 1.5;
-
 // Cells cannot be split once they are summed, so a window holds at least this many.
 constexpr double kFewestCells = 4;
 
@@ -78,12 +75,8 @@ void smooth_line(const SharedCells& cells, const std::vector<double>& sums,
       line, cells.breaks, for_degree(finest_structure(series, workers), options.smoothing.degree),
       workers);
   Smoothed smoothed = smoother.smooth(series, options.smoothing);
-  describe_spans(series, smoothed, out);
-  Curve& curve = smoothed.bridged.curve;
-  out.steepness = curve.steepness();
-  out.shape = std::make_unique<Curve>(options.lipschitz.empty()
-                                          ? std::move(curve)
-                                          : limit_curve(curve, options.lipschitz[0], workers));
+  out.describe_spans(series, smoothed);
+  out.take_curve(std::move(smoothed.bridged.curve), options.lipschitz, workers);
 }
 
 CellMixture choose_spans(const SharedCells& cells, const Summaries& summaries,
@@ -91,29 +84,18 @@ CellMixture choose_spans(const SharedCells& cells, const Summaries& summaries,
   std::vector<double> precision = cells.noise;
   for (double& value : precision) value = 1 / (value * value);
   const Summaries scaled(summaries, cells.leaves, precision, workers);
-  const Basis& basis = summaries.basis();
-  const double* all = summaries.moments(0);
-  const double mean = all[basis.powers()] / all[0];
-  const double variance = all[basis.moments() - 1] / all[0] - mean * mean;
-  const double noise = cells.noise[0] * cells.noise[0];
-  const CellLadder ladder(cells.tree, basis, options.smoothing, noise / std::max(variance, noise));
+  const CellLadder ladder(cells.tree, summaries.basis(), options.smoothing,
+                          noise_share(summaries, cells.noise[0]));
 
   // A cell that is one site hides nothing, so there a window may be as narrow as it likes.
   const bool are_sites = std::all_of(cells.leaves.begin(), cells.leaves.end(),
                                      [&](NodeId id) { return cells.tree[id].radius == 0; });
-  const int at_least = std::ilogb(1.0001 / options.narrowest);
+  const int at_least = std::ilogb(kOffTies / options.narrowest);
   const int resolved = std::ilogb(static_cast<double>(cells.leaves.size()) / kFewestCells);
-  int last = ladder.last_rung(all[0] / cells.tree[0].weight);
+  int last = ladder.last_rung(summaries.mass(0) / cells.tree[0].weight);
   if (!are_sites) last = std::min(last, std::max(resolved, at_least));
-  std::vector<RungLosses> rungs;
-  double best = -HUGE_VAL;
-  for (int rung = 0; rung <= last; ++rung) {
-    rungs.push_back(ladder.losses(rung, summaries, scaled, workers));
-    const double evidence = ladder.evidence(rungs, summaries, workers);
-    if (rung > at_least && evidence <= best + kLeastGain) break;
-    best = std::max(best, evidence);
-  }
-  return ladder.mix(0, std::move(rungs), summaries, workers);
+  const auto sums_for = [&](int) { return CellLadder::Sums{summaries, scaled}; };
+  return ladder.climb({0, at_least + 1}, last, sums_for, workers);
 }
 
 // Of the sample's trusted labels, and of each cell's mean.
@@ -132,17 +114,9 @@ void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
   const Basis basis(cells.tree.axes(), cells.rules.degree);
   const Summaries summaries(cells.tree, basis, cells.leaves, sums.data(), SumsLayout(basis).width,
                             workers);
-  // A Lipschitz limit in many dimensions is anchored at the tiles, so it needs many.
-  const double heaviest_tile = options.lipschitz.empty() ? HUGE_VAL : usual_cut(cells.tree).weight;
-  TiledFit fit = fit_tiles(summaries, choose_spans(cells, summaries, options, workers), cells.noise,
-                           heaviest_tile, workers);
-  out.degree = fit.degree;
-  out.steepness = fit.surface.steepness(workers);
-  out.bandwidth = out.frame.lengths(fit.radius);
-
-  out.shape =
-      std::make_unique<TiledShape>(std::move(fit.surface), out.frame.working_box(),
-                                   options.lipschitz, workers, trusted_range(cells, summaries));
+  const CellMixture mixture = choose_spans(cells, summaries, options, workers);
+  out.take_tiles(fit_tiles(summaries, mixture, cells.noise, !options.lipschitz.empty(), workers),
+                 options.lipschitz, trusted_range(cells, summaries), workers);
 }
 
 }  // namespace

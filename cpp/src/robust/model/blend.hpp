@@ -13,6 +13,12 @@ struct Reach {
   double centre, below, above;  ///< the last two are reciprocal distances, or 0 for no limit
 };
 
+/// A tile's weight at the share `t` of its reach, for a double or a Pack.
+template <class Number>
+static Number fade(Number t) {
+  return (1 - t) * (1 - t) * (1 + 2 * t);
+}
+
 /// Some of a surface's tiles. The arrays are indexed by tile.
 struct TileList {
   std::size_t axes, terms;

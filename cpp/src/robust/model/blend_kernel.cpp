@@ -20,7 +20,7 @@ void blend_tiles(const TileList& list, const double* points, std::size_t stride,
         const Pack offset = x[k] - reaches[k].centre;
         const Pack t =
             min(max(offset * reaches[k].above, offset * -reaches[k].below), broadcast(1));
-        weight *= (1 - t) * (1 - t) * (1 + 2 * t);
+        weight *= fade(t);
         offsets.set(k, offset);
       }
       if (list.axes > 2 && at_most(weight, zero) == kAllLanes) continue;

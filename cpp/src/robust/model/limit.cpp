@@ -6,7 +6,8 @@
 #include "lipschitz/envelope.hpp"
 #include "lipschitz/grid_fit.hpp"
 #include "lipschitz/project.hpp"
-#include "neighbors/kd_tree.hpp"
+
+#include "robust/cells/cell_graph.hpp"
 #include "robust/cells/quantile.hpp"
 
 namespace steadfit::detail {
@@ -18,7 +19,7 @@ constexpr double kMostGridNodes = 1 << 16;
 // At this many nodes per window radius, interpolation is far more exact than the fit.
 constexpr double kNodesPerRadius = 16;
 
-constexpr std::size_t kAnchorLinks = 12;
+constexpr std::size_t kAnchorLinks = 11;
 
 // The distance, in working units, over which an anchor's bounds turn from level to the limit.
 constexpr double kTurn = 0.5;
@@ -76,22 +77,13 @@ State limit_at_anchors(const Surface& surface, const std::vector<double>& lipsch
                        Workers& workers) {
   const MatrixView anchors{surface.tiles().centres.data(), surface.tiles().radii.size(),
                            lipschitz.size()};
-  const KdTree search(anchors, {}, workers);
-  std::vector<std::pair<std::uint32_t, std::uint32_t>> pairs;
   std::vector<double> slopes;
-  std::vector<Neighbor> near;
-  for (std::uint32_t i = 0; i < anchors.rows; ++i) {
+  for (std::size_t i = 0; i < anchors.rows; ++i) {
     workers.checkpoint();
-    search.nearest(anchors.row(i), kAnchorLinks, Ties::keep, near);
-    for (const Neighbor& other : near) {
-      if (other.row != i) pairs.emplace_back(std::minmax(i, other.row));
-    }
     for (const double slope : surface.slopes(i)) slopes.push_back(slope);
   }
-  std::sort(pairs.begin(), pairs.end());
-  pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
   Graph graph{anchors.rows, {}};
-  for (const auto& [a, b] : pairs) {
+  for (const auto& [a, b] : near_pairs(anchors, kAnchorLinks, Hidden::linked, workers)) {
     graph.edges.push_back({a, b, allowed_change(anchors.row(a), anchors.row(b), lipschitz)});
   }
   return {{{"centres", surface.tiles().centres},

@@ -53,7 +53,11 @@ LineSmoother LineSmoother::narrowed_to(const Smoothed& fit) const {
 
 Series LineSmoother::series(const Hierarchy& nodes, const Buffer<double>& weights,
                             const std::vector<double>& noise) const {
-  Series series = gather_series(line_, weights, workers_);
+  return with_precision(gather_series(line_, weights, workers_), nodes, noise);
+}
+
+Series LineSmoother::with_precision(Series series, const Hierarchy& nodes,
+                                    const std::vector<double>& noise) const {
   series.precision.resize(series.size());
   workers_.for_blocks(
       series.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {

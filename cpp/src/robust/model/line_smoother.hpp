@@ -36,6 +36,9 @@ class LineSmoother {
   Series series(const Hierarchy& nodes, const Buffer<double>& weights,
                 const std::vector<double>& noise) const;
 
+  Series with_precision(Series series, const Hierarchy& nodes,
+                        const std::vector<double>& noise) const;
+
   /// `loudness` is as for bridge().
   Smoothed smooth(const Series& series, const SmoothingOptions& options, double persistence = 1,
                   const Buffer<double>& loudness = {}) const;

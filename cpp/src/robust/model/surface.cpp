@@ -163,7 +163,7 @@ double Surface::weight(std::uint32_t tile, const double* point) const {
     const Reach& reach = reaches_[tile * basis_.axes() + k];
     const double offset = point[k] - reach.centre;
     const double t = std::min(std::max(offset * reach.above, -offset * reach.below), 1.0);
-    product *= (1 - t) * (1 - t) * (1 + 2 * t);
+    product *= fade(t);
   }
   return product;
 }

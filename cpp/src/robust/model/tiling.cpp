@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "robust/cells/quantile.hpp"
+#include "robust/screen/follow_cells.hpp"
 #include "robust/tune/blended_fit.hpp"
 #include "runtime/box.hpp"
 
@@ -18,8 +19,6 @@ constexpr int kMostGapSplits = 8;
 
 // The kernel's taper leaves a fit this share of the variance that its weights imply.
 constexpr double kTaper = 0.75;
-
-
 
 // However little the fit knows in a hole, a row there is judged by at most 3 times the noise.
 constexpr double kMostLeverage = 8;
@@ -44,9 +43,9 @@ Box box_of(const CellTree& tree, NodeId id) {
     const NodeId parent = tree[id].parent;
     const std::size_t axis = tree[parent].axis;
     if (id == tree[parent].child) {
-      box.high[axis] = std::min(box.high[axis], tree.split_of( parent));
+      box.high[axis] = std::min(box.high[axis], tree.split_of(parent));
     } else {
-      box.low[axis] = std::max(box.low[axis], tree.split_of( parent));
+      box.low[axis] = std::max(box.low[axis], tree.split_of(parent));
     }
   }
   return box;
@@ -171,8 +170,10 @@ Followed studentize_cells(const Rows& rows, Followed followed, const double* wei
 }
 
 TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
-                   const std::vector<double>& noise, double heaviest_tile, Workers& workers) {
+                   const std::vector<double>& noise, bool limited, Workers& workers) {
   const CellTree& tree = summaries.tree();
+  // A Lipschitz limit in many dimensions is anchored at the tiles, so it needs many.
+  const double heaviest_tile = limited ? usual_cut(tree).weight : HUGE_VAL;
   const bool fills = tree.axes() <= kMostFilledAxes;
   // A hole is one cell, however many rows were dropped in it, and is tiled like a gap.
   const Partition parts = partition(tree, [&](NodeId id) {
@@ -200,7 +201,7 @@ TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
       append(tiles, std::exchange(of_cell[next++], {}));
     } else {
       tiles.split_axis.push_back(tree[id].axis);
-      tiles.split_at.push_back(tree.split_of( id));
+      tiles.split_at.push_back(tree.split_of(id));
     }
   }
   return {Surface(Basis(tree.axes(), degree), std::move(tiles), workers),

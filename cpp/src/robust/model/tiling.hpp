@@ -16,14 +16,14 @@ Followed studentize_cells(const Rows& rows, Followed followed, const double* wei
 
 struct TiledFit {
   Surface surface;
-  int degree;                    ///< of most rows
+  int degree;     ///< of most rows
   double radius;  ///< of the window at the median row
 };
 
-/// The tiles are the cells of the narrowest rung that matters at each place, of at most
-/// `heaviest_tile` weight, with more of them in the gaps between rows. `noise` has a value per
+/// The tiles are the cells of the narrowest rung that matters at each place, with more of them in
+/// the gaps between rows, and more again if a Lipschitz limit is to follow. `noise` has a value per
 /// node.
 TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
-                   const std::vector<double>& noise, double heaviest_tile, Workers& workers);
+                   const std::vector<double>& noise, bool limited, Workers& workers);
 
 }  // namespace steadfit::detail

@@ -57,9 +57,10 @@ struct BlockStep {
 
   // Only the part of a slope that is clear of the noise is carried over a longer distance.
   static double carried(double slope, double stretch, double doubt) {
+    if (stretch < 1 + 1e-9) return slope * stretch;
     const double clear =
         std::abs(slope) > 2 * doubt ? slope : 2 * (slope - std::clamp(slope, -doubt, doubt));
-    return slope * std::min(stretch, 1.0) + clear * std::max(stretch - 1, 0.0);
+    return slope + clear * (stretch - 1);
   }
   std::pair<double, double> slopes(double noise) const {
     return std::minmax({carried(before, stretch_before, 1.5 * noise * error),
@@ -122,22 +123,28 @@ class Scan {
     std::vector<std::vector<Cliff>> parts(places / kRowBlock + 1);
     workers.for_blocks(places, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
       const std::size_t apart = level_ == 0 ? 1 : 2;
-      std::array<Block, 2> ahead{pair_at(begin), pair_at(begin + apart - 1)};
-      for (std::size_t i = begin; i < end; ++i) {
-        const Block after = pair_at(i + apart);
-        const Block before = std::exchange(ahead[(i - begin) & (apart - 1)], after);
-        const double rise = after.y - before.y, least = kSuspectScore * noise;
-        if (rise * rise * before.weight * after.weight <=
-            least * least * (before.weight + after.weight))
-          continue;
-        // On a slope every rise is large, but lies between the two beside it.
-
-        if (i >= apart && i + apart < places) {
-          const BlockStep step(pair_at(i - apart), before, after, pair_at(i + 2 * apart));
-          if (std::abs(step.excess(noise)) < least * step.error) continue;
-        }
-        if (const auto cliff = examine(width_ + i * stride, noise, row_noise)) {
-          parts[begin / kRowBlock].push_back(*cliff);
+      const double least = kSuspectScore * noise;
+      constexpr std::size_t kChunk = 256;
+      std::array<Block, kChunk + 6> pairs;
+      for (std::size_t first = begin; first < end; first += kChunk) {
+        const std::size_t last = std::min(first + kChunk, end),
+                          origin = first - std::min(first, apart);
+        for (std::size_t i = origin; i < std::min(last + apart, places) + apart; ++i)
+          pairs[i - origin] = pair_at(i);
+        for (std::size_t i = first; i < last; ++i) {
+          const Block &before = pairs[i - origin], &after = pairs[i - origin + apart];
+          const double rise = after.y - before.y;
+          if (rise * rise * before.weight * after.weight <=
+              least * least * (before.weight + after.weight))
+            continue;
+          // On a slope every rise is large, but lies between the two beside it.
+          if (i >= apart && i + apart < places) {
+            const BlockStep step(pairs[i - origin - apart], before, after,
+                                 pairs[i - origin + 2 * apart]);
+            if (std::abs(step.excess(noise)) < least * step.error) continue;
+          }
+          if (const auto cliff = examine(width_ + i * stride, noise, row_noise))
+            parts[begin / kRowBlock].push_back(*cliff);
         }
       }
     });
@@ -229,9 +236,7 @@ class Scan {
       if (begin + 4 > end) continue;
       std::array<double, kStepsBeside> sizes{};
       for (std::size_t i = begin; i < end; ++i) sizes[i - begin] = std::abs(aligned(i).contrast());
-      double* middle = sizes.data() + (end - begin - 1) / 2;
-      std::nth_element(sizes.data(), middle, sizes.data() + (end - begin));
-      loudest = std::max(loudest, *middle);
+      loudest = std::max(loudest, lower_median(sizes.data(), end - begin));
     }
     return kDeviationsPerMedian * loudest;
   }
@@ -277,7 +282,7 @@ std::vector<Cliff> find_cliffs(const Series& series, Bulk bulk, double resolutio
                                Workers& workers) {
   const Blocks blocks(series, workers);
   std::vector<Cliff> cliffs;
-  for (std::size_t i = 1; i < series.size(); ++i) {
+  for (std::size_t i = 1; bulk.range < HUGE_VAL && i < series.size(); ++i) {
     if (is_leap(series, bulk, i)) cliffs.push_back({i, series.y[i] - series.y[i - 1], 1});
   }
   double noise = 0, row_noise = 0;

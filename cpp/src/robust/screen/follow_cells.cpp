@@ -65,10 +65,7 @@ std::vector<NodeId> split_steep_cells(const Rows& rows, CellTree& tree, Cut cut,
 // Of the cells that have one. A cell of equal labels says nothing about the noise.
 double median_spread(std::vector<double>& spreads, std::size_t cells) {
   spreads.erase(std::remove(spreads.begin(), spreads.end(), 0.0), spreads.end());
-  if (4 * spreads.size() <= cells) return 0;
-  const auto middle = spreads.begin() + static_cast<std::ptrdiff_t>((spreads.size() - 1) / 2);
-  std::nth_element(spreads.begin(), middle, spreads.end());
-  return *middle;
+  return 4 * spreads.size() <= cells ? 0 : lower_median(spreads.data(), spreads.size());
 }
 
 // Each band's spread is at least that of the cells around it.
@@ -153,8 +150,8 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
 
 Cut usual_cut(const CellTree& tree) {
   const double total = tree[0].weight;
-  // The odd factor keeps the cut off the weights that equal rows give to cells.
-  return {1.0001 * std::max({kSmallCell, std::pow(total, kCellPower), total / tree.most_cells()})};
+  return {kOffTies *
+          std::max({kSmallCell, std::pow(total, kCellPower), total / tree.most_cells()})};
 }
 
 void find_resolution(const Rows& rows, const CellTree& tree, FollowedCells& followed,
@@ -212,7 +209,7 @@ FollowedCells follow_cells(const Rows& rows, CellTree& tree, Bulk bulk, Workers&
     const double wanted =
         std::min(kCellMargin * likely.rows_with_lean(), tree[0].weight / kFewestCells);
     if (wanted < 1.3 * cut.weight && std::abs(likely.lean() - lean) < 0.05) break;
-    cut.weight = std::max(1.0001 * wanted, cut.weight);
+    cut.weight = std::max(kOffTies * wanted, cut.weight);
     lean = likely.lean();
     out = find_bands(rows, tree, tree.cells(cut), lean, workers);
     poison = judge_rows(rows, tree, bulk, poison.far_score(), out, workers);

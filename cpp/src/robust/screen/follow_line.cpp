@@ -68,11 +68,14 @@ class Follower {
     begin_ = begin - std::min(begin, noise_rows_);
     neighbours_.resize(std::min(end + noise_rows_, line_.sites()) - begin_);
     noise_site_ = line_.sites();
-    for (std::size_t i = 0; i < neighbours_.size(); ++i) {
+    const bool fives = rows == 5 && votes_.one_per_site() && begin_ >= 2 &&
+                       begin_ + neighbours_.size() + 2 <= votes_.size();
+    for (std::size_t i = 0; fives && i < neighbours_.size(); ++i)
+      neighbours_[i] = middle_of_five(votes_.from(begin_ + i - 2));
+    for (std::size_t i = 0; !fives && i < neighbours_.size(); ++i) {
       const auto [first, last] = votes_.around(begin_ + i, rows);
       if (last - first == 5) {
-        neighbours_[i] = middle_of_five(votes_[first], votes_[first + 1], votes_[first + 2],
-                                        votes_[first + 3], votes_[first + 4]);
+        neighbours_[i] = middle_of_five(votes_.from(first));
       } else {
         window_.move_to(first, last);
         neighbours_[i] = window_.summary(poison_);

@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include <array>
 #include "robust/cells/line.hpp"
 #include "robust/screen/scatter.hpp"
 
@@ -34,6 +35,7 @@ class Votes {
   double operator[](std::size_t i) const { return labels_[i]; }
   const double* from(std::size_t i) const { return labels_ + i; }
   std::size_t size() const { return size_; }
+  bool one_per_site() const { return first_.empty(); }
   std::size_t first(std::size_t site) const { return first_.empty() ? site : first_[site]; }
 
   /// The whole sites around one that hold at least `rows` votes, as a range of votes.
@@ -77,14 +79,18 @@ class Votes {
 struct Neighbours {
   double median, lower_median, upper_median, next_below, next_above, low, high;
 
-  /// The median of the window without this label.
+  /// The median of the window without this label. Neither of these two has a branch to mispredict.
   double level_for(double label) const {
-    return ((label >= median ? next_below : median) + (label <= median ? next_above : median)) / 2;
+    return median + (at_least(label, median) * (next_below - median) +
+                     at_least(median, label) * (next_above - median)) /
+                        2;
   }
   /// The spread on the far side of the median, which the label's own kind does not inflate.
   double spread_for(double label) const {
-    return std::max(label >= median ? median - low : 0, label <= median ? high - median : 0);
+    return std::max(at_least(label, median) * (median - low),
+                    at_least(median, label) * (high - median));
   }
+  static double at_least(double a, double b) { return static_cast<int>(a >= b); }
 };
 
 class SortedWindow {
@@ -92,6 +98,8 @@ class SortedWindow {
   explicit SortedWindow(const Votes& votes) : votes_(votes) {}
 
   void move_to(std::size_t begin, std::size_t end) {
+    if (begin == begin_ + 1 && end == end_ + 1 && begin < end_ && values_.size() <= kMostToSweep)
+      return slide();
     if (begin < begin_ || end < end_ || begin >= end_) {
       values_.clear();
       begin_ = end_ = begin;
@@ -124,13 +132,32 @@ class SortedWindow {
   }
 
  private:
+  /// Up to this size, two sweeps with no branch are quicker than two searches.
+  static constexpr std::size_t kMostToSweep = 64;
+
+  void slide() {
+    const double leaving = votes_[begin_++], coming = votes_[end_++];
+    const std::size_t size = values_.size();
+    double* values = values_.data();
+    std::array<double, kMostToSweep + 1> rest;
+    rest[0] = -HUGE_VAL;
+    for (std::size_t i = 1; i < size; ++i) {
+      const double earlier = values[i - 1], later = values[i];
+      rest[i] = earlier < leaving ? earlier : later;
+    }
+    rest[size] = HUGE_VAL;
+    for (std::size_t i = 0; i < size; ++i)
+      values[i] = std::max(rest[i], std::min(rest[i + 1], coming));
+  }
+
   const Votes& votes_;
   std::vector<double> values_;
   std::size_t begin_ = 0, end_ = 0;
 };
 
 /// The same as a SortedWindow of five, with no branch.
-inline Neighbours middle_of_five(double a, double b, double c, double d, double e) {
+inline Neighbours middle_of_five(const double* votes) {
+  double a = votes[0], b = votes[1], c = votes[2], d = votes[3], e = votes[4];
   const auto order = [](double& low, double& high) {
     const double least = std::min(low, high);
     high = std::max(low, high);

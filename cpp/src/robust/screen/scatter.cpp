@@ -35,15 +35,23 @@ constexpr double kFewestForNoise = 15;
 
 }  // namespace
 
+bool Followed::trust_if_none_is_left() {
+  const auto has = [&](Verdict verdict) {
+    return std::find(verdicts.begin(), verdicts.end(), verdict) != verdicts.end();
+  };
+  if (has(Verdict::trusted)) return false;
+  const Verdict returning = has(Verdict::dropped) ? Verdict::dropped : Verdict::banned;
+  std::replace(verdicts.begin(), verdicts.end(), returning, Verdict::trusted);
+  return true;
+}
+
 double dropped_share(const Rows& rows, const Followed& followed, Bulk bulk) {
-  double dropped = 0, total = 0;
+  double dropped = 0;
   for (std::size_t i = 0; i < rows.count; ++i) {
-    dropped += followed.verdicts[i] == Verdict::dropped && bulk.side(rows.y[i]) == 0
-                   ? rows.weight_of(i)
-                   : 0;
-    total += rows.weight_of(i);
+    if (followed.verdicts[i] == Verdict::dropped && bulk.side(rows.y[i]) == 0)
+      dropped += rows.weight_of(i);
   }
-  return std::max(dropped - kChanceRows, 0.0) / total;
+  return std::max(dropped - kChanceRows, 0.0) / rows.weight_between(0, rows.count);
 }
 
 Buffer<double> trusted_weights(const Rows& rows, const Followed& followed, Workers& workers) {

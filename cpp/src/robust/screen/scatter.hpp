@@ -34,6 +34,10 @@ struct Followed {
 
   bool all_trusted = false;  ///< by the user's wish, so the far rows are noise too
 
+  /// Verdicts that leave nothing to fit are no verdicts: the dropped rows come back or, if there
+  /// are none, the banned ones. Returns whether it came to that.
+  bool trust_if_none_is_left();
+
   /// With less scattered poison than this, a far row is more likely to be real.
   bool is_thick() const { return poisoned > 0.03; }
   double resolution_at(std::size_t row) const {

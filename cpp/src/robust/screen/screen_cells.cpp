@@ -41,12 +41,7 @@ Screened screen_cells(const Rows& rows, CellTree& tree, const ScreenOptions& opt
                       Workers& workers) {
   const Bulk bulk = find_bulk(rows, workers);
   FollowedCells followed = follow_cells(rows, tree, bulk, workers);
-  followed.rows.all_trusted = options.trust_all;
-  Buffer<Verdict>& verdicts = followed.rows.verdicts;
-  if (options.trust_all ||
-      std::find(verdicts.begin(), verdicts.end(), Verdict::trusted) == verdicts.end()) {
-    std::fill(verdicts.begin(), verdicts.end(), Verdict::trusted);
-  }
+  followed.rows = as_wished(std::move(followed.rows), options);
   CellScreen screen(rows, tree, std::move(followed), bulk, workers);
   if (!options.trust_all) {
     screen.update_resolution();
@@ -56,12 +51,10 @@ Screened screen_cells(const Rows& rows, CellTree& tree, const ScreenOptions& opt
     if (!options.lipschitz.empty()) screen.drop_steep(options.lipschitz);
   }
   Screened screened = std::move(screen).finish();
-  // Verdicts that leave nothing to fit are no verdicts.
-  if (std::find(screened.verdicts.begin(), screened.verdicts.end(), Verdict::trusted) ==
-      screened.verdicts.end()) {
-    std::fill(screened.verdicts.begin(), screened.verdicts.end(), Verdict::trusted);
+  const bool revoked = screened.trust_if_none_is_left();
+  if (revoked &&
+      std::count(screened.verdicts.begin(), screened.verdicts.end(), Verdict::banned) == 0)
     screened.patches.clear();
-  }
   return screened;
 }
 

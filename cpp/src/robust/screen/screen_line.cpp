@@ -113,39 +113,36 @@ std::vector<double> breaks_among(const Line& line, const Series& series, const S
 
 ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers& workers) {
   const Bulk bulk = find_bulk(line.rows, workers);
-  ScreenedLine out{{follow_line(line, bulk, workers), {}}, {}, {}};
+  ScreenedLine out{{as_wished(follow_line(line, bulk, workers), options), {}}, {}, {}};
   Screened& screened = out.rows;
-  screened.all_trusted = options.trust_all;
-  const auto is_trusted = [](Verdict verdict) { return verdict == Verdict::trusted; };
-  if (options.trust_all ||
-      std::none_of(screened.verdicts.begin(), screened.verdicts.end(), is_trusted)) {
-    std::fill(screened.verdicts.begin(), screened.verdicts.end(), Verdict::trusted);
-  }
   Series& series = out.trusted =
       gather_series(line, trusted_weights(line.rows, screened, workers), workers);
-  const auto drop = [&](const std::vector<Stretch>& patches) {
+  // Returns whether it banned them. They leave the series only with `remove`.
+  const auto ban_all = [&](const std::vector<Stretch>& patches) {
     std::size_t sites = 0;
     for (const Stretch patch : patches) sites += patch.size();
     if (options.trust_all || sites == 0 || sites == series.size()) return false;
     for (const Stretch patch : patches) ban(line, series, patch, screened);
     return true;
   };
-  const auto regather = [&] {
-    series = gather_series(line, trusted_weights(line.rows, screened, workers), workers);
+  const auto remove = [&](const std::vector<Stretch>& patches) {
+    series = without(std::move(series), patches, workers);
   };
+  const auto drop = [&](const std::vector<Stretch>& patches) {
+    if (ban_all(patches)) remove(patches);
+  };
+
   if (screened.resolution > 0)
     screened.resolution = confirmed(screened.resolution, resolution_of(line, screened));
 
-  if (drop(find_stuck(series, screened.resolution, options.limit.largest(true)))) regather();
-  if (bulk.range < HUGE_VAL && drop(find_gross(line, series, bulk, options.limit))) regather();
-  if (options.limit.given &&
-      drop(find_excursions(series, screened.resolution, options.limit.largest(false), workers)))
-    regather();
-  std::vector<Cliff> cliffs;
-  bool displaced = false;
+  drop(find_stuck(series, screened.resolution, options.limit.largest(true)));
+  if (bulk.range < HUGE_VAL) drop(find_gross(line, series, bulk, options.limit));
+  if (options.limit.given)
+    drop(find_excursions(series, screened.resolution, options.limit.largest(false), workers));
+
   double room = options.limit.in_all();
   for (int tier = 1;; ++tier) {
-    cliffs = find_cliffs(series, bulk, screened.resolution, workers);
+    std::vector<Cliff> cliffs = find_cliffs(series, bulk, screened.resolution, workers);
     const auto is_doubtful = [&](const Cliff& cliff) {
       return !is_leap(series, bulk, cliff.place) &&
              (is_between_branches(line, series, screened, cliff) ||
@@ -155,14 +152,13 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
     const Displaced found = find_displaced(series, cliffs, options.limit, workers);
     for (const Stretch patch : found.patches)
       room -= std::accumulate(&series.weight[patch.begin], series.weight.data() + patch.end, 0.0);
-    displaced = room >= 0 && drop(found.patches);
-    if (!displaced || !found.more || tier == kMostTiers) break;
-    regather();
+    const bool displaced = room >= 0 && ban_all(found.patches);
+    const bool last = !displaced || !found.more || tier == kMostTiers;
+    if (last) out.breaks = breaks_among(line, series, screened, cliffs);
+    if (displaced) remove(found.patches);
+    if (last) break;
   }
-  out.breaks = breaks_among(line, series, screened, cliffs);
-  if (displaced) regather();
-  if (!options.lipschitz.empty() && drop(find_steep(series, options.lipschitz[0], workers)))
-    regather();
+  if (!options.lipschitz.empty()) drop(find_steep(series, options.lipschitz[0], workers));
   if (screened.resolution > 0 && !screened.patches.empty())
     screened.resolution = confirmed(screened.resolution, resolution_of(line, screened));
   if (screened.resolution > 0) screened.discrete = find_discrete(line, screened);

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include <algorithm>
 #include "robust/screen/patches.hpp"
 #include "robust/screen/scatter.hpp"
 
@@ -14,6 +15,14 @@ struct ScreenOptions {
   PatchLimit limit;
   std::vector<double> lipschitz;  ///< the user's limit per axis in working units, or empty
 };
+
+/// The rows as following the data left them, or all trusted if the user wishes it.
+inline Followed as_wished(Followed rows, const ScreenOptions& options) {
+  rows.all_trusted = options.trust_all;
+  if (options.trust_all) std::fill(rows.verdicts.begin(), rows.verdicts.end(), Verdict::trusted);
+  rows.trust_if_none_is_left();
+  return rows;
+}
 
 /// The verdicts ban the rows of the patches.
 struct Screened : Followed {

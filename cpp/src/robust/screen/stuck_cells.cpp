@@ -30,7 +30,7 @@ void CellScreen::drop_stuck(double largest) {
     for_rows(cell, [&](std::size_t i) {
       weight += rows_.y[i] == band.lower_median ? rows_.weight_of(i) : 0;
     });
-    if (weight > 1.0001 * std::max(node(cell).weight / 2, 2.0)) repeats[cell] = weight;
+    if (weight > kOffTies * std::max(node(cell).weight / 2, 2.0)) repeats[cell] = weight;
   });
   if (std::all_of(repeats.begin(), repeats.end(), [](double weight) { return weight == 0; }))
     return;
@@ -45,7 +45,7 @@ void CellScreen::drop_stuck(double largest) {
   }
   const bool terraced = repeated - commonest > kTerraceShare * (tree_[0].weight - commonest);
   Bulk extremes{HUGE_VAL, -HUGE_VAL};
-  for (std::size_t i = 0; i < rows_.count; ++i) {
+  for (std::size_t i = 0; !by_label.empty() && i < rows_.count; ++i) {
     if (is_trusted(i) && bulk_.side(rows_.y[i]) == 0)
       extremes = {std::min(extremes.low, rows_.y[i]), std::max(extremes.high, rows_.y[i])};
   }
@@ -73,7 +73,7 @@ void CellScreen::drop_stuck(double largest) {
   }
   if (stuck.empty() || 2 * total > tree_[0].weight) return;
   // A label that many rows have elsewhere is a floor or an ordinary value.
-  for (std::size_t cell = 0; cell < cells(); ++cell) {
+  for (std::size_t cell = 0; !by_label.empty() && cell < cells(); ++cell) {
     if (repeats[cell] > 0) continue;
     for_rows(cell, [&](std::size_t i) {
       const auto vote = votes.find(rows_.y[i]);

@@ -26,6 +26,9 @@ constexpr float kLeastWeight = 0.04F;
 // The narrowest window holds half a row per term, and this many more.
 constexpr double kSpareRows = 3;
 
+// The ladder goes on while a rung adds this many nats, and for one rung more.
+constexpr double kLeastGain = 1.5;
+
 double least_total(const std::vector<RungLosses>& rungs) {
   double least = HUGE_VAL;
   for (const RungLosses& rung : rungs) {
@@ -65,6 +68,29 @@ const PerDegree& CellMixture::weights_at(const CellTree& tree, const WeightedRun
   return rung.weights[id];
 }
 
+double noise_share(const Summaries& summaries, double noise) {
+  const double* all = summaries.moments(0);
+  const double mean = all[summaries.basis().powers()] / all[0];
+  const double variance = all[summaries.basis().moments() - 1] / all[0] - mean * mean;
+  return noise * noise / std::max(variance, noise * noise);
+}
+
+CellMixture CellLadder::climb(RungRange range, int last, const std::function<Sums(int)>& sums_for,
+                              Workers& workers) const {
+  const int first = std::min(range.first, last);
+  std::vector<RungLosses> rungs;
+  double best = -HUGE_VAL;
+  for (int rung = first;; ++rung) {
+    const auto [plain, scaled] = sums_for(rung);
+    rungs.push_back(losses(rung, plain, scaled, workers));
+    const double found = evidence(rungs, plain, workers);
+    if (rung == last || (rung >= range.at_least && !(found > best + kLeastGain))) {
+      return mix(first, std::move(rungs), plain, workers);
+    }
+    best = std::max(best, found);
+  }
+}
+
 double CellLadder::split_cost() const {
   return options_.one_span || options_.unit_bandwidth ? HUGE_VAL : kSplitCost;
 }
@@ -72,18 +98,17 @@ double CellLadder::split_cost() const {
 Smoothing CellLadder::smoothing_at(int rung) const {
   const auto axes = static_cast<double>(tree_.axes());
   const double total = tree_[0].weight;
-  const double smallest_cell = 1.0001 * total / tree_.most_cells();
+  const double smallest_cell = kOffTies * total / tree_.most_cells();
   const int degree = options_.degree.value_or(basis_.degree());
   if (options_.unit_bandwidth) {
     const auto terms = static_cast<double>(basis_.terms(degree));
     const double cell_radius = 0.06 * std::min(axes, 5.0) * std::min(1.0, 2 * tree_[0].radius);
-    return {{1.0001 * terms, 1}, {smallest_cell, cell_radius}, degree, ridge_};
+    return {{kOffTies * terms, 1}, {smallest_cell, cell_radius}, degree, ridge_};
   }
-  // The odd factor keeps a cut off the weights that equal rows give to cells.
-  const double mass = 1.0001 * std::ldexp(total, -rung);
+  const double mass = kOffTies * std::ldexp(total, -rung);
   const double cells = axes <= 2 ? kCellsOnPlane : kCellsInSpace;
   const double cell =
-      std::max(std::min(mass / cells, 1.0001 * total / kFewestTiles), smallest_cell);
+      std::max(std::min(mass / cells, kOffTies * total / kFewestTiles), smallest_cell);
   return {{mass, 0}, {cell, 0}, degree, ridge_};
 }
 
@@ -93,7 +118,7 @@ int CellLadder::last_rung(double trusted) const {
   const double terms = std::min(static_cast<double>(basis_.terms()), 10.0);
   const double least_mass =
       std::max((kSpareRows + terms / 2) / trusted, kFewestCells * total / tree_.most_cells());
-  return std::max(std::ilogb(1.0001 * total / least_mass), 0);
+  return std::max(std::ilogb(kOffTies * total / least_mass), 0);
 }
 
 RungLosses CellLadder::losses(int rung, const Summaries& summaries, const Summaries& scaled,

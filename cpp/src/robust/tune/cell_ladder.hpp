@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include <functional>
 #include "robust/smooth/local_fit.hpp"
 #include "robust/tune/mixture.hpp"
 #include "robust/tune/smoothing.hpp"
@@ -31,6 +32,9 @@ struct RungRange {
   int at_least = 0;  ///< go on to this one, and then for as long as it pays
 };
 
+/// The share of the labels' variance that is noise of this standard deviation.
+double noise_share(const Summaries& summaries, double noise);
+
 class CellLadder {
  public:
   /// `ridge` is the noise's share of the labels' variance.
@@ -42,20 +46,24 @@ class CellLadder {
   /// The narrowest rung that has enough rows and cells, if `trusted` of the weight is.
   int last_rung(double trusted) const;
 
-  /// `summaries` are the fit's, and `scaled` the same over the noise's variance. Both reach down to
-  /// the rung's cut.
-  RungLosses losses(int rung, const Summaries& summaries, const Summaries& scaled,
+  /// The fit's summaries, and the same over the noise's variance.
+  struct Sums {
+    const Summaries &plain, &scaled;
+  };
+  /// Tries the rungs of `range`, up to `last`. sums_for(rung) reach down to that rung's cut, and
+  /// hold until its next call.
+  CellMixture climb(RungRange range, int last, const std::function<Sums(int)>& sums_for,
                     Workers& workers) const;
 
+ private:
+  RungLosses losses(int rung, const Summaries& summaries, const Summaries& scaled,
+                    Workers& workers) const;
   /// `rungs` are the losses of those from `first` on.
   CellMixture mix(int first, std::vector<RungLosses> rungs, const Summaries& summaries,
                   Workers& workers) const;
-
   /// What those rungs explain between them, in nats, up to a constant; more is better.
   double evidence(const std::vector<RungLosses>& rungs, const Summaries& summaries,
                   Workers& workers) const;
-
- private:
   double split_cost() const;
 
   const CellTree& tree_;

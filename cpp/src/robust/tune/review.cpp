@@ -75,7 +75,7 @@ class Limits {
 // Adds up what body(row, its noise, sum) puts in a `Sum`, over the rows that are not banned.
 template <class Sum, class Body>
 Sum sum_rows(const Hierarchy& tree, const Review& review, Workers& workers, const Body& body) {
-  const std::size_t block = tree.leaves.size() * 8192 / tree.nodes[0].end + 1;
+  const std::size_t block = tree.leaves_per_task();
   std::vector<Sum> sums((tree.leaves.size() + block - 1) / block);
   workers.for_blocks(tree.leaves.size(), block,
                      [&](std::size_t begin, std::size_t end, std::size_t) {
@@ -156,7 +156,7 @@ std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const
   nodes.for_leaves(workers, [&](NodeId id) {
     const double noise = review.noise[id];
     for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
-      rules[data.source[i]] = {noise, review.trusts_all ? HUGE_VAL : limits(noise, i),
+      rules[data.source[i]] = {noise, review.rows.all_trusted ? HUGE_VAL : limits(noise, i),
                                huber_threshold(review, threshold, tolerance(rows, noise, i), i),
                                std::abs(rows.residuals[i]), rows.verdicts[i] == Verdict::banned};
     }
@@ -165,7 +165,7 @@ std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const
 }
 
 double flagging_score(const Review& review) {
-  return review.trusts_all ? std::numeric_limits<double>::max() : review.cutoff;
+  return review.rows.all_trusted ? std::numeric_limits<double>::max() : review.cutoff;
 }
 
 double least_noise(const Review& review) {
@@ -178,7 +178,7 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
   earlier.noise_ratio = noises[0] / earlier.noise[0];
   earlier.noise = std::move(noises);
   Review review = with_cutoffs(data, nodes, std::move(earlier), workers);
-  review.trusts_all = threshold == HUGE_VAL;
+
   Followed& rows = review.rows;
   const Limits limits(review);
   const double fades_at = fading_thresholds(review, threshold);
@@ -188,7 +188,7 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
           [&](std::size_t i, double noise, double& sum) {
             const double unit = tolerance(rows, noise, i), distance = std::abs(rows.residuals[i]);
             const double huber = huber_threshold(review, threshold, unit, i);
-            const bool far = !review.trusts_all && distance > review.cutoff * unit &&
+            const bool far = !review.rows.all_trusted && distance > review.cutoff * unit &&
                              distance > limits(noise, i);
             const Verdict verdict = far ? Verdict::dropped : Verdict::trusted;
             sum += verdict != rows.verdicts[i] ? data.weight_of(i) : 0;
@@ -196,12 +196,7 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
             review.weights[i] = far ? 0 : data.weight_of(i) * kept_share(distance, huber, fades_at);
           }) /
       std::max(review.weight, 1e-100);
-  // Verdicts that leave nothing to fit are no verdicts.
-  if (std::none_of(review.weights.begin(), review.weights.end(),
-                   [](double weight) { return weight > 0; })) {
-    std::replace(rows.verdicts.begin(), rows.verdicts.end(), Verdict::dropped, Verdict::trusted);
-    review.weights = trusted_weights(data, rows, workers);
-  }
+  if (rows.trust_if_none_is_left()) review.weights = trusted_weights(data, rows, workers);
   return review;
 }
 
@@ -223,7 +218,7 @@ std::vector<double> input_scores(const Rows& data, const Hierarchy& nodes, const
     for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
       const double score =
           review.cutoff * std::abs(rows.residuals[i]) / limits(review.noise[id], i);
-      const bool capped = rows.verdicts[i] == Verdict::trusted && !review.trusts_all;
+      const bool capped = rows.verdicts[i] == Verdict::trusted && !review.rows.all_trusted;
       scores[data.source[i]] =
           std::min(std::max(score, least[static_cast<std::size_t>(rows.verdicts[i])]),
                    capped ? review.cutoff : HUGE_VAL);

@@ -19,7 +19,6 @@ struct Review {
   double cutoff = 0;           ///< the score above which a row is dropped
   double discrete_cutoff = 0;  ///< the same, where equal labels are common
   double second_noise = 0;     ///< the least noise by which a row is dropped, if there are two
-  bool trusts_all = false;     ///< no row is dropped, whatever its score
   double weight = 0;           ///< of the rows that were judged
   double far_share = 0;        ///< the share of that weight in the tail
   double changed = 0;          ///< the share of that weight whose verdict changed
