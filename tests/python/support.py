@@ -49,3 +49,21 @@ def run_python(code, *arguments):
     result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert result.returncode == 0, result.stderr
     return result.stdout.strip()
+
+
+in_one_and_two_features = pytest.mark.parametrize("features", [1, 2])
+
+
+def fit(X, y, **params):
+    X = np.reshape(X, (len(y), -1))
+    model = steadfit.RobustRegressor(**params).fit(X, y)
+    return model, model.predict(X)
+
+
+def rmse(a, b):
+    return np.sqrt(np.mean((a - b) ** 2))
+
+
+def assert_kept(model, rows=slice(None), but=0.01):
+    assert model.patches_.max() == -1
+    assert model.outliers_[rows].mean() <= but

@@ -8,12 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
-from steadfit import LipschitzRegressor, RobustRegressor, smooth
-from support import truth, wave
-
-
-def rmse(a, b):
-    return np.sqrt(np.mean((a - b) ** 2))
+from steadfit import HuberKernelRegressor, LipschitzRegressor, RobustRegressor, smooth
+from support import rmse, truth, wave
 
 
 def coverage(model, X, expected):
@@ -98,6 +94,11 @@ def test_a_given_bandwidth_stays_fixed():
     assert rmse(model.predict(X), truth(X)) < 0.05
 
 
+def test_a_given_low_degree_gets_the_narrow_windows_that_it_needs():
+    X, y = wave(100_000)
+    assert rmse(RobustRegressor(degree=0).fit(X, y).predict(X), truth(X)) < 0.01
+
+
 def test_the_reported_bandwidth_is_the_typical_one():
     X, y = wave(3000)
     peak = 2 * np.exp(-(((X[:, 0] - 0.6) / 0.005) ** 2))
@@ -162,6 +163,13 @@ def test_holes_in_a_wandering_series_are_bridged_calmly_and_covered():
         assert np.abs(np.diff(bridge[20:-20])).max() < 0.05 * (rims[1] - rims[0] + 3)
         assert 2.5 < std[50] < 12  # a random walk tied at both rims has 5
     assert coverage(model, i[~seen, None], walk[~seen]) > 0.85
+
+
+def test_a_steep_rim_does_not_throw_the_bridge_out_of_the_labels_range():
+    x = np.r_[np.linspace(0, 1, 200), np.linspace(20, 21, 200)]
+    y = x % 20 + np.random.default_rng(0).normal(0, 0.01, 400)
+    bridge = RobustRegressor().fit(x[:, None], y).predict(np.linspace(1, 20, 500)[:, None])
+    assert -0.2 < bridge.min() < bridge.max() < 1.2
 
 
 def test_a_hole_in_a_fast_season_gets_no_overshoot_and_covers_the_season():
@@ -264,3 +272,24 @@ def test_the_papers_estimator_repairs_stuck_weeks_with_no_limit_given(seed):
     )
     assert np.abs(fitted - seasons)[stuck].mean() < 0.2 * (35 - seasons[stuck]).mean()
     assert rmse(fitted[~stuck], seasons[~stuck]) < 3
+
+
+def test_the_papers_estimator_widens_its_window_if_that_removes_the_tents():
+    days, highs, seasons = weather()
+    X, stuck = days[:, None], np.isin(days, np.add.outer([345, 890], np.arange(42)))
+    y = np.where(stuck, np.where(seasons < 16, 33, 1), highs)
+    model = LipschitzRegressor().fit(X, y)
+    assert rmse(model.predict(X)[stuck], seasons[stuck]) < 0.3 * rmse(y[stuck], seasons[stuck])
+    chosen = {"threshold": model.threshold_, "lipschitz": model.lipschitz_}
+    again = LipschitzRegressor(model.bandwidth_, **chosen).fit(X, y)
+    assert_array_equal(again.predict(X), model.predict(X))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_initial_estimator_outvotes_poison_among_outlying_rows(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.lognormal(0, 0.6, (1500, 8))
+    expected = np.log(X[:, 0]) + 0.5 * np.log(X[:, 1])
+    bad = (X[:, 0] > 3.5) | (rng.random(1500) < 0.05)
+    model = HuberKernelRegressor().fit(X, np.where(bad, 100, expected + rng.normal(0, 0.3, 1500)))
+    assert np.abs(model.predict(X) - expected).max() < 4

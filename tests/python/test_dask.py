@@ -167,7 +167,7 @@ def test_rows_that_differ_in_their_last_digits_are_not_all_gathered(convert, mon
 def test_rows_with_many_copies_keep_their_share():
     rng = np.random.default_rng(0)
     X = rng.integers(0, 20, (ROWS, 1)) / 19
-    y = np.where(rng.random(ROWS) < 0.35, 0, rng.uniform(0, 1 + X[:, 0]))
+    y = np.where(rng.random(ROWS) < 0.5, 0, rng.uniform(0, 1 + X[:, 0]))
     sites = np.unique(X)[:, np.newaxis]
     assert_same_curve(fit(X, y), RobustRegressor().fit(X, y), sites, 0.03)
 

@@ -59,5 +59,5 @@ def test_the_quickstart_repairs_the_series_from_any_folder(tmp_path, monkeypatch
     runpy.run_path(str(ROOT / "docs/examples/quickstart.py"), run_name="__main__")
     errors = dict(re.findall(r"^(\w+) +([\d.]+) +[\d.]+$", capsys.readouterr().out, re.MULTILINE))
     assert float(errors["RobustRegressor"]) < float(errors["NadarayaWatson"]) / 2.5
-    assert float(errors["LipschitzRegressor"]) < float(errors["unrepaired"]) / 2
+    assert float(errors["LipschitzRegressor"]) < float(errors["unrepaired"]) / 3
     assert (tmp_path / "quickstart.png").read_bytes().startswith(b"\x89PNG")

@@ -5,19 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from steadfit import RobustRegressor
-from support import truth, wave
-
-in_one_and_two_features = pytest.mark.parametrize("features", [1, 2])
-
-
-def fit(X, y, **params):
-    X = np.reshape(X, (len(y), -1))
-    model = RobustRegressor(**params).fit(X, y)
-    return model, model.predict(X)
-
-
-def rmse(a, b):
-    return np.sqrt(np.mean((a - b) ** 2))
+from support import assert_kept, fit, in_one_and_two_features, rmse, truth, wave
 
 
 def distance(X, centre):
@@ -32,11 +20,6 @@ def assert_dropped_as_patch(model, patch):
     assert (model.patches_[patch] >= 0).mean() > 0.95
     assert model.outliers_[model.patches_ >= 0].all()
     assert model.outliers_[~patch].mean() < 0.01
-
-
-def assert_kept(model, rows=slice(None), but=0.01):
-    assert model.patches_.max() == -1
-    assert model.outliers_[rows].mean() <= but
 
 
 @in_one_and_two_features
@@ -56,7 +39,7 @@ def test_a_row_or_a_few_far_from_their_neighbours_are_dropped(features, together
 def test_regions_that_cliffs_enclose_are_dropped_and_numbered(features, shift):
     X, y = wave(4000, features)
     first, second = nearest(X, 0.3, 200), nearest(X, 0.7, 120)
-    model, fitted = fit(X, y + features * shift * (first | second))
+    model, fitted = fit(X, y + shift * (first | second))
     assert_dropped_as_patch(model, first | second)
     assert {np.median(model.patches_[patch]) for patch in (first, second)} == {0, 1}
     assert rmse(fitted, truth(X)) < 0.03
@@ -107,6 +90,73 @@ def test_a_new_level_after_a_gap_in_x_is_kept(features, level):
     model, fitted = fit(X, y + level * beyond)
     assert_kept(model, beyond)
     assert rmse(fitted, expected) < 0.06
+
+
+@pytest.mark.parametrize("deviations", [0, 2.5])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_reading_that_freezes_within_the_noise_is_dropped(deviations, seed):
+    i = np.arange(3000)
+    y = 5 * np.sin(i / 500) + np.random.default_rng(seed).normal(size=3000)
+    frozen = (i >= 720) & (i < 840)
+    assert_dropped_as_patch(fit(i, np.where(frozen, 5 + deviations, y))[0], frozen)
+
+
+def test_a_high_patch_does_not_hide_a_low_one():
+    X, y = wave(4000, noise=0.02)
+    high, low = nearest(X, 0.75, 150), nearest(X, 0.2, 150)
+    assert_dropped_as_patch(fit(X, y + 1.5 * high + 0.2 * low)[0], high | low)
+
+
+def test_a_load_that_switches_on_again_and_again_is_kept():
+    minutes = np.arange(4000)
+    load = 100.0 * (minutes % 200 < 30) + np.random.default_rng(0).normal(size=4000)
+    assert_kept(fit(minutes, load)[0])
+
+
+def test_branches_that_overlap_give_no_patches():
+    i = np.arange(3000)
+    rng = np.random.default_rng(0)
+    upper = rng.random(3000) < 0.5 + 0.2 * np.sin(i / 150)
+    model, _ = fit(i, np.sin(i / 500) + 6 * upper + rng.normal(0, 0.3, 3000))
+    assert (model.patches_ >= 0).mean() < 0.02
+
+
+def test_a_sparse_tail_beyond_a_gap_in_x_is_kept():
+    rng = np.random.default_rng(0)
+    x = np.r_[rng.uniform(1e3, 1e5, 340), 10 ** rng.uniform(8.5, 13, 170)]
+    y = x * rng.lognormal(0.3, 0.2, len(x))
+    model, fitted = fit(x, y)
+    assert_kept(model, x > 1e8, but=0.05)
+    assert np.median(np.abs(fitted / y - 1)[x > 1e8]) < 0.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_floor_that_the_curve_runs_into_at_the_end_is_kept(seed):
+    x = np.arange(60.0)
+    share = np.minimum(1 - x / 100, (50 - x) / 10) + np.random.default_rng(seed).normal(0, 0.04, 60)
+    assert_kept(fit(x, np.where(x < 50, np.abs(share), 0))[0], but=0.02)
+
+
+@pytest.mark.parametrize(
+    ("features", "rows", "deviations"), [(2, 1000, 12), (2, 8000, -5), (3, 6000, 12)]
+)
+def test_a_patch_on_a_hilly_surface_is_dropped(features, rows, deviations):
+    found = []
+    for seed in range(6):
+        X, y = wave(rows, features, seed=seed)
+        patch = nearest(X, 0.4, rows // 16)
+        y += truth(X[:, :2]) - truth(X) + 0.1 * deviations * patch
+        dropped = fit(X, y, bandwidth=0.3)[0].patches_ >= 0
+        assert dropped[~patch].mean() < 0.01
+        found.append(dropped[patch].mean() > 0.95)
+    assert sum(found) >= 6 - 2 * (features - 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_low_narrow_peak_on_a_hilly_surface_is_kept(seed):
+    X, y = wave(10_000, 2, noise=0.2, seed=seed)
+    peak = 2 * np.exp(-((distance(X, [0.75, 0.25]) / 0.05) ** 2))
+    assert fit(X, y + peak, bandwidth=0.3)[0].patches_.max() == -1
 
 
 def test_steps_of_a_common_size_are_kept_and_the_spikes_among_them_dropped():
@@ -213,55 +263,6 @@ def test_a_fault_of_weeks_in_a_drifting_rounded_log_is_dropped():
     acidity = 8 + drift + 0.1 * np.sin(2 * np.pi * days) + rng.normal(0, 0.02, len(days))
     fault = (days >= 90) & (days < 107)
     assert_dropped_as_patch(fit(days, np.round(acidity - 1.2 * fault, 2))[0], fault)
-
-
-@in_one_and_two_features
-@pytest.mark.parametrize(
-    ("draw", "scale"),
-    [("poisson", 0.3), ("poisson", 2), ("poisson", 30), ("binomial", 0.03), ("binomial", 0.19)],
-)
-def test_counts_and_events_get_their_mean(features, draw, scale):
-    rng = np.random.default_rng(0)
-    X = rng.uniform(size=(5000, features))
-    mean = scale * (1 + 0.6 * truth(X) / features)
-    y = rng.poisson(mean) if draw == "poisson" else rng.binomial(1, mean)
-    model, fitted = fit(X, y)
-    assert_kept(model, y > 0, but=0.005)
-    assert_allclose(fitted.mean(), y.mean(), rtol=0.03)
-    assert rmse(fitted, mean) < 0.12 * y.std()
-
-
-@pytest.mark.parametrize("features", [2, 4, 10])
-@pytest.mark.parametrize("noise", [0.2, 0.7])
-def test_whole_number_ratings_are_not_taken_for_stuck(features, noise):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(2000, features))
-    quality = 5.5 + 0.7 * X[:, 0] - 0.4 * X[:, 1]
-    model, fitted = fit(X, np.round(quality + rng.normal(0, noise, len(X))))
-    assert_kept(model)
-    assert rmse(fitted, quality) < 0.15
-
-
-@in_one_and_two_features
-@pytest.mark.parametrize("tails", ["student", "laplace"])
-def test_heavy_tails_are_noise(features, tails):
-    rng = np.random.default_rng(0)
-    X = rng.uniform(size=(4000, features))
-    noise = rng.standard_t(3, len(X)) if tails == "student" else rng.laplace(size=len(X))
-    model, fitted = fit(X, truth(X) + 0.2 * noise)
-    assert_kept(model, but=0.02)
-    assert rmse(fitted, truth(X)) < 0.03 * features
-
-
-@pytest.mark.parametrize(("features", "bursts"), [(1, 20), (2, 2)])
-def test_bursts_of_loud_noise_are_kept(features, bursts):
-    X, y = wave(5000, features, noise=1)
-    loud = (bursts * X[:, 0] + 0.4) % 1 < 0.25
-    model, fitted = fit(X, truth(X) + (y - truth(X)) * np.where(loud, 0.5, 0.05))
-    assert_kept(model, loud, but=0.05)
-    assert rmse(fitted, truth(X)) < 0.06 * features
-    low, high = model.predict_interval(X, kind="label")
-    assert np.median((high - low)[loud]) > 4 * np.median((high - low)[~loud])
 
 
 @in_one_and_two_features

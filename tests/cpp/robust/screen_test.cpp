@@ -11,8 +11,10 @@
 #include "robust/screen/follow_line.hpp"
 #include "robust/screen/label_gap.hpp"
 #include "robust/screen/patches.hpp"
+#include "robust/screen/running_median.hpp"
 #include "robust/screen/step_fit.hpp"
 #include "robust/screen/stuck.hpp"
+#include "robust/screen/undulation.hpp"
 #include "runtime/instruction_sets.hpp"
 
 using namespace stages;
@@ -72,6 +74,25 @@ TEST_CASE("the bulk of the labels ends at a gap wider than its range, and only t
   for (const auto& y : {wave(kRows), with_peak(wave(kRows), 50, 20),
                         shifted(wave(kRows), {100, 400}, 3), shifted(wave(kRows), {0, 900}, 9)}) {
     CHECK(find_bulk(line_of(y, workers).rows, workers).range == HUGE_VAL);
+  }
+}
+
+TEST_CASE("a sliding window has the median of its sorted votes, ties or none") {
+  Workers workers;
+  std::vector<double> y = wave(300, 1);
+  for (std::size_t i = 0; i < y.size(); i += 2) y[i] = std::round(y[i]);
+  const Line line = line_of(y, workers);
+  const Votes votes(line, workers);
+  for (const std::size_t size : {3U, 11U, 63U, 65U}) {
+    SortedWindow window(votes);
+    for (std::size_t begin = 0; begin + size <= y.size(); ++begin) {
+      window.move_to(begin, begin + size);
+      std::vector<double> sorted(votes.from(begin), votes.from(begin + size));
+      std::sort(sorted.begin(), sorted.end());
+      const Neighbours found = window.summary({});
+      REQUIRE(found.median == sorted[size / 2]);
+      REQUIRE(found.next_above == sorted[size / 2 + 1]);
+    }
   }
 }
 
@@ -223,11 +244,6 @@ TEST_CASE("a band stops at the gap before poison that holds nearly half of the l
     CHECK(band.level == Approx(0).margin(0.2));
     CHECK(band.spread == Approx(1).margin(0.2));
     CHECK(band.weight == Approx(230).margin(3));
-
-    const Band wide = grow_band(BandSeeder().seed(labels), labels, 10);
-    REQUIRE(wide.weight == 400);
-    CHECK(unless_hollow(wide, labels, 1).level == Approx(0).margin(0.2));
-    CHECK(unless_hollow(band, labels, 0.1).level == band.level);
   });
 }
 
@@ -262,4 +278,38 @@ TEST_CASE("cells merge into areas that only a cliff parts") {
     }
     CHECK((find_areas(rows, tree, followed, relief, workers) == expected));
   }
+}
+
+TEST_CASE("the undulation takes the hills out of the steps between cells, and leaves a cliff") {
+  Workers workers;
+  Cloud data(20000, 2, 1);
+  for (double& x : data.X) x = std::erf(x / std::sqrt(2.0));
+  Rows rows = load_rows({{data.X.data(), 20000, 2}, data.y}, {1, 1}, workers);
+  CellTree tree(rows, workers);
+  tree.refine({30}, workers);
+  const CellGraph graph = link_cells(tree, tree.cells({30}), workers);
+  const auto raised = [&](std::size_t cell) {
+    const double* at = tree.centre(graph.cells[cell]);
+    return std::hypot(at[0], at[1]) < 0.4 ? 1.0 : 0.0;
+  };
+  std::vector<Level> levels, flat;
+  const std::vector<double> errors = wave(graph.cells.size(), 0.02, 0);
+  for (std::size_t cell = 0; cell < graph.cells.size(); ++cell) {
+    const double* at = tree.centre(graph.cells[cell]);
+    levels.push_back(
+        {std::sin(3 * at[0]) + std::cos(4 * at[1]) + raised(cell) + errors[cell], 25, 0.1});
+    flat.push_back({raised(cell) + errors[cell], 25, 0.1});
+  }
+  CHECK_FALSE(find_undulation(tree, graph, flat, workers).has_value());
+
+  const auto heights = find_undulation(tree, graph, levels, workers).value_or(Undulation{}).heights;
+  REQUIRE(heights.size() == levels.size());
+  double worst = 0;
+  for (const CellGraph::Link& link : graph.links) {
+    const auto left = [&](std::size_t cell) {
+      return levels[cell].mean - heights[cell] - raised(cell);
+    };
+    worst = std::max(worst, std::abs(left(link.b) - left(link.a)));
+  }
+  CHECK(worst < 0.2);
 }

@@ -55,7 +55,7 @@ template <class Distribution>
 Tail tail_of(Distribution noise) {
   std::mt19937 random(1);
   Tail tail;
-  for (int i = 0; i < 10000; ++i) tail.add(std::abs(noise(random)), 1, 1);
+  for (int i = 0; i < 10000; ++i) tail.add(noise(random), 1, 1);
   return tail;
 }
 
@@ -128,6 +128,19 @@ TEST_CASE("the cutoff lies beyond the noise's own tail, and falls amid scattered
   CHECK(poisoned.weight() == 20000);
   CHECK(poisoned.cutoff(false) == Approx(3.5).margin(0.5));
   CHECK(poisoned.cutoff(false) < gaussian.cutoff(false));
+}
+
+TEST_CASE("a slow tail is noise if it lies on one side, and ends before the poison beyond it") {
+  const std::lognormal_distribution<double> skewed(0, 1.5);
+  Tail tail = tail_of(skewed);
+  CHECK(tail.weight_beyond(tail.cutoff(false)) < 400);
+
+  Tail both = tail;
+  both += tail_of([draw = skewed](std::mt19937& random) mutable { return -draw(random); });
+  CHECK(both.cutoff(false) < tail.cutoff(false) / 2);
+
+  tail += tail_of(std::uniform_real_distribution<double>(400, 900));
+  CHECK(tail.cutoff(false) < 100);
 }
 
 TEST_CASE("far rows are a second noise if they thin out from the curve on, and not beyond a gap") {

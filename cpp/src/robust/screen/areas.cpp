@@ -8,6 +8,7 @@
 #include <tuple>
 #include <utility>
 
+#include "robust/cells/quantile.hpp"
 #include "runtime/pace.hpp"
 #include "runtime/sets.hpp"
 
@@ -30,7 +31,10 @@ constexpr double kContinuedShare = 0.4;
 
 // Rows climb a slope through its middle third. At a cliff, those there exceed what noise explains
 // by at most this share of the rows on the smaller side.
-constexpr double kClimbingShare = 0.12;
+constexpr double kClimbingShare = 0.16;
+
+// Cells that straddle a cliff overstate the noise, so it explains only this share of those rows.
+constexpr double kExpectedShare = 0.75;
 
 // The variance of a cliff's height along its border, over its square, at most.
 constexpr double kUnevenness = 0.35;
@@ -38,12 +42,17 @@ constexpr double kUnevenness = 0.35;
 // A cell that straddles a cliff overstates the noise, so it counts as at most this times the usual.
 constexpr double kMostNoise = 1.3;
 
+// A link continues another if their directions have at least this cosine.
+constexpr double kOnwardCosine = 0.3;
+
+// About the links around one cell.
+constexpr double kShortBorder = 6;
+
 // What the links of a border show, each taken from the lower-numbered area to the other.
 struct Evidence {
   double links = 0, step = 0, squares = 0, noise = 0, variance = 0;
   double before = 0, after = 0;  // the steps that continue it on each side
   double rows = 0, climbing = 0, total = 0;
-  double forced = 0;  // the links that leave the bulk of the labels
 
   void add(const Evidence& other, bool reversed) {
     const double sign = reversed ? -1 : 1;
@@ -57,7 +66,6 @@ struct Evidence {
     rows += other.rows;
     climbing += other.climbing;
     total += other.total;
-    forced += other.forced;
   }
   double height() const { return std::abs(step) / links; }
   // The rows that noise alone puts in the middle third of a cliff.
@@ -66,15 +74,27 @@ struct Evidence {
     return total * (std::erfc(third) - std::erfc(2 * third)) / 2;
   }
 
-  bool is_cliff(double usual_step) const {
-    if (forced > 0) return true;
+  // A short border may be an error of the undulation, so it must stand out without its help.
+  bool is_cliff(double flat_step, double steep_step) const {
+    const double doubt = std::min(std::pow(kShortBorder / links, 2), 1.0);
+    const double usual_step = flat_step + doubt * std::max(steep_step - flat_step, 0.0);
     return height() > std::max(kCliffSteps * usual_step, kCliffNoises * noise / links) &&
            std::abs(step) > kCliffErrors * std::sqrt(variance) &&
-           squares * links < (1 + kUnevenness) * step * step &&
-           std::max(before / step, after / step) < kContinuedShare &&
-           climbing < expected() + kClimbingShare * rows;
+           squares * links < (1 + kUnevenness) * step * step && slope_signs() < 1;
+  }
+
+  // The two add up, since a low peak shows a little of each.
+  double slope_signs() const {
+    const double continued = std::max({before / step, after / step, 0.0});
+    const double climbed =
+        std::max(climbing - kExpectedShare * expected(), 0.0) / std::max(rows, 1e-9);
+    return continued / kContinuedShare + climbed / kClimbingShare;
   }
 };
+
+double variance_of(const Level& level) {
+  return std::pow(kErrorOfMedian * level.noise, 2) / level.weight;
+}
 
 class LinkReader {
  public:
@@ -83,23 +103,31 @@ class LinkReader {
       : rows_(rows), tree_(tree), followed_(followed), relief_(relief) {
     Differences noises;
     for (const Level& each : relief.levels) noises.add(each.noise);
-    usual_noise_ = std::max(noises.median(), rounding_near(0));
+    const double usual = std::max(noises.median(), rounding_near(0));
+    std::vector<double> around;
+    for (std::uint32_t cell = 0; cell < relief.levels.size(); ++cell) {
+      around.assign(1, level(cell).noise);
+      followed.graph.for_neighbors(
+          cell, [&](std::uint32_t other, const Link&) { around.push_back(level(other).noise); });
+      usual_noise_.push_back(std::max(lower_median(around.data(), around.size()), usual));
+    }
   }
 
   double step(const Link& link) const { return level(link.b).mean - level(link.a).mean; }
 
   Evidence read(const Link& link) const {
     const Level &a = level(link.a), &b = level(link.b);
-    const double noise = std::min({a.noise, b.noise, kMostNoise * usual_noise_}),
+    const double noise =
+                     std::min({a.noise, b.noise,
+                               kMostNoise * std::min(usual_noise_[link.a], usual_noise_[link.b])}),
                  height = std::abs(step(link));
     Evidence evidence{1,
                       step(link),
                       height * height,
                       noise,
-                      std::pow(kErrorOfMedian * noise, 2) * (1 / a.weight + 1 / b.weight),
+                      variance_of(a) + variance_of(b),
                       -onward(link.a, link.b),
                       onward(link.b, link.a)};
-    evidence.forced = relief_.sides[link.a] != relief_.sides[link.b] ? 1 : 0;
     evidence.total = a.weight + b.weight;
     std::array<double, 2> ends{};
     for (const std::uint32_t cell : {link.a, link.b}) {
@@ -107,7 +135,7 @@ class LinkReader {
       for (std::size_t i = node.begin; i < node.end; ++i) {
         if (followed_.rows.verdicts[i] != Verdict::trusted) continue;
         const double offset = relief_.heights[i] - (a.mean + b.mean) / 2;
-        (std::abs(offset) < 0.1667 * height ? evidence.climbing : ends[offset > 0 ? 1 : 0]) +=
+        (std::abs(offset) < kOffTies * height / 6 ? evidence.climbing : ends[offset > 0 ? 1 : 0]) +=
             rows_.weight_of(i);
       }
     }
@@ -122,7 +150,8 @@ class LinkReader {
   double onward(std::uint32_t cell, std::uint32_t from) const {
     const CellGraph& graph = followed_.graph;
     const double *here = tree_.centre(graph.cells[cell]), *back = tree_.centre(graph.cells[from]);
-    double straightest = 0.3 * std::sqrt(squared_distance(here, back, tree_.axes())), step = 0;
+    double straightest = kOnwardCosine * std::sqrt(squared_distance(here, back, tree_.axes())),
+           step = 0;
     graph.for_neighbors(cell, [&](std::uint32_t other, const Link& link) {
       const double* next = tree_.centre(graph.cells[other]);
       double along = 0;
@@ -139,7 +168,7 @@ class LinkReader {
   const CellTree& tree_;
   const FollowedCells& followed_;
   const Relief& relief_;
-  double usual_noise_;
+  std::vector<double> usual_noise_;  // around each cell
 };
 
 }  // namespace
@@ -189,7 +218,7 @@ std::vector<std::uint32_t> find_areas(const Rows& rows, const CellTree& tree,
     queue.pop();
     const auto border = borders[small].find(large);
     if (border == borders[small].end() || border->second.height() != height) continue;
-    if (border->second.is_cliff(usual_step)) continue;
+    if (border->second.is_cliff(usual_step, relief.steep_step)) continue;
     if (borders[small].size() > borders[large].size()) std::swap(small, large);
     for (const auto& [other, evidence] : std::exchange(borders[small], {})) {
       borders[other].erase(small);

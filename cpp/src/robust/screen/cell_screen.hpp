@@ -87,7 +87,8 @@ class CellScreen {
         const std::size_t before = members.size();
         ban_in(other, cell, other);
         // Where the patch reaches well into the next cell, it may reach beyond.
-        if (rings == 1 && 8 * (members.size() - before) < node(other).size()) return;
+        constexpr std::size_t kRowsPerReaching = 8;
+        if (rings == 1 && kRowsPerReaching * (members.size() - before) < node(other).size()) return;
         graph().for_neighbors(other, [&](std::uint32_t next, auto&) {
           if (!is_inside(next)) ban_in(next, cell, next);
         });
@@ -99,7 +100,7 @@ class CellScreen {
 
   bool has_sites(const std::vector<std::uint32_t>& run, std::size_t enough) const;
   bool is_cut_off(const std::vector<std::uint32_t>& run, const std::vector<double>& repeats,
-                  double weight, bool is_extreme) const;
+                  double weight) const;
 
   Relief find_relief() const;
   Relief with_levels(Relief relief) const;

@@ -21,8 +21,11 @@ constexpr double kStepEvidence = 4;
 // A short level is what the top of a peak looks like, so its misfit counts this many times.
 constexpr double kBriefStrictness = 2;
 
-// Between shorter levels, at least this share of the jump shows, give or take 2.5 standard errors.
-constexpr double kShownShare = 0.7;
+// The shortest level has this many observations.
+constexpr std::size_t kBriefObservations = 3;
+
+// Two measures of one jump agree to within this many standard errors.
+constexpr double kAgreedErrors = 4;
 
 // The jump is measured again between levels up to this many times longer, while their misfit grows
 // by less than this share of it.
@@ -73,8 +76,8 @@ std::optional<Cliff> test_cliff(const Blocks& blocks, std::size_t place, std::si
   if (!holds(best, {length, length, 0}, best.misfit)) {
     bool found = false;
     for (const bool after : {true, false}) {
-      const bool ample = series.observations[after ? place : place - 1] >= 3;
-      const std::size_t brief = std::max<std::size_t>(width, ample ? 1 : 3);
+      const bool ample = series.observations[after ? place : place - 1] >= kBriefObservations;
+      const std::size_t brief = std::max<std::size_t>(width, ample ? 1 : kBriefObservations);
       const Sides reach{after ? length : brief, after ? brief : length, 0};
       StepFit fit(blocks, place, reach, noise);
       if (!holds(fit, reach, kBriefStrictness * fit.excess)) continue;
@@ -87,11 +90,6 @@ std::optional<Cliff> test_cliff(const Blocks& blocks, std::size_t place, std::si
     }
     if (!found) return {};
   }
-  for (std::size_t size = length / 4; size >= kSitesInLevel; size /= 4) {
-    const StepFit fit = lasting(size);
-    if (fit.jump / best.jump + 2.5 * std::sqrt(fit.variance) / std::abs(best.jump) < kShownShare)
-      return {};
-  }
   // Longer levels measure it better, for as long as they fit.
   for (std::size_t size = length; size <= kLongestLevels * length; size *= 2) {
     StepFit fit = lasting(size);
@@ -99,7 +97,7 @@ std::optional<Cliff> test_cliff(const Blocks& blocks, std::size_t place, std::si
                   fit.variance > std::pow(kTellingError * best.jump, 2);
     if (fit.variance < best.variance &&
         fit.misfit <= best.misfit + kMisfitSlack * std::abs(best.jump) &&
-        std::pow(fit.jump - best.jump, 2) < 16 * best.variance)
+        std::pow(fit.jump - best.jump, 2) < kAgreedErrors * kAgreedErrors * best.variance)
       best = std::move(fit);
   }
   cliff.jump = best.jump;

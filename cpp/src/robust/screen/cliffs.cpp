@@ -28,6 +28,12 @@ constexpr double kLeastExcess = 0.4;
 // The louder of two estimates of the local noise overstates it by the reciprocal of this.
 constexpr double kLocalNoise = 0.85;
 
+// A slope within this many standard errors may be noise.
+constexpr double kSlopeErrors = 1.5;
+
+// A scan needs this many blocks, or one less of single sites.
+constexpr std::size_t kFewestToScan = 8;
+
 // A step of this share of a cliff's height is its rival.
 constexpr double kRivalShare = 0.6;
 
@@ -63,20 +69,17 @@ struct BlockStep {
     return slope + clear * (stretch - 1);
   }
   std::pair<double, double> slopes(double noise) const {
-    return std::minmax({carried(before, stretch_before, 1.5 * noise * error),
-                        carried(after, stretch_after, 1.5 * noise * error)});
+    const double doubt = kSlopeErrors * noise * error;
+    return std::minmax(
+        {carried(before, stretch_before, doubt), carried(after, stretch_after, doubt)});
   }
+
   // How far the rise lies outside the two slopes. A kink or a ramp leaves none.
   double excess(double noise) const {
     const auto [low, high] = slopes(noise);
-    // Against a slope that both sides clearly have, a cliff is higher than its rise.
-    const double doubt = 1.5 * noise * error,
-                 shared = std::clamp(0.0, std::min(before, after), std::max(before, after));
-    const double against = rise * shared < 0 ? (shared - std::clamp(shared, -doubt, doubt)) *
-                                                   std::min({stretch_before, stretch_after, 1.0})
-                                             : 0;
-    return rise - std::clamp(rise, std::min(low, 0.0), std::max(high, 0.0)) - against;
+    return rise - std::clamp(rise, std::min(low, 0.0), std::max(high, 0.0));
   }
+
   // Less the slope that both sides share, so that a second cliff nearby does not count as one.
   double jump(double noise) const {
     const auto [low, high] = slopes(noise);
@@ -286,7 +289,8 @@ std::vector<Cliff> find_cliffs(const Series& series, Bulk bulk, double resolutio
     if (is_leap(series, bulk, i)) cliffs.push_back({i, series.y[i] - series.y[i - 1], 1});
   }
   double noise = 0, row_noise = 0;
-  for (std::size_t level = 0; blocks.count(level) >= (level == 0 ? 7 : 8); ++level) {
+  for (std::size_t level = 0; blocks.count(level) >= kFewestToScan - (level == 0 ? 1 : 0);
+       ++level) {
     const Scan scan(blocks, level, cliffs, resolution);
     const double measured = scan.noise(workers);
     noise = std::max({measured > 0 ? measured : noise, resolution / 2, rounding_near(0)});
@@ -294,7 +298,7 @@ std::vector<Cliff> find_cliffs(const Series& series, Bulk bulk, double resolutio
     add_cliffs(cliffs, scan.cliffs(std::max(noise, row_noise), row_noise, workers));
   }
   std::vector<std::unique_ptr<Differences>> excesses(1);
-  while (blocks.count(excesses.size()) >= 8) excesses.emplace_back();
+  while (blocks.count(excesses.size()) >= kFewestToScan) excesses.emplace_back();
   for (std::size_t i = 0; i < cliffs.size(); ++i) {
     cliffs[i].rivals = HUGE_VAL;
     for (std::size_t level = 0; level < excesses.size(); ++level) {

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include <algorithm>
 #include "robust/cells/line.hpp"
 #include "robust/screen/label_gap.hpp"
 
@@ -17,7 +18,10 @@ struct Cliff {
   double rivals = 0;  ///< the series' steps of about its height, sharp or not
 
   /// The sites on each side that tell whether it lasts.
-  std::size_t fading_reach() const { return width > 2 ? 16 * width : 32; }
+  std::size_t fading_reach() const {
+    constexpr std::size_t kWidths = 16;
+    return kWidths * std::max<std::size_t>(width, 2);
+  }
 };
 
 /// A cliff that fades with no other near it is a stray row or persistent noise.

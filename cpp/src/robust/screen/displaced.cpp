@@ -26,6 +26,13 @@ constexpr double kTier = 4;
 // A stretch of at most this many sites is a burst of scattered rows, which makes no size common.
 constexpr std::size_t kBurstSites = 6;
 
+// A cliff that fades, or leads to at most this many sites, counts this much towards a common size.
+constexpr std::size_t kFlickerSites = 4;
+constexpr double kFlickerCount = 0.25;
+
+// A patch within this many widths of its cliff, plus this many sites, need not hold its level.
+constexpr std::size_t kBriefWidths = 6, kBriefSites = 8;
+
 // The widest spacing of the sites from `from` to `to`, over the mean spacing beside them.
 template <class X>
 bool has_gap(const X& x, std::size_t size, std::size_t from, std::size_t to) {
@@ -77,64 +84,60 @@ bool is_firm(const Cliff& entry, const Cliff& exit, bool one_level) {
   for (const Cliff& cliff : {entry, exit}) {
     if (!cliff.lasts && length > cliff.fading_reach()) return false;
   }
-  return entry.firm_before && exit.firm_after &&
-         (entry.firm_after || length < 6 * entry.width + 8) &&
-         (exit.firm_before || length < 6 * exit.width + 8);
+  const auto is_brief = [=](const Cliff& cliff) {
+    return length < kBriefWidths * cliff.width + kBriefSites;
+  };
+  return entry.firm_before && exit.firm_after && (entry.firm_after || is_brief(entry)) &&
+         (exit.firm_before || is_brief(exit));
 }
 
 // Marks the runs of cliffs whose jumps cancel, the shortest first, and makes them cancel exactly.
 void mark_returns(const Series& series, const std::vector<Cliff>& cliffs,
                   std::vector<Border>& borders) {
-  std::vector<std::size_t> open(borders.size());
-  std::iota(open.begin(), open.end(), std::size_t{0});
-  // A run that encloses another shows once that one is out of the way.
-  for (int depth = 0; depth < 3; ++depth) {
-    struct Return {
-      bool cancels = false, level = false;
-    };
-    const auto examine = [&](std::size_t first, std::size_t last) {
-      if (first >= last || last > open.size()) return Return{};
-      double net = 0, highest = 0;
-      bool all_gaps = true;
-      for (std::size_t i = first; i < last; ++i) {
-        net += borders[open[i]].jump;
-        highest = std::max(highest, std::abs(borders[open[i]].jump));
-        all_gaps = all_gaps && borders[open[i]].gap;
-      }
-      const Cliff &entry = cliffs[open[first]], &exit = cliffs[open[last - 1]];
-      const bool cancels = !all_gaps && is_firm(entry, exit, last == first + 2) &&
-                           std::abs(net) < kResumeShare * highest;
-      return Return{cancels, cancels && std::abs(series.y[exit.place] - series.y[entry.place - 1]) <
-                                            kResumeShare * highest};
-    };
-    std::vector<std::tuple<std::size_t, std::size_t, std::size_t>> runs;
-    for (std::size_t first = 0; first < open.size(); ++first) {
-      for (std::size_t last = first + 2; last <= first + kMostCliffsInPatch; ++last) {
-        const Return run = examine(first, last);
-        if (!run.cancels) continue;
-        // A fault that drifts may cancel too early, and only one more cliff restores the level.
-        if (!run.level && (examine(first - 1, last).level || examine(first, last + 1).level))
-          continue;
-        runs.emplace_back(cliffs[open[last - 1]].place - cliffs[open[first]].place, first, last);
-        break;
-      }
+  struct Return {
+    bool cancels = false, level = false;
+  };
+  const auto examine = [&](std::size_t first, std::size_t last) {
+    if (first >= last || last > borders.size()) return Return{};
+    double net = 0, highest = 0;
+    bool all_gaps = true;
+    for (std::size_t i = first; i < last; ++i) {
+      net += borders[i].jump;
+      highest = std::max(highest, std::abs(borders[i].jump));
+      all_gaps = all_gaps && borders[i].gap;
     }
-    std::sort(runs.begin(), runs.end());
-    for (const auto& [length, first, last] : runs) {
-      double net = 0, size = 0;
-      bool taken = false;
-      for (std::size_t i = first; i < last; ++i) {
-        net += borders[open[i]].jump;
-        size += std::abs(borders[open[i]].jump);
-        taken = taken || borders[open[i]].returns;
-      }
-      for (std::size_t i = first; !taken && i < last; ++i) {
-        borders[open[i]].jump -= net * std::abs(borders[open[i]].jump) / size;
-        borders[open[i]].returns = true;
-      }
+    const Cliff &entry = cliffs[first], &exit = cliffs[last - 1];
+    const bool cancels = !all_gaps && is_firm(entry, exit, last == first + 2) &&
+                         std::abs(net) < kResumeShare * highest;
+    return Return{cancels, cancels && std::abs(series.y[exit.place] - series.y[entry.place - 1]) <
+                                          kResumeShare * highest};
+  };
+
+  std::vector<std::tuple<std::size_t, std::size_t, std::size_t>> runs;
+  for (std::size_t first = 0; first < borders.size(); ++first) {
+    for (std::size_t last = first + 2; last <= first + kMostCliffsInPatch; ++last) {
+      const Return run = examine(first, last);
+      if (!run.cancels) continue;
+      // A fault that drifts may cancel too early, and only one more cliff restores the level.
+      if (!run.level && (examine(first - 1, last).level || examine(first, last + 1).level))
+        continue;
+      runs.emplace_back(cliffs[last - 1].place - cliffs[first].place, first, last);
+      break;
     }
-    const auto is_taken = [&](std::size_t i) { return borders[i].returns; };
-    open.erase(std::remove_if(open.begin(), open.end(), is_taken), open.end());
+  }
+  std::sort(runs.begin(), runs.end());
+  for (const auto& [length, first, last] : runs) {
+    double net = 0, size = 0;
+    bool taken = false;
+    for (std::size_t i = first; i < last; ++i) {
+      net += borders[i].jump;
+      size += std::abs(borders[i].jump);
+      taken = taken || borders[i].returns;
+    }
+    for (std::size_t i = first; !taken && i < last; ++i) {
+      borders[i].jump -= net * std::abs(borders[i].jump) / size;
+      borders[i].returns = true;
+    }
   }
 }
 
@@ -152,9 +155,9 @@ std::vector<Stretch> patches_between(const Series& series, const std::vector<Cli
   std::vector<Border> borders;
   for (std::uint32_t i = 0; i < cliffs.size(); ++i) {
     const std::size_t shorter = std::min(stretches[i].size(), stretches[i + 1].size());
-    const bool counts = shorter > 4 && is_lasting(cliffs, i);
+    const bool counts = shorter > kFlickerSites && is_lasting(cliffs, i);
     borders.push_back({i, i + 1, cliffs[i].jump, false, is_gap(series, cliffs[i]),
-                       counts ? 1 : 0.25, cliffs[i].rivals});
+                       counts ? 1 : kFlickerCount, cliffs[i].rivals});
   }
   mark_returns(series, cliffs, borders);
   const std::vector<char> patch = choose_patches(regions, borders, limit, workers);

@@ -4,8 +4,8 @@
 #include <numeric>
 
 #include "robust/screen/cell_screen.hpp"
-#include "robust/smooth/local_fit.hpp"
 #include "robust/screen/undulation.hpp"
+#include "robust/smooth/local_fit.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -17,6 +17,9 @@ constexpr double kOpenLean = 0.42, kLeanPerLink = 0.3;
 // It is open if it meets the edge of the data along more than this share of its border, plus this
 // many cells. In more dimensions most cells meet it.
 constexpr double kOpenEdgeOnPlane = 0.06, kOpenEdgeInSpace = 0.4, kOpenCells = 0.7;
+
+// A cell with less weight than this takes its band's spread for its noise.
+constexpr double kFewestForSpread = 3.5;
 
 // An area with this share of the rows counts in full towards making its height common.
 constexpr double kSizeableShare = 0.03;
@@ -83,11 +86,14 @@ Relief CellScreen::find_relief() const {
   }
   const std::optional<Undulation> waves = find_undulation(tree_, graph(), in_bulk, workers_);
   if (!waves) return relief;
+  relief.steep_step = waves->usual_step;
   tree_.for_cells(graph().cells, workers_, [&](std::size_t cell, std::size_t) {
     for_rows(cell, [&](std::size_t i) { relief.heights[i] -= waves->heights[cell]; });
     for (std::size_t k = 0; k < tree_.axes(); ++k) {
       const double slope = waves->slopes[cell * tree_.axes() + k];
-      for_rows(cell, [&](std::size_t i) { relief.heights[i] -= slope * (rows_.x[k][i] - centre(cell)[k]); });
+      for_rows(cell, [&](std::size_t i) {
+        relief.heights[i] -= slope * (rows_.x[k][i] - centre(cell)[k]);
+      });
     }
   });
   return with_levels(std::move(relief));
@@ -119,7 +125,8 @@ Relief CellScreen::with_levels(Relief relief) const {
                                   followed_.bands[cell].spread);
     relief.levels[cell] = {
         median, weight,
-        std::max(weight < 3.5 ? followed_.bands[cell].spread : noise, rounding_near(median))};
+        std::max(weight < kFewestForSpread ? followed_.bands[cell].spread : noise,
+                 rounding_near(median))};
     relief.sides[cell] = static_cast<int>(std::lround(side / weight));
   });
   return relief;

@@ -33,6 +33,20 @@ constexpr double kTiedRows = 0.06;
 // A cell holds this many times the rows that outvote the poison, since a split may halve it.
 constexpr double kCellMargin = 1.3;
 
+// The cells are cut anew this many times at most, if they or the bands' lean would change this
+// much.
+constexpr int kMostRecuts = 3;
+constexpr double kLeastGrowth = 1.3, kLeastLeanChange = 0.05;
+
+// Poison is this many times as one-sided as the rows that the bands drop.
+constexpr double kFoundTilt = 2;
+
+// A row within this many spreads of a neighbouring band may belong to it.
+constexpr double kNeighbourSpreads = 3;
+
+// Less weight on one label may be one heavy row.
+constexpr double kFewestTies = 2.501;
+
 // In the order of their rows.
 std::vector<NodeId> split_steep_cells(const Rows& rows, CellTree& tree, Cut cut, Workers& workers) {
   std::vector<NodeId> open = tree.cells(cut);
@@ -92,11 +106,9 @@ FollowedCells find_bands(const Rows& rows, const CellTree& tree, std::vector<Nod
     around.assign(1, first[i]);
     graph.for_neighbors(i, [&](std::uint32_t other, auto&) { around.push_back(first[other]); });
     const CellTree::Node& node = tree[graph.cells[i]];
-    const double least = std::max(
-        {usual, median_spread(around, around.size()), 0.7 * out.rows.resolution_at(node.begin)});
-    Band& band = out.bands[i] =
-        unless_hollow(grow_band(out.bands[i], labels_of(rows, node), least), labels_of(rows, node),
-                      std::max(least, rounding_near(0)));
+    const double least = std::max({usual, median_spread(around, around.size()),
+                                   kStepsInNoise * out.rows.resolution_at(node.begin)});
+    Band& band = out.bands[i] = grow_band(out.bands[i], labels_of(rows, node), least);
     band.spread = std::max({band.spread, least, rounding_near(band.level)});
   });
   return out;
@@ -127,8 +139,9 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
       if (far) {
         cells.graph.for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link&) {
           const Band& beside = cells.bands[other];
-          far =
-              far && std::abs(label - beside.level) > 3 * std::min(beside.spread, 3 * band.spread);
+          far = far &&
+                std::abs(label - beside.level) >
+                    kNeighbourSpreads * std::min(beside.spread, kNeighbourSpreads * band.spread);
         });
       }
       out.verdicts[i] = far || cut_off ? Verdict::dropped : Verdict::trusted;
@@ -174,7 +187,7 @@ void find_resolution(const Rows& rows, const CellTree& tree, FollowedCells& foll
       }
     }
     // The medians themselves are no ties, and nor are the copies of a heavy row.
-    const bool repeats = lower == upper && ties[cell] > 2.501;
+    const bool repeats = lower == upper && ties[cell] > kFewestTies;
     ties[cell] = repeats ? ties[cell] - 1 : 0;
     steps[worker].add(0, ties[cell]);
   });
@@ -201,14 +214,14 @@ FollowedCells follow_cells(const Rows& rows, CellTree& tree, Bulk bulk, Workers&
       find_bands(rows, tree, split_steep_cells(rows, tree, cut, workers), 0, workers);
   PoisonShares poison = judge_rows(rows, tree, bulk, kFarScore, out, workers);
   double lean = 0;
-  for (int round = 0; round < 3; ++round) {
+  for (int round = 0; round < kMostRecuts; ++round) {
     // Where poison won a cell, it found the honest rows on its other side.
-    const double tilt =
-        std::clamp(2 * (poison.above - poison.below) / std::max(poison.all(), 1e-9), -1.0, 1.0);
-    const PoisonShares likely{poison.all() * (1 + tilt) / 2, poison.all() * (1 - tilt) / 2};
+    const PoisonShares likely = PoisonShares::tilted(
+        poison.all(), kFoundTilt * (poison.above - poison.below) / std::max(poison.all(), 1e-9));
     const double wanted =
         std::min(kCellMargin * likely.rows_with_lean(), tree[0].weight / kFewestCells);
-    if (wanted < 1.3 * cut.weight && std::abs(likely.lean() - lean) < 0.05) break;
+    if (wanted < kLeastGrowth * cut.weight && std::abs(likely.lean() - lean) < kLeastLeanChange)
+      break;
     cut.weight = std::max(kOffTies * wanted, cut.weight);
     lean = likely.lean();
     out = find_bands(rows, tree, tree.cells(cut), lean, workers);

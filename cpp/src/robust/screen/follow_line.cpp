@@ -12,8 +12,12 @@ namespace {
 // A row within this many spreads of the median may be the top of a peak.
 constexpr double kClimbSpreads = 2.2;
 
-// The sites at each end that may continue the trend, and how much faster than before.
-constexpr std::size_t kOutposts = 6;
+// With more poison than this, the next row from an end says nothing of a climb.
+constexpr double kMostPoisonForLean = 0.15;
+
+// The sites at each end that may continue the trend, the reach of the median that gives its far
+// level, and how much faster than before they may go.
+constexpr std::size_t kOutposts = 6, kSitesForTrend = 50;
 constexpr double kOutpostTrends = 2.5;
 
 // The stretch over which the share of poison, and so the window, is taken to be constant.
@@ -22,6 +26,9 @@ constexpr std::size_t kStretchSites = 512;
 // A step or residual of this many times the noise is poison's, for a first guess at its share;
 // and a guess below the second number is not worth trying.
 constexpr double kFarStep = 5.5, kLeastGuess = 0.05;
+
+// Poison is this many times as one-sided as the far residuals of a narrow window are.
+constexpr double kGuessedTilt = 3;
 
 // Scattered poison leaves no run of calm steps that is less likely than this.
 constexpr double kChanceOfCalm = 1e-3;
@@ -36,6 +43,10 @@ constexpr double kChanceInStretch = 2;
 // A window misses some of the poison, so the next is made for this many times what it found.
 constexpr double kFirstMargin = 1.5, kLaterMargin = 1.15;
 
+// A window is changed only by more than these factors, and at most this many times.
+constexpr double kLeastWidening = 1.2, kLeastNarrowing = 0.6;
+constexpr int kMostWindows = 6;
+
 // A wider window may predict worse by twice the share of poison, up to this.
 constexpr double kMostWorsening = 0.12;
 
@@ -43,27 +54,17 @@ constexpr double kMostWorsening = 0.12;
 constexpr double kThickShare = 0.25;
 constexpr std::size_t kStretchesAround = 5;
 
-// The votes, with the dropped ones replaced.
-struct Cleaned {
-  Buffer<double> labels;
-  Buffer<char> replaced;
-};
-
 // Follows one stretch after another. Holds scratch memory: use one per thread.
 class Follower {
  public:
-  Follower(const Line& line, const Votes& votes, Bulk bulk, const char* replaced)
-      : line_(line), votes_(votes), replaced_(replaced), bulk_(bulk), window_(votes) {}
+  Follower(const Line& line, const Votes& votes, Bulk bulk)
+      : line_(line), votes_(votes), bulk_(bulk), window_(votes) {}
 
   // Takes the running median over some sites and a margin, with the window that suits the poison.
   void follow(std::size_t begin, std::size_t end, PoisonShares poison) {
     poison_ = poison;
     far_score_ = poison.far_score();
-    const std::size_t wide = window_rows(poison);
-    // Once most poison is replaced, a narrower window does, and follows slopes better.
-    const std::size_t rows = rows_ =
-        replaced_ != nullptr ? std::max(wide / 2 | 1U, std::min<std::size_t>(wide, 7)) : wide;
-    if (replaced_ != nullptr) poison_ = {};
+    const std::size_t rows = rows_ = window_rows(poison);
     noise_rows_ = std::max(static_cast<std::size_t>(poison.rows_for_noise()), rows);
     begin_ = begin - std::min(begin, noise_rows_);
     neighbours_.resize(std::min(end + noise_rows_, line_.sites()) - begin_);
@@ -118,8 +119,8 @@ class Follower {
     // Far steps that keep to one part of the stretch are loud noise.
     if (far * std::pow(1 - share, longest_calm) < kChanceOfCalm) return {};
     // Where poison wins a window, the honest rows seem to lie on its other side.
-    const double tilt = std::clamp(3 * (above - below) / std::max(above + below, 1.0), -1.0, 1.0);
-    return {share * (1 + tilt) / 2, share * (1 - tilt) / 2};
+    return PoisonShares::tilted(share,
+                                kGuessedTilt * (above - below) / std::max(above + below, 1.0));
   }
 
   // The absolute error of predicting each vote from its neighbours.
@@ -162,23 +163,6 @@ class Follower {
     return {above * share, below * share, gross / std::max(above + below, 1e-9)};
   }
 
-  // Stores the votes, with the median in place of those beyond the trusted labels of their site.
-  void clean(std::size_t begin, std::size_t end, const Followed& out, Cleaned& cleaned) const {
-    for (std::size_t site = begin; site < end; ++site) {
-      double low = HUGE_VAL, high = -HUGE_VAL;
-      for (std::size_t i = line_.first[site]; i < line_.first[site + 1]; ++i) {
-        if (out.verdicts[i] != Verdict::trusted) continue;
-        low = std::min(low, line_.rows.y[i]);
-        high = line_.rows.y[i];
-      }
-      for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
-        const bool replaced = votes_[i] < low || votes_[i] > high;
-        cleaned.replaced[i] = static_cast<char>(replaced);
-        cleaned.labels[i] = replaced ? at(site).median : votes_[i];
-      }
-    }
-  }
-
  private:
   // From another vote of its site, or else from the vote before.
   double step_at(std::size_t site, std::size_t i) const {
@@ -198,7 +182,7 @@ class Follower {
     if ((first > 0 && last < votes_.size()) || before == after) return kClimbSpreads * spread;
     const std::size_t inner = before < after ? site + 1 : site - 1;
     const double lean =
-        std::min(before, after) > 1
+        std::min(before, after) > 1 || poison_.all() > kMostPoisonForLean
             ? 0
             : votes_[(votes_.first(inner) + votes_.first(inner + 1)) / 2] - at(site).median;
     const double lopsided = std::abs(after - before) / (after + before);
@@ -217,7 +201,7 @@ class Follower {
     for (std::size_t i = first; i < last; ++i) {
       if (i == votes_.first(site + 1)) ++site;
       if (site < begin_ || site >= begin_ + neighbours_.size()) continue;
-      if (replaced_ != nullptr && replaced_[i] != 0) continue;
+
       sizes_.push_back(std::abs(votes_[i] - at(site).level_for(votes_[i])));
     }
     if (sizes_.empty()) return noise_ = 0;
@@ -227,7 +211,7 @@ class Follower {
 
   const Line& line_;
   const Votes& votes_;
-  const char* replaced_;
+
   Bulk bulk_;
   SortedWindow window_;
   PoisonShares poison_;
@@ -240,14 +224,14 @@ class Follower {
 
 // Widens the window while it finds more poison than it can outvote, and predicts no worse for it.
 PoisonShares follow_stretch(Follower& follower, std::size_t begin, std::size_t end, double noise,
-                            Followed& out, Cleaned& cleaned) {
+                            Followed& out) {
   PoisonShares assumed;
   follower.follow(begin, end, assumed);
   const PoisonShares thick = follower.guess(begin, end, noise);
   double least_error = -1;
   for (int round = 0;; ++round) {
     const PoisonShares found = follower.judge(begin, end, noise, out);
-    follower.clean(begin, end, out, cleaned);
+
     const double margin = round == 0 ? kFirstMargin : kLaterMargin;
     PoisonShares wanted{margin * found.above, margin * found.below};
     if (round == 0 && thick.all() > std::max(wanted.all(), kLeastGuess)) wanted = thick;
@@ -256,7 +240,9 @@ PoisonShares follow_stretch(Follower& follower, std::size_t begin, std::size_t e
                       wanted.gross}) {
       const double change = static_cast<double>(follower.window_rows(wanted)) /
                             static_cast<double>(follower.window_rows(assumed));
-      if ((change < 1.2 && (change > 0.6 || round > 1)) || round == 6) return assumed;
+      if ((change < kLeastWidening && (change > kLeastNarrowing || round > 1)) ||
+          round == kMostWindows)
+        return assumed;
       if (least_error < 0) least_error = follower.error(begin, end);
       follower.follow(begin, end, wanted);
       const double error = follower.error(begin, end);
@@ -281,7 +267,7 @@ void keep_outposts(const Line& line, const Votes& votes, Followed& out) {
       return level(site(inwards) - reach, site(inwards) + reach + 1);
     };
     const std::size_t base = std::min(kOutposts, sites / 4),
-                      reach = std::min<std::size_t>(sites / 4, 50);
+                      reach = std::min(sites / 4, kSitesForTrend);
     const double from = level_at(base, std::min<std::size_t>(base, 2)), x = line.x(site(base));
     const double slope =
         (from - level_at(sites * 2 / 3, reach)) / (x - line.x(site(sites * 2 / 3)));
@@ -302,9 +288,9 @@ void keep_outposts(const Line& line, const Votes& votes, Followed& out) {
 Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   const Votes votes(line, workers);
   const std::size_t stretches = std::max<std::size_t>(line.sites() / kStretchSites, 1);
-  const auto for_stretches = [&](const Votes& some, const char* replaced, const auto& body) {
+  const auto for_stretches = [&](const auto& body) {
     workers.for_blocks(stretches, 4, [&](std::size_t first, std::size_t last, std::size_t worker) {
-      Follower follower(line, some, bulk, replaced);
+      Follower follower(line, votes, bulk);
       for (std::size_t i = first; i < last; ++i) {
         body(follower, i, i * line.sites() / stretches, (i + 1) * line.sites() / stretches, worker);
       }
@@ -312,7 +298,7 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   };
 
   std::vector<Differences> residuals(workers.count()), steps(workers.count());
-  for_stretches(votes, nullptr, [&](Follower& follower, auto, auto begin, auto end, auto worker) {
+  for_stretches([&](Follower& follower, auto, auto begin, auto end, auto worker) {
     follower.follow(begin, end, {});
     follower.tally(begin, end, residuals[worker], steps[worker]);
   });
@@ -333,37 +319,28 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   const double noise = out.resolution > 0
                            ? of_steps
                            : std::min(kDeviationsPerMedian * residuals[0].usual(), of_steps);
-  Cleaned cleaned{Buffer<double>(votes.size()), Buffer<char>(votes.size())};
   std::vector<PoisonShares> poison(stretches);
-  for_stretches(votes, nullptr, [&](Follower& follower, auto i, auto begin, auto end, auto) {
-    poison[i] = follow_stretch(follower, begin, end, noise, out, cleaned);
+  for_stretches([&](Follower& follower, auto i, auto begin, auto end, auto) {
+    poison[i] = follow_stretch(follower, begin, end, noise, out);
   });
   // A stretch in which poison came near to half learns its side and share from those around it.
-  const std::vector<PoisonShares> own = poison;
-  for_stretches(votes, nullptr, [&](Follower& follower, auto i, auto begin, auto end, auto) {
+
+  for_stretches([&](Follower& follower, auto i, auto begin, auto end, auto) {
     const std::size_t first = std::min(i - std::min(i, kStretchesAround / 2),
                                        stretches - std::min(stretches, kStretchesAround));
-    std::vector<PoisonShares> around(&own[first],
-                                     own.data() + std::min(first + kStretchesAround, stretches));
+    std::vector<PoisonShares> around(&poison[first],
+                                     poison.data() + std::min(first + kStretchesAround, stretches));
     if (std::all_of(around.begin(), around.end(),
                     [](auto some) { return some.all() < kThickShare; }))
       return;
     std::sort(around.begin(), around.end(),
               [](auto a, auto b) { return a.rows_with_lean() < b.rows_with_lean(); });
     const PoisonShares usual = around[around.size() / 2];
-    if (usual.all() < kThickShare || follower.window_rows(usual) <= follower.window_rows(own[i]))
+    if (usual.all() < kThickShare || follower.window_rows(usual) <= follower.window_rows(poison[i]))
       return;
-    follower.follow(begin, end, poison[i] = usual);
+    follower.follow(begin, end, usual);
     follower.judge(begin, end, noise, out);
-    follower.clean(begin, end, out, cleaned);
   });
-  // Where poison came thick by chance it excused itself, but what is left of it now stands alone.
-  for_stretches({votes, cleaned.labels.data()}, cleaned.replaced.data(),
-                [&](Follower& follower, auto i, auto begin, auto end, auto) {
-                  if (poison[i].all() == 0) return;
-                  follower.follow(begin, end, poison[i]);
-                  follower.judge(begin, end, noise, out);
-                });
   keep_outposts(line, votes, out);
   out.poisoned = dropped_share(line.rows, out, bulk);
   return out;

@@ -17,6 +17,13 @@ constexpr double kStayingCliff = 4.5;
 // its own variation, and one that the user expects must exceed the second in the areas beside it.
 constexpr double kFaintVariations = 3, kExpectedVariations = 2;
 
+// Once the trusted range holds enough rows, only a region with this share of them widens it.
+constexpr double kRangeSettingShare = 0.05;
+
+// A level breaks the user's limit if it must move by this much of the noise, plus this many
+// standard errors.
+constexpr double kSteepNoises = 0.5, kSteepErrors = 4;
+
 // How far the L1 projection moves each region, when no cliff that returns is allowed.
 std::vector<double> displacements(const std::vector<Area>& regions,
                                   const std::vector<Border>& borders, Workers& workers) {
@@ -71,7 +78,7 @@ std::vector<double> gross_distances(const std::vector<Area>& regions,
   }
   std::sort(order.begin(), order.end());
   std::vector<double> distances(regions.size());
-  const double least_weight = 0.05 * trusted_weight;
+  const double least_weight = kRangeSettingShare * trusted_weight;
   double low = centre, high = centre;
   for (const auto& entry : order) {
     const std::size_t i = entry.second;
@@ -182,7 +189,8 @@ std::vector<char> find_too_steep(const Graph& limits, const std::vector<Level>& 
   std::vector<char> steep(levels.size());
   double dropped = 0, total = 0;
   for (std::size_t i = 0; i < levels.size(); ++i) {
-    const double margin = levels[i].noise * (0.5 + 4 / std::sqrt(std::max(weights[i], 1.0)));
+    const double margin =
+        levels[i].noise * (kSteepNoises + kSteepErrors / std::sqrt(std::max(weights[i], 1.0)));
     steep[i] = static_cast<char>(std::abs(allowed[i] - means[i]) > margin + 1e-7);
     dropped += steep[i] != 0 ? weights[i] : 0;
     total += weights[i];

@@ -28,10 +28,6 @@ class Votes {
     size_ = owned_.size();
   }
 
-  /// The same votes with other labels.
-  Votes(const Votes& other, const double* labels)
-      : first_(other.first_), labels_(labels), size_(other.size_) {}
-
   double operator[](std::size_t i) const { return labels_[i]; }
   const double* from(std::size_t i) const { return labels_ + i; }
   std::size_t size() const { return size_; }

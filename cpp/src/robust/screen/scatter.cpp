@@ -28,9 +28,10 @@ constexpr double kChanceRows = 3;
 // a lost window costs, and the less exactly its share is known.
 constexpr double kRarity = 11, kRarityPerShare = 14;
 
-// The far score falls by this times the share of poison, up to a share of a quarter.
-constexpr double kScorePerShare = 6;
+// The far score falls by this times the share of poison, up to the second number.
+constexpr double kScorePerShare = 6, kShareForScore = 0.25;
 
+// The rows whose median residual is the local noise.
 constexpr double kFewestForNoise = 15;
 
 }  // namespace
@@ -106,10 +107,12 @@ double Differences::resolution() const {
   return counts_[0] > kTiedShare * (counts_[0] + count_above(0)) ? usual() : 0;
 }
 
-double PoisonShares::lean() const { return (std::min(below, 0.45) - std::min(above, 0.45)) / 2; }
+double PoisonShares::lean() const {
+  return (std::min(below, kMostOnOneSide) - std::min(above, kMostOnOneSide)) / 2;
+}
 
 double PoisonShares::rows_with_lean() const {
-  const double share = std::clamp(std::max(above, below), 1e-9, 0.45),
+  const double share = std::clamp(std::max(above, below), 1e-9, kMostOnOneSide),
                needed = 0.5 + std::abs(lean());
   const double rarity =
       needed * std::log(needed / share) + (1 - needed) * std::log((1 - needed) / (1 - share));
@@ -117,11 +120,11 @@ double PoisonShares::rows_with_lean() const {
 }
 
 double PoisonShares::far_score() const {
-  return kFarScore - kScorePerShare * std::min(all() * (1 - gross), 0.25);
+  return kFarScore - kScorePerShare * std::min(all() * (1 - gross), kShareForScore);
 }
 
 double PoisonShares::rows_for_noise() const {
-  const double share = std::min(all(), 0.6);
+  const double share = std::min(all(), kMostPoison);
   return std::max(kFewestForNoise, 5 + 4 * kRarely * share / (1 - share));
 }
 

@@ -19,6 +19,12 @@ constexpr double kDeviationsPerMedian = 1.4826;
 /// Its standard deviation over its mean absolute value, and a median's error over a mean's.
 constexpr double kErrorOfMedian = 1.2533;
 
+/// Where labels come in steps, the noise is taken to be at least this many of them.
+constexpr double kStepsInNoise = 0.7;
+
+/// Before any is seen, one label in this many is expected to repeat its neighbour.
+constexpr double kRowsPerRepeat = 12;
+
 /// The least difference between working labels near `label` that is more than rounding.
 inline double rounding_near(double label) { return 1e-7 * (1 + std::abs(label)); }
 
@@ -38,8 +44,11 @@ struct Followed {
   /// are none, the banned ones. Returns whether it came to that.
   bool trust_if_none_is_left();
 
-  /// With less scattered poison than this, a far row is more likely to be real.
-  bool is_thick() const { return poisoned > 0.03; }
+  bool is_thick() const {
+    // With less scattered poison than this, a far row is more likely to be real.
+    constexpr double kThickPoison = 0.03;
+    return poisoned > kThickPoison;
+  }
   double resolution_at(std::size_t row) const {
     return resolution > 0 && discrete[row] != 0 ? resolution : 0;
   }
@@ -103,8 +112,17 @@ class Differences {
 
 /// The shares of some rows that are scattered poison above and below their neighbours.
 struct PoisonShares {
+  /// No window is made for more than these, in all and on one side.
+  static constexpr double kMostPoison = 0.6, kMostOnOneSide = 0.45;
+
   double above = 0, below = 0;
   double gross = 0;  ///< the part of it that lies beyond the bulk of the labels
+
+  /// `tilt` is 1 or more if all of it lies above, and -1 or less if below.
+  static PoisonShares tilted(double share, double tilt) {
+    tilt = std::clamp(tilt, -1.0, 1.0);
+    return {share * (1 + tilt) / 2, share * (1 - tilt) / 2};
+  }
 
   double all() const { return above + below; }
   /// The quantile of a window's labels that is the median of the honest ones, less a half.
@@ -114,7 +132,7 @@ struct PoisonShares {
   /// The more poison, the less it takes to be thought part of it.
   double far_score() const;
   /// The quantile of absolute residuals that is the median of the honest ones.
-  double honest_median() const { return (1 - std::min(all(), 0.6)) / 2; }
+  double honest_median() const { return (1 - std::min(all(), kMostPoison)) / 2; }
   /// The rows that a window needs for poison to take that quantile as rarely.
   double rows_for_noise() const;
 };

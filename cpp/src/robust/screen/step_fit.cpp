@@ -23,6 +23,12 @@ constexpr double kPlainNoise = 1.7, kOwnNoise = 0.8;
 // Fewer sites cannot vouch for a noise of their own: there its excess, times this, is misfit.
 constexpr double kSitesForOwnNoise = 24, kExcessWeight = 1.5;
 
+// Residuals are misfit beyond this many standard errors of what white noise gives.
+constexpr double kMisfitErrors = 2.5;
+
+// A ramp is also tried this share of its length to each side.
+constexpr double kRampShift = 0.2;
+
 double dot(const std::vector<double>& a, const std::vector<double>& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
@@ -67,7 +73,7 @@ void StepFit::bend() {
 
 double StepFit::lead_over_ramp(double length) const {
   double best = 0;
-  for (const double shift : {-0.2, 0.0, 0.2}) {
+  for (const double shift : {-kRampShift, 0.0, kRampShift}) {
     const Column change = ramp(length, shift * length);
     best =
         std::max(best, std::pow(dot(change, labels_), 2) / std::max(dot(change, change), 1e-100));
@@ -123,7 +129,8 @@ void StepFit::raise_degree() {
       std::clamp(1 - white / std::max(own, 1e-200) - 1 / std::sqrt(sites), 0.0, kMostCorrelation);
   variance =
       std::max(own * (1 + correlation) / (1 - correlation), noise_.block * noise_.block) / size;
-  misfit = std::sqrt(std::max(own - white * (1 + 2.5 / std::sqrt(sites)), 0.0) * sites / weight_);
+  misfit = std::sqrt(std::max(own - white * (1 + kMisfitErrors / std::sqrt(sites)), 0.0) * sites /
+                     weight_);
   row_noise_ = std::max(noise_.row, kOwnNoise * std::sqrt(white));
   excess =
       std::sqrt(std::max(own - std::pow(kPlainNoise * noise_.block, 2), 0.0) * sites / weight_);

@@ -22,6 +22,17 @@ constexpr double kChance = 1e-4;
 // A cliff is this many usual steps high.
 constexpr double kStepsToRun = 2.2;
 
+// Noise shows on a side of this many sites, and its range on this many.
+constexpr std::size_t kSitesForNoise = 12, kSitesForRange = 16;
+
+// Amid noise, the medians of the nearest few and many sites show a cliff of this many usual steps,
+// unless they differ by more than the second number: then the curve climbs from the run.
+constexpr int kFewBeside = 3, kManyBeside = 9;
+constexpr double kStepsAmidNoise = 1.5, kStepsOfClimb = 2;
+
+// A height from fewer sites may be low by chance, and is given this benefit.
+constexpr double kBenefitOfFew = 1.5;
+
 // The labels beside a run, going away from it.
 std::vector<double> beside(const Series& series, Stretch run, bool after) {
   std::vector<double> labels;
@@ -47,27 +58,32 @@ bool is_cliff(double label, const std::vector<double>& side, double resolution) 
     steps.push_back(std::abs(side[i] - side[i - 1]));
   }
   const double usual = steps.empty() ? 0 : quantile(steps, 0.5);
-  if (side.size() >= 12 && is_noisy(side)) {
+  if (side.size() >= kSitesForNoise && is_noisy(side)) {
     std::vector<double> all;
     for (std::size_t i = 1; i < side.size(); ++i) all.push_back(std::abs(side[i] - side[i - 1]));
     const auto distance = [&](int sites) {
       return std::abs(quantile({side.begin(), side.begin() + sites}, 0.5) - label);
     };
-    const double near = distance(3), far = distance(9), step = std::max(quantile(all, 0.5), resolution);
-    const bool climbs = far - near > 2 * step;
-    if (!climbs && std::min(far, 1.5 * near) > 1.5 * step) return true;
+    const double near = distance(kFewBeside), far = distance(kManyBeside),
+                 step = std::max(quantile(all, 0.5), resolution);
+    const bool climbs = far - near > kStepsOfClimb * step;
+    if (!climbs && std::min(far, kBenefitOfFew * near) > kStepsAmidNoise * step) return true;
   }
-  // The nearest label must be clear of the run, and the next must not lead back to it.
+  // The nearest label must be clear of the run, and the next few must not lead back to it.
   const double nearest = std::abs(side[0] - label);
+  constexpr auto kOnward = static_cast<std::size_t>(kFewBeside);
+  if (side.size() > kOnward &&
+      nearest * kFewBeside < kStepsOfClimb * (std::abs(side[kOnward] - label) - nearest))
+    return false;
   const double height =
-      side.size() < 2 ? nearest : std::min(std::abs(side[1] - label), 1.5 * nearest);
+      side.size() < 2 ? nearest : std::min(std::abs(side[1] - label), kBenefitOfFew * nearest);
   return height > kStepsToRun * std::max({usual, resolution, rounding_near(label)}) &&
          (steps.empty() || nearest > 2 * std::min(steps[0], usual));
 }
 
 bool is_stuck(const Series& series, Stretch run, double resolution) {
   const double label = series.y[run.begin];
-  double repeats = 1, steps = 12;
+  double repeats = 1, steps = kRowsPerRepeat;
   bool crossed = false, above = false, below = false, any_cliff = false, all_cliffs = true;
   for (const bool after : {false, true}) {
     const std::vector<double> side = beside(series, run, after);
@@ -75,7 +91,7 @@ bool is_stuck(const Series& series, Stretch run, double resolution) {
     double side_repeats = 0;
     const auto [lowest, highest] = std::minmax_element(
         side.begin(),
-        side.begin() + static_cast<std::ptrdiff_t>(std::min<std::size_t>(side.size(), 16)));
+        side.begin() + static_cast<std::ptrdiff_t>(std::min(side.size(), kSitesForRange)));
     crossed = crossed || (*lowest < label && label < *highest && is_noisy(side));
     for (std::size_t i = 0; i < side.size(); ++i) {
       side_repeats += i > 0 && side[i] == side[i - 1] ? 1 : 0;

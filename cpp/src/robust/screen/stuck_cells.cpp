@@ -11,13 +11,18 @@ namespace {
 // Fewer equal labels in an area than this happen by chance.
 constexpr std::size_t kFewestRepeats = 5;
 
-// The lowest or highest label is a floor or a cap unless those beside it are this many spreads off.
-constexpr double kExtremeSpreads = 4.5;
-
 // A row that has the label outside any run counts against it as this many within one count for it.
 constexpr double kVotesElsewhere = 1.5;
 
+// Cells of equal labels are the rule if they hold this share of the rows.
 constexpr double kTerraceShare = 0.2;
+
+// A band takes in this many spreads. It ends at a label that is within this many of its last row,
+// plus this many over its rows; or within this many steps of rounding.
+constexpr double kBandSpreads = 3, kEndSpreads = 0.5, kEndRows = 6, kEndSteps = 1.5;
+
+// A run is chance unless it is less likely than this, with repeats at most this likely.
+constexpr double kChanceOfRun = 1e-5, kMostRepeats = 0.9;
 
 }  // namespace
 
@@ -44,11 +49,6 @@ void CellScreen::drop_stuck(double largest) {
     commonest = std::max(commonest, by_label[label(cell)] += node(cell).weight);
   }
   const bool terraced = repeated - commonest > kTerraceShare * (tree_[0].weight - commonest);
-  Bulk extremes{HUGE_VAL, -HUGE_VAL};
-  for (std::size_t i = 0; !by_label.empty() && i < rows_.count; ++i) {
-    if (is_trusted(i) && bulk_.side(rows_.y[i]) == 0)
-      extremes = {std::min(extremes.low, rows_.y[i]), std::max(extremes.high, rows_.y[i])};
-  }
   DisjointSets runs(cells());
   for (const Link& link : graph().links) {
     if (repeats[link.a] > 0 && repeats[link.b] > 0 && label(link.a) == label(link.b))
@@ -63,9 +63,7 @@ void CellScreen::drop_stuck(double largest) {
     if (weight == 0) continue;
     const bool gross = bulk_.side(label(run[0])) != 0;
     if (!gross && (terraced || !has_sites(run, kFewestRepeats))) continue;
-    const bool cut_off =
-        gross || is_cut_off(run, repeats, weight,
-                            label(run[0]) == extremes.low || label(run[0]) == extremes.high);
+    const bool cut_off = gross || is_cut_off(run, repeats, weight);
     votes[label(run[0])] += cut_off ? weight : -weight;
     if (!cut_off || weight > largest) continue;
     total += weight;
@@ -107,10 +105,9 @@ bool CellScreen::has_sites(const std::vector<std::uint32_t>& run, std::size_t en
 
 // By a vote of the cells around a run, without their rows of its label.
 bool CellScreen::is_cut_off(const std::vector<std::uint32_t>& run,
-                            const std::vector<double>& repeats, double weight,
-                            bool is_extreme) const {
+                            const std::vector<double>& repeats, double weight) const {
   const double value = label(run[0]);
-  double votes = 0, clear = 0, tied = 1, all = 12;
+  double votes = 0, tied = 1, all = kRowsPerRepeat;
   BandSeeder seeder;
   std::vector<double> others, weights;
   for (const std::uint32_t cell : run) {
@@ -135,24 +132,22 @@ bool CellScreen::is_cut_off(const std::vector<std::uint32_t>& run,
                   ? std::min(1.0, *std::min_element(weights.begin(), weights.end()))
                   : 0;
       const double spread =
-          std::max(band.spread, followed_.rows.resolution_at(node(other).begin) * 0.7);
+          std::max(band.spread, followed_.rows.resolution_at(node(other).begin) * kStepsInNoise);
       // The labels beside a floor, a cap or a dead band end at it.
       double low = HUGE_VAL, high = -HUGE_VAL;
       for (const double label : others) {
-        if (std::abs(label - band.level) <= 3 * spread)
+        if (std::abs(label - band.level) <= kBandSpreads * spread)
           low = std::min(low, label), high = std::max(high, label);
       }
-      const double slack = std::max((0.5 + 6 / std::max(band.weight, 1.0)) * spread,
-                                    1.5 * followed_.rows.resolution_at(node(other).begin));
+      const double slack = std::max((kEndSpreads + kEndRows / std::max(band.weight, 1.0)) * spread,
+                                    kEndSteps * followed_.rows.resolution_at(node(other).begin));
       const bool ends = std::min(std::abs(low - value), std::abs(high - value)) <= slack &&
                         !(low < value && value < high);
       votes += ends ? -1 : 1;
-      clear += std::abs(band.level - value) > kExtremeSpreads * spread ? 1 : -1;
     });
   }
   // Where labels repeat anyway, a short run is chance.
-  return (is_extreme ? clear : votes) > 0 &&
-         std::pow(std::min(2 * tied / all, 0.9), weight - 1) < 1e-5;
+  return votes > 0 && std::pow(std::min(2 * tied / all, kMostRepeats), weight - 1) < kChanceOfRun;
 }
 
 }  // namespace steadfit::detail

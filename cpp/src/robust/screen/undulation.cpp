@@ -5,9 +5,9 @@
 #include <cmath>
 #include <numeric>
 
+#include "robust/cells/quantile.hpp"
 #include "robust/cells/roughness.hpp"
 #include "robust/screen/scatter.hpp"
-#include "robust/cells/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -81,7 +81,9 @@ std::vector<double> remainders(const std::vector<LinkStep>& steps) {
   return sizes;
 }
 
-double usual_size(const std::vector<double>& sizes) { return kDeviationsPerMedian * quantile(sizes, 0.5); }
+double usual_size(const std::vector<double>& sizes) {
+  return kDeviationsPerMedian * quantile(sizes, 0.5);
+}
 
 // Each from the links of its cell and of that cell's neighbours.
 std::vector<Direction> fit_slopes(const std::vector<LinkStep>& steps, std::size_t cells) {
@@ -145,7 +147,7 @@ std::vector<double> integrate(const std::vector<LinkStep>& steps, std::size_t ce
 
 std::optional<Undulation> find_undulation(const CellTree& tree, const CellGraph& graph,
                                           const std::vector<Level>& levels, Workers& workers) {
-  if (tree.axes() > kMostBinnedAxes ) return {};
+  if (tree.axes() > kMostBinnedAxes) return {};
   std::vector<LinkStep> steps;
   steps.reserve(graph.links.size());
   std::vector<double> errors;
@@ -155,12 +157,13 @@ std::optional<Undulation> find_undulation(const CellTree& tree, const CellGraph&
     for (std::size_t k = 0; k < tree.axes(); ++k) {
       step.along[k] = tree.centre(graph.cells[link.b])[k] - tree.centre(graph.cells[link.a])[k];
     }
-    if (step.known) errors.push_back(std::min(a.noise, b.noise) * std::sqrt(1 / a.weight + 1 / b.weight));
+    if (step.known)
+      errors.push_back(std::min(a.noise, b.noise) * std::sqrt(1 / a.weight + 1 / b.weight));
     steps.push_back(step);
   }
   if (errors.size() < kFewestLinks) return {};
   const double error = kErrorOfMedian * quantile(errors, 0.5);
-  const double wanted = kFlattenedShare * usual_size(remainders(steps));
+  const double given = usual_size(remainders(steps)), wanted = kFlattenedShare * given;
   if (wanted <= std::max(error, rounding_near(0))) return {};
 
   std::vector<Direction> slopes;
@@ -178,7 +181,7 @@ std::optional<Undulation> find_undulation(const CellTree& tree, const CellGraph&
   const double usual = usual_size(left), upper = kDeviationsPerQuartile * quantile(left, 0.75);
   if (usual > wanted || upper > std::max(kPlainErrors * error, kEvenRemainders * usual)) return {};
 
-  Undulation found{integrate(steps, levels.size(), workers), {}};
+  Undulation found{integrate(steps, levels.size(), workers), {}, given};
   for (const Direction& slope : slopes) {
     found.slopes.insert(found.slopes.end(), slope.begin(), slope.begin() + tree.axes());
   }

@@ -12,6 +12,7 @@ namespace steadfit::detail {
 struct Undulation {
   std::vector<double> heights;  ///< at each cell's centre
   std::vector<double> slopes;   ///< per cell and axis
+  double usual_step = 0;        ///< between the levels that were given
 };
 
 /// A slope changes little from cell to cell, so a step that stands out from those around it takes

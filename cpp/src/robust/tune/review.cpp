@@ -12,9 +12,6 @@
 namespace steadfit::detail {
 namespace {
 
-// Where labels come in steps, a row is judged by a noise of at least this many of them.
-constexpr double kStepsInNoise = 0.7;
-
 // Counts and events get their mean: their threshold is at least this many of their usual steps, and
 // more if their own cutoff is above kOrdinaryCutoff.
 constexpr double kStepsToThreshold = 3, kOrdinaryCutoff = 6;
