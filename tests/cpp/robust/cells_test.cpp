@@ -102,15 +102,15 @@ TEST_CASE("a series holds the weighted mean of each site that has weight") {
 TEST_CASE("the mean of any run of sites from blocks is the direct one") {
   Workers workers;
   Series series = series_of(wave(37, 1));
-  for (std::size_t i = 0; i < 37; ++i) series.weight[i] = static_cast<double>(1 + i % 3);
+  for (std::size_t i = 0; i < 37; ++i) series.observations[i] = static_cast<double>(1 + i % 3);
   const Blocks blocks(series, workers);
   double error = 0;
   for (std::size_t begin = 0; begin < 37; ++begin) {
     double weight = 0, x = 0, y = 0;
     for (std::size_t last = begin; last < 37; ++last) {
-      weight += series.weight[last];
-      x += series.weight[last] * series.x[last];
-      y += series.weight[last] * series.y[last];
+      weight += series.observations[last];
+      x += series.observations[last] * series.x[last];
+      y += series.observations[last] * series.y[last];
       const Block mean = blocks.mean(begin, last + 1);
       error += std::abs(mean.weight - weight) + std::abs(mean.x - x / weight) +
                std::abs(mean.y - y / weight);

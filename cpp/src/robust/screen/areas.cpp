@@ -54,6 +54,8 @@ struct Evidence {
   double before = 0, after = 0;  // the steps that continue it on each side
   double rows = 0, climbing = 0, total = 0;
 
+  double forced = 0;  // the links that leave the bulk of the labels
+
   void add(const Evidence& other, bool reversed) {
     const double sign = reversed ? -1 : 1;
     links += other.links;
@@ -66,6 +68,7 @@ struct Evidence {
     rows += other.rows;
     climbing += other.climbing;
     total += other.total;
+    forced += other.forced;
   }
   double height() const { return std::abs(step) / links; }
   // The rows that noise alone puts in the middle third of a cliff.
@@ -76,6 +79,7 @@ struct Evidence {
 
   // A short border may be an error of the undulation, so it must stand out without its help.
   bool is_cliff(double flat_step, double steep_step) const {
+    if (forced > 0) return true;
     const double doubt = std::min(std::pow(kShortBorder / links, 2), 1.0);
     const double usual_step = flat_step + doubt * std::max(steep_step - flat_step, 0.0);
     return height() > std::max(kCliffSteps * usual_step, kCliffNoises * noise / links) &&
@@ -128,6 +132,7 @@ class LinkReader {
                       variance_of(a) + variance_of(b),
                       -onward(link.a, link.b),
                       onward(link.b, link.a)};
+    evidence.forced = relief_.sides[link.a] != relief_.sides[link.b] ? 1 : 0;
     evidence.total = a.weight + b.weight;
     std::array<double, 2> ends{};
     for (const std::uint32_t cell : {link.a, link.b}) {
