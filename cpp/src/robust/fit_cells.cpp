@@ -91,7 +91,7 @@ class CellSmoother {
     const auto ladder_with = [&](double ridge) {
       return CellLadder(tree_, *basis_, options, ridge);
     };
-    summarize(ladder_with(1).smoothing_at(range.at_least + 1).cut, evenly);
+    summarize(ladder_with(1).smoothing_at(range.at_least + (range.open ? 1 : 0)).cut, evenly);
     const CellLadder ladder = ladder_with(noise_share(*summaries_, review_.noise[0]));
     last_rung_ = ladder.last_rung(summaries_->mass(0) / tree_[0].weight);
     const auto sums_for = [&](int rung) -> CellLadder::Sums {
@@ -223,13 +223,18 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
       smoother->take_residuals();
     }
     smoother->judge(options.threshold);
-    smoother->choose(options.smoothing, smoother->chosen_range());
+    const bool settled = is_settled(round, smoother->review());
+    // Verdicts that hardly changed call for no narrower window.
+    RungRange range = smoother->chosen_range();
+    range.open = !settled;
+    smoother->choose(options.smoothing, range);
     if (round == 1 && smoother->rows().axes() > 2 && given.bandwidth.empty() && given.degree != 0) {
       try_axes(smoother->axis_factors(), options.smoothing);
-      continue;
+    } else if (settled) {
+      break;
     }
-    if (is_settled(round, smoother->review())) break;
   }
+
   const Rows& data = smoother->rows();
   const Review& review = smoother->review();
   out.frame = data.frame;

@@ -103,21 +103,27 @@ class Follower {
   // it makes 2p(1 - p) of them.
   PoisonShares guess(std::size_t begin, std::size_t end, double noise) const {
     const std::size_t first = votes_.first(begin), size = votes_.first(end) - first;
-    double far = 0, above = 0, below = 0, calm = 0, longest_calm = 0;
+    std::size_t far_steps = 0, calm = 0, longest_calm = 0;
     for (std::size_t site = begin; site < end; ++site) {
       for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
         const bool is_far = std::abs(step_at(site, i)) > kFarStep * noise;
-        far += is_far ? 1 : 0;
+        far_steps += is_far ? 1 : 0;
         calm = is_far ? 0 : calm + 1;
         longest_calm = std::max(longest_calm, calm);
+      }
+    }
+    const auto far = static_cast<double>(far_steps);
+    const double share =
+        (1 - std::sqrt(std::max(1 - 2 * far / static_cast<double>(size), 0.0))) / 2;
+    // Far steps that keep to one part of the stretch are loud noise.
+    if (share <= kLeastGuess || far * std::pow(1 - share, longest_calm) < kChanceOfCalm) return {};
+    double above = 0, below = 0;
+    for (std::size_t site = begin; site < end; ++site) {
+      for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
         above += votes_[i] - at(site).median > kFarStep * noise ? 1 : 0;
         below += at(site).median - votes_[i] > kFarStep * noise ? 1 : 0;
       }
     }
-    const double share =
-        (1 - std::sqrt(std::max(1 - 2 * far / static_cast<double>(size), 0.0))) / 2;
-    // Far steps that keep to one part of the stretch are loud noise.
-    if (far * std::pow(1 - share, longest_calm) < kChanceOfCalm) return {};
     // Where poison wins a window, the honest rows seem to lie on its other side.
     return PoisonShares::tilted(share,
                                 kGuessedTilt * (above - below) / std::max(above + below, 1.0));
@@ -137,23 +143,30 @@ class Follower {
   // `noise` is that of the whole line. Returns the poison that it found.
   PoisonShares judge(std::size_t begin, std::size_t end, double noise, Followed& out) {
     const Rows& rows = line_.rows;
-    double above = 0, below = 0, gross = 0, total = 0;
+    double above = 0, below = 0, gross = 0;
+    const double total = rows.weight_between(line_.first[begin], line_.first[end]);
     for (std::size_t site = begin; site < end; ++site) {
       const Neighbours& near = at(site);
       const double least = std::max(noise, rounding_near(near.median));
       for (std::size_t i = line_.first[site]; i < line_.first[site + 1]; ++i) {
         const double label = rows.y[i], spread = near.spread_for(label);
         const double distance = std::abs(label - near.median);
-        const double local = 2 * distance > kFarScore * least ? noise_around(site) : 0;
+        const bool is_near = 2 * distance <= kFarScore * least;
         const int side = bulk_.side(label);
+        out.residuals[i] = label - near.level_for(label);
+        if (is_near && side == 0) {
+          out.verdicts[i] = Verdict::trusted;
+          out.slack[i] = kSlackSpreads * spread;
+          continue;
+        }
+        const double local = is_near ? 0 : noise_around(site);
         const bool cut_off =
             side != 0 && side != bulk_.side(side > 0 ? near.lower_median : near.upper_median);
         const bool far = cut_off || (distance > far_score_ * std::max(least, local) &&
                                      distance > climb(site, label, spread));
         out.verdicts[i] = far ? Verdict::dropped : Verdict::trusted;
-        out.residuals[i] = label - near.level_for(label);
         out.slack[i] = cut_off ? 0 : std::max(kSlackSpreads * spread, kSlackNoises * local);
-        total += rows.weight_of(i);
+
         if (cut_off) gross += rows.weight_of(i);
         if (far) (label > near.median ? above : below) += rows.weight_of(i);
       }
@@ -166,6 +179,7 @@ class Follower {
  private:
   // From another vote of its site, or else from the vote before.
   double step_at(std::size_t site, std::size_t i) const {
+    if (votes_.one_per_site()) return votes_[i] - votes_[i - (i > 0 ? 1 : 0)];
     const std::size_t first = votes_.first(site), size = votes_.first(site + 1) - first;
     if (votes_[first] == votes_[first + size - 1])
       return votes_[i] - votes_[first - (first > 0 ? 1 : 0)];
@@ -234,7 +248,7 @@ PoisonShares follow_stretch(Follower& follower, std::size_t begin, std::size_t e
 
     const double margin = round == 0 ? kFirstMargin : kLaterMargin;
     PoisonShares wanted{margin * found.above, margin * found.below};
-    if (round == 0 && thick.all() > std::max(wanted.all(), kLeastGuess)) wanted = thick;
+    if (round == 0 && thick.all() > wanted.all()) wanted = thick;
     wanted.gross = found.gross;
     for (;; wanted = {(wanted.above + assumed.above) / 2, (wanted.below + assumed.below) / 2,
                       wanted.gross}) {

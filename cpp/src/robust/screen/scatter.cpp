@@ -88,7 +88,7 @@ double Differences::usual() const {
 
 double Differences::count_above(double size) const {
   const auto* first = counts_.data() + bin_of(size) + 1;
-  return std::accumulate(first, counts_.data() + kBins, 0.0);
+  return std::reduce(first, counts_.data() + kBins);  // exact in any order
 }
 
 double Differences::median() const {

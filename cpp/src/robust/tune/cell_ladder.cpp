@@ -84,7 +84,7 @@ CellMixture CellLadder::climb(RungRange range, int last, const std::function<Sum
     const auto [plain, scaled] = sums_for(rung);
     rungs.push_back(losses(rung, plain, scaled, workers));
     const double found = evidence(rungs, plain, workers);
-    if (rung == last || (rung >= range.at_least && !(found > best + kLeastGain))) {
+    if (rung == last || (rung >= range.at_least && !(range.open && found > best + kLeastGain))) {
       return mix(first, std::move(rungs), plain, workers);
     }
     best = std::max(best, found);

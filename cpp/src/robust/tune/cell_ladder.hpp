@@ -29,7 +29,8 @@ struct CellMixture {
 /// Which rungs to try. Rung 0 is the whole data set, and each holds half of the one before.
 struct RungRange {
   int first = 0;
-  int at_least = 0;  ///< go on to this one, and then for as long as it pays
+  int at_least = 0;  ///< go on to this one
+  bool open = true;  ///< and then for as long as it pays
 };
 
 /// The share of the labels' variance that is noise of this standard deviation.
