@@ -66,11 +66,14 @@ Box box_of_rows(const Samples& samples, Workers& workers) {
 // A wider window must leave at most this share of the distance from the self-tuning fit.
 constexpr double kWideningGain = 0.95;
 
-double distance_from(const detail::Advice& advice, const detail::Correction& fit, Workers& workers) {
+double distance_from(const detail::Advice& advice, const detail::Correction& fit,
+                     Workers& workers) {
   const std::size_t count = advice.fitted.size();
-  const std::vector<double> values = fit.predict({advice.points.data(), count, advice.points.size() / count}, workers);
+  const std::vector<double> values =
+      fit.predict({advice.points.data(), count, advice.points.size() / count}, workers);
   double distance = 0;
-  for (std::size_t i = 0; i < count; ++i) distance = std::hypot(distance, values[i] - advice.fitted[i]);
+  for (std::size_t i = 0; i < count; ++i)
+    distance = std::hypot(distance, values[i] - advice.fitted[i]);
   return distance;
 }
 
@@ -109,11 +112,15 @@ struct LipschitzRegressor::Model {
     values = {bandwidth.empty() ? advice.trusted.bandwidth : bandwidth,
               options.threshold.value_or(advice.trusted.threshold),
               lipschitz.empty() ? advice.trusted.lipschitz : lipschitz};
-    const auto fit_with = [&](const std::vector<double>& lengths) -> std::unique_ptr<detail::Correction> {
-      const std::vector<std::size_t> shape = grid.empty() ? detail::choose_grid(box, lengths) : grid;
-      detail::InitialEstimator initial{{samples, lengths, options.kernel, workers}, values.threshold, options.bound};
+    const auto fit_with =
+        [&](const std::vector<double>& lengths) -> std::unique_ptr<detail::Correction> {
+      const std::vector<std::size_t> shape =
+          grid.empty() ? detail::choose_grid(box, lengths) : grid;
+      detail::InitialEstimator initial{
+          {samples, lengths, options.kernel, workers}, values.threshold, options.bound};
       if (shape.empty()) {
-        return std::make_unique<detail::GraphFit>(std::move(initial), samples, box, values.lipschitz, workers);
+        return std::make_unique<detail::GraphFit>(std::move(initial), samples, box,
+                                                  values.lipschitz, workers);
       }
       return std::make_unique<detail::GridFit>(initial, box, shape, values.lipschitz, workers);
     };

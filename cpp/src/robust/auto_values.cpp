@@ -46,7 +46,8 @@ std::vector<std::size_t> evenly_among(const std::vector<std::size_t>& rows, Vect
 }
 
 // The rows that have weight, in an order that does not depend on the input's.
-std::vector<std::size_t> ordered_rows(const Samples& samples, const RobustFit& fit, Workers& workers) {
+std::vector<std::size_t> ordered_rows(const Samples& samples, const RobustFit& fit,
+                                      Workers& workers) {
   const MatrixView X = samples.X;
   std::vector<std::size_t> rows;
   for (std::size_t row = 0; row < X.rows; ++row) {
@@ -68,14 +69,18 @@ double widening_for(const Samples& samples, const RobustFit& fit,
   const auto is_distrusted = [&](std::size_t row) { return fit.scores[row] > fit.cutoff; };
   std::vector<std::size_t> distrusted;
   std::copy_if(rows.begin(), rows.end(), std::back_inserter(distrusted), is_distrusted);
-  const std::vector<std::size_t> tried = evenly_among(distrusted, samples.sample_weight, kTriedRows);
+  const std::vector<std::size_t> tried =
+      evenly_among(distrusted, samples.sample_weight, kTriedRows);
   std::vector<std::size_t> voters = evenly_among(rows, samples.sample_weight, kVoters);
   const auto against = std::count_if(voters.begin(), voters.end(), is_distrusted);
   const double majority = kMajority - static_cast<double>(against) / kVoters / 2;
   // Copies of a row have one vote.
-  voters.erase(std::unique(voters.begin(), voters.end(), [&](std::size_t a, std::size_t b) {
-    return samples.y[a] == samples.y[b] && std::equal(X.row(a), X.row(a + 1), X.row(b));
-  }), voters.end());
+  voters.erase(std::unique(voters.begin(), voters.end(),
+                           [&](std::size_t a, std::size_t b) {
+                             return samples.y[a] == samples.y[b] &&
+                                    std::equal(X.row(a), X.row(a + 1), X.row(b));
+                           }),
+               voters.end());
 
   std::vector<double> factors(tried.size(), 1.0);
   workers.for_each(tried.size(), [&](std::size_t i, std::size_t) {
@@ -94,7 +99,9 @@ double widening_for(const Samples& samples, const RobustFit& fit,
         trusted += is_distrusted(voters[j]) ? 0 : 1;
       }
       const bool leads = trusted - (all - trusted) >= kLeastLead;
-      if ((leads && trusted >= majority * all - kChanceVotes) || all == static_cast<double>(voters.size())) break;
+      if ((leads && trusted >= majority * all - kChanceVotes) ||
+          all == static_cast<double>(voters.size()))
+        break;
     }
   });
   return factors.empty() ? 1 : quantile(factors, kOutvotedShare);
@@ -104,7 +111,8 @@ double widening_for(const Samples& samples, const RobustFit& fit,
 
 std::vector<double> Advice::bandwidth_times(double factor) const {
   std::vector<double> lengths = trusted.bandwidth;
-  for (double& length : lengths) length = std::min(length * factor, std::numeric_limits<double>::max());
+  for (double& length : lengths)
+    length = std::min(length * factor, std::numeric_limits<double>::max());
   return lengths;
 }
 
@@ -128,13 +136,15 @@ Advice advise(const Samples& samples, Workers& workers) {
     advice.points.insert(advice.points.end(), X.row(row), X.row(row + 1));
   }
   const Predictor curve(fit.frame, fit.labels, std::move(fit.shape), Extrapolate::nearest, {});
-  advice.fitted = curve.values({advice.points.data(), advice.points.size() / X.cols, X.cols}, workers);
+  advice.fitted =
+      curve.values({advice.points.data(), advice.points.size() / X.cols, X.cols}, workers);
   return advice;
 }
 
 AutoValues choose_values(const Samples& samples, Workers& workers) {
   const Advice advice = advise(samples, workers);
-  return {advice.bandwidth_times(advice.widening), advice.trusted.threshold, advice.trusted.lipschitz};
+  return {advice.bandwidth_times(advice.widening), advice.trusted.threshold,
+          advice.trusted.lipschitz};
 }
 
 }  // namespace steadfit::detail

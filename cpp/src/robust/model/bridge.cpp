@@ -145,7 +145,8 @@ class Builder {
 
   // Adds the knots from the last one, `end`, out to `x`, or from `x` up to `end` if that is lower.
   // The polynomial goes on for the radius of its window, and levels off over as much again.
-  // At a break, it moves by at most `half_jump`, which is also its least error; elsewhere that is 0.
+  // At a break, it moves by at most `half_jump`, which is also its least error; elsewhere that is
+  // 0.
   void extend(const Point& end, double x, double half_jump) {
     if (x == end.x) return;
     const double sign = x < end.x ? -1 : 1, slope = sign * end.slope,
@@ -164,11 +165,11 @@ class Builder {
           std::hypot(end.error * (1 + 3 * share), stray, slope * std::max(t - reach, 0.0) / 2);
       return point;
     };
-    
+
     const auto is_in_range = [&](double t) {
       const double value = at(std::min(t, distance)).value;
       return range_.low <= value && value <= range_.high &&
- (half_jump == 0 || std::abs(value - end.value) <= half_jump);
+             (half_jump == 0 || std::abs(value - end.value) <= half_jump);
     };
     for (int tries = 0; reach > 0 && (!is_in_range(reach) || !is_in_range(distance)); ++tries)
       reach *= tries < 40 ? 0.7 : 0;
@@ -198,7 +199,8 @@ class Builder {
   double bent_share(double reach, double value, double swing) const {
     constexpr double kPeakOfBend = 4.0 / 27;
     const double room = swing > 0 ? range_.high - value : value - range_.low;
-    return std::clamp(std::min(reach, room / std::max(kPeakOfBend * std::abs(swing), 1e-200)), 1e-3, 1.0);
+    return std::clamp(std::min(reach, room / std::max(kPeakOfBend * std::abs(swing), 1e-200)), 1e-3,
+                      1.0);
   }
 
   std::array<std::vector<double>*, 6> columns() {

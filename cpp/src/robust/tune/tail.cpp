@@ -72,7 +72,8 @@ double Tail::weight_beyond(double score) const { return between(bin_of(0.99 * sc
 std::size_t Tail::end_of_both(bool discrete) const {
   std::size_t edge = kLowestEdge;
   for (; edge < kHighestEdge; ++edge) {
-    const double ring = between(edge - kRingBins, edge), beyond = between(edge, edge + 3 * kRingBins);
+    const double ring = between(edge - kRingBins, edge),
+                 beyond = between(edge, edge + 3 * kRingBins);
     const double expected = (discrete ? kHeaviestCounts : kHeaviestTail) * ring;
     if (beyond > expected + kTailErrors * std::sqrt(ring + beyond) + 1e-6) break;
     if (edge >= kLeastEmptyEdge && ring < std::max(kEmptyShare * total_, kEmptyRows)) break;
@@ -90,7 +91,8 @@ std::size_t Tail::end_of_skew(const Side& heavy, const Side& light, std::size_t 
     if (outer == 0 || outer > inner + kSkewErrors * std::sqrt(inner + outer)) break;
   }
   const std::size_t near = edge + 2 * kOctaveBins;
-  if (end < near || between(light, edge, near) > kLightSide * between(heavy, edge, near) + 1e-6) return edge;
+  if (end < near || between(light, edge, near) > kLightSide * between(heavy, edge, near) + 1e-6)
+    return edge;
   if (octave(edge + kOctaveBins) < kSecondOctave * octave(edge)) return edge;
   while (between(heavy, edge, end) > kDroppedSkew * total_ + between(light, edge, end)) ++edge;
   return edge;
@@ -98,7 +100,8 @@ std::size_t Tail::end_of_skew(const Side& heavy, const Side& light, std::size_t 
 
 double Tail::cutoff(bool discrete) const {
   const std::size_t both = end_of_both(discrete);
-  const std::size_t edge = std::max(end_of_skew(above_, below_, both), end_of_skew(below_, above_, both));
+  const std::size_t edge =
+      std::max(end_of_skew(above_, below_, both), end_of_skew(below_, above_, both));
   return kFirstEdge * std::pow(kRingFactor, static_cast<double>(edge) / kRingBins);
 }
 

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <vector>
-#include <cmath>
 
 namespace steadfit::detail {
 
