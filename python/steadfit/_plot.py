@@ -75,7 +75,7 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
         default = "x" if len(axes) == 1 else f"x{index}"
         title = name if isinstance(name, str) and name else default
         _label_axis((ax.xaxis, ax.yaxis)[index], axis, title, table.columns[index].zone)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small")
     return ax
 
 
