@@ -6,7 +6,6 @@
 #include <limits>
 #include <numeric>
 
-#include "robust/cells/quantile.hpp"
 #include "robust/fit.hpp"
 #include "robust/model/predictor.hpp"
 #include "runtime/pace.hpp"
@@ -14,13 +13,13 @@
 namespace steadfit::detail {
 namespace {
 
-// Around this share of the distrusted rows, trusted ones must hold this share of a window, less
-// half of the share of poison among all the rows.
-constexpr double kOutvotedShare = 0.995, kMajority = 0.75;
+// Around a distrusted row, trusted ones must hold this share of a window, less half of the share of
+// poison among all the rows.
+constexpr double kMajority = 0.75;
 
-// They may fall short of that by this many votes, but must lead by this many: a query may lie on
-// the far side of a bad row.
-constexpr double kChanceVotes = 2, kLeastLead = 3;
+// They may fall short of that by this many votes. But a query may lie on the far side of a bad row,
+// so within this share of the radius they must lead by this many.
+constexpr double kChanceVotes = 2, kLeadReach = 0.7, kLeastLead = 1;
 
 // The windows are tried at this many distrusted rows, on this many of all the rows; and fits are
 // compared at the third number of rows.
@@ -92,19 +91,19 @@ double widening_for(const Samples& samples, const RobustFit& fit,
       }
     }
     for (int step = 0; step < kMostWidenings; ++step, factors[i] *= kWidening) {
-      double trusted = 0, all = 0;
+      double trusted = 0, all = 0, lead = 0;
+      const double near = kLeadReach * factors[i];
       for (std::size_t j = 0; j < voters.size(); ++j) {
         if (distances[j] > factors[i] * factors[i]) continue;
         all += 1;
         trusted += is_distrusted(voters[j]) ? 0 : 1;
+        if (distances[j] <= near * near) lead += is_distrusted(voters[j]) ? -1 : 1;
       }
-      const bool leads = trusted - (all - trusted) >= kLeastLead;
-      if ((leads && trusted >= majority * all - kChanceVotes) ||
-          all == static_cast<double>(voters.size()))
-        break;
+      const bool holds_all = all == static_cast<double>(voters.size());
+      if ((lead >= kLeastLead && trusted >= majority * all - kChanceVotes) || holds_all) break;
     }
   });
-  return factors.empty() ? 1 : quantile(factors, kOutvotedShare);
+  return factors.empty() ? 1 : *std::max_element(factors.begin(), factors.end());
 }
 
 }  // namespace
