@@ -244,6 +244,11 @@ TEST_CASE("a band stops at the gap before poison that holds nearly half of the l
     CHECK(band.level == Approx(0).margin(0.2));
     CHECK(band.spread == Approx(1).margin(0.2));
     CHECK(band.weight == Approx(230).margin(3));
+
+    const Band wide = grow_band(BandSeeder().seed(labels), labels, 10);
+    REQUIRE(wide.weight == 400);
+    CHECK(unless_hollow(wide, labels, 1).level == Approx(0).margin(0.2));
+    CHECK(unless_hollow(band, labels, 0.1).level == band.level);
   });
 }
 

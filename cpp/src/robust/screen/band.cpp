@@ -14,6 +14,9 @@ constexpr double kBandSeedShare = 0.3001;
 constexpr double kReachSpreads = 3;
 constexpr int kMostSteps = 8;
 
+// The middle of a Gaussian band holds 0.38 of it, and that of an even slope 0.29.
+constexpr double kHollowShare = 0.1001;
+
 // One label holds a band to itself with this share of its weight, and this many rows.
 constexpr double kHeldShare = 0.5001, kFewestHolding = 4.501;
 
@@ -65,6 +68,25 @@ std::pair<double, double> commonest(const Band& band, Labels labels) {
     }
   }
   return {band.lower_median, band.upper_median};
+}
+
+Band unless_hollow(const Band& band, Labels labels, double usual_spread) {
+  if (band.spread <= 2 * usual_spread) return band;
+  const auto within = [&](double centre, double reach) {
+    return STEADFIT_PICK(window_sums)(labels.values, labels.weights, labels.count, centre,
+                                      1 / reach);
+  };
+  const double median = band.lower_median / 2 + band.upper_median / 2;
+  if (within(band.level, band.spread / 2).weight > kHollowShare * band.weight ||
+      std::abs(median - band.level) < band.spread / 2)
+    return band;
+  const double reach = 1.5 * band.spread,
+               centre = band.level + (median > band.level ? reach : -reach);
+  const ColumnSums side = within(centre, reach);
+  if (side.weight == 0) return band;
+  const double mean = side.sum / side.weight;
+  return {band.lower_median, band.upper_median, centre + reach * mean,
+          reach * std::sqrt(std::max(side.squares / side.weight - mean * mean, 0.0)), side.weight};
 }
 
 }  // namespace steadfit::detail

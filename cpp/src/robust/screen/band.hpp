@@ -45,4 +45,8 @@ Band grow_band(Band band, Labels labels, double least_spread);
 /// if enough rows repeat it to have held the band to it.
 std::pair<double, double> commonest(const Band& band, Labels labels);
 
+/// A band that is far wider than `usual_spread` and hollow in the middle has jumped a gap: this is
+/// the band of its heavier side. Any other is returned as it is.
+Band unless_hollow(const Band& band, Labels labels, double usual_spread);
+
 }  // namespace steadfit::detail

@@ -108,7 +108,9 @@ FollowedCells find_bands(const Rows& rows, const CellTree& tree, std::vector<Nod
     const CellTree::Node& node = tree[graph.cells[i]];
     const double least = std::max({usual, median_spread(around, around.size()),
                                    kStepsInNoise * out.rows.resolution_at(node.begin)});
-    Band& band = out.bands[i] = grow_band(out.bands[i], labels_of(rows, node), least);
+    Band& band = out.bands[i] =
+        unless_hollow(grow_band(out.bands[i], labels_of(rows, node), least), labels_of(rows, node),
+                      std::max(least, rounding_near(0)));
     band.spread = std::max({band.spread, least, rounding_near(band.level)});
   });
   return out;
