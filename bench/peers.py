@@ -28,7 +28,7 @@ DELTA = 0.01
 SLOPE = 2 * np.pi
 DAYS = 365
 MOST_GROWTH = 13  # of the time, for ten times the work
-PATIENCE = 3.0  # A contender is not run again once it has used this many seconds.
+PATIENCE = 8.0  # A contender is not run again once it has used this many seconds.
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,9 @@ class Race:
 
     contenders: Sequence[Contender]
     error: Callable[[Array], str]
+
+    def alone(self) -> "Race":
+        return Race(self.contenders[:1], self.error)
 
 
 def wave(X: Array) -> Array:
@@ -222,23 +225,26 @@ GROWING: dict[str, tuple[Callable[[int], Race], int]] = {
 }
 
 
-def best_time(run: Callable[[], Array], repeats: int) -> tuple[float, Array]:
-    times: list[float] = []
-    while len(times) < repeats and sum(times) < PATIENCE:
-        start = time.perf_counter()
-        result = run()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
 def results(race: Race, args: argparse.Namespace) -> Iterator[tuple[Contender, float, str]]:
     """Each contender with its least time over its settings, and its error."""
-    for contender in race.contenders:
-        if contender.name not in args.skip:
-            contender.warm_up()
-            timed = [best_time(run, args.repeats) for run in contender.runs]
-            notes = [race.error(timed[0][1]), *([contender.note()] if contender.note else [])]
-            yield contender, min(seconds for seconds, _ in timed), ", ".join(notes)
+    contenders = [each for each in race.contenders if each.name not in args.skip]
+    for contender in contenders:
+        contender.warm_up()
+    times: dict[Callable[[], Array], list[float]] = {
+        run: [] for contender in contenders for run in contender.runs
+    }
+    errors = {}
+    # They take turns, so that a slow spell of the machine does not fall on one alone.
+    for _ in range(args.repeats):
+        for run, taken in times.items():
+            if sum(taken) < PATIENCE:
+                start = time.perf_counter()
+                result = run()
+                taken.append(time.perf_counter() - start)
+                errors[run] = race.error(result)
+    for contender in contenders:
+        notes = [errors[contender.runs[0]], *([contender.note()] if contender.note else [])]
+        yield contender, min(min(times[run]) for run in contender.runs), ", ".join(notes)
 
 
 def print_table(args: argparse.Namespace) -> None:
@@ -260,7 +266,7 @@ def print_growth(args: argparse.Namespace) -> None:
         race, size = GROWING[row]
         size //= 10 if args.small else 1
         (_, small, first), (_, large, second) = (
-            next(results(race(factor * size), args)) for factor in (1, 10)
+            next(results(race(factor * size).alone(), args)) for factor in (1, 10)
         )
         ratio = f"{large / small:.1f}{'' if large <= MOST_GROWTH * small else ', MISSED'}"
         cells = [row, str(size), f"{small:.3g}", f"{large:.3g}", ratio, f"{first}; {second}"]

@@ -24,6 +24,8 @@ function(steadfit_flags target)
     target_compile_options(${target} PRIVATE
       -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${STEADFIT_WERROR}>:-Werror>)
   endif()
+  # In position-independent code, GCC would otherwise inline no function that has external linkage.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-semantic-interposition>)
   target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:steadfit_exact_math>)
   # Files may share private names, so whatever CMAKE_UNITY_BUILD says, only those that are given
   # the same UNITY_GROUP are compiled as one.

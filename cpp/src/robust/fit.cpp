@@ -53,8 +53,7 @@ RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Pur
   const auto fit = samples.X.cols == 1 ? fit_line : fit_cells;
   RobustFit out = fit(load_rows(samples, options.bandwidth, workers), samples.X.rows, options,
                       purpose, workers);
-  if (!std::all_of(out.scores.begin(), out.scores.end(),
-                   [](double score) { return std::isfinite(score); })) {
+  if (first_non_finite({out.scores.data(), out.scores.size()}) < out.scores.size()) {
     reject("X, y and sample_weight span too many orders of magnitude to be fitted together");
   }
   return out;

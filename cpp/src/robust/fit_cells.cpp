@@ -32,12 +32,18 @@ int highest_degree(const Rows& rows, const CellTree& tree) {
   return 0;
 }
 
-Bound trusted_range(const Rows& rows, const Review& review) {
+Bound trusted_range(const Rows& rows, const Review& review, Workers& workers) {
+  const auto range_of = [&](std::size_t begin, std::size_t end) {
+    Bound range{HUGE_VAL, -HUGE_VAL};
+    for (std::size_t i = begin; i < end; ++i) {
+      if (review.weights[i] > 0)
+        range = {std::min(range.low, rows.y[i]), std::max(range.high, rows.y[i])};
+    }
+    return range;
+  };
   Bound range{HUGE_VAL, -HUGE_VAL};
-  for (std::size_t i = 0; i < rows.count; ++i) {
-    if (review.weights[i] > 0)
-      range = {std::min(range.low, rows.y[i]), std::max(range.high, rows.y[i])};
-  }
+  for (const Bound part : workers.map_blocks(rows.count, kRowBlock, range_of))
+    range = {std::min(range.low, part.low), std::max(range.high, part.high)};
   return range.low <= range.high ? range : Bound{};
 }
 
@@ -252,7 +258,7 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
   out.noise = typical_noise(data, smoother->nodes(), review.noise);
   out.take_tiles(smoother->tiles(!given.lipschitz.empty()),
                  working_slopes(out.frame, out.labels, given.lipschitz),
-                 trusted_range(data, review), workers);
+                 trusted_range(data, review, workers), workers);
 
   if (purpose == Purpose::kernel_estimator) {
     const SmoothingOptions constant{false, 0, true};

@@ -90,13 +90,11 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
     fit.series = {};
     fit.smoothed.stretches.clear();
     review = review_rows(data, nodes, std::move(review), options.threshold, workers);
-    Series series = narrowed.series(nodes, review.weights, review.noise);
-    Smoothed smoothed = narrowed.smooth(series, options.smoothing);
-    fit = {std::move(series), std::move(smoothed), 0};
+    fit.series = narrowed.series(nodes, review.weights, review.noise);
+    fit.smoothed = narrowed.smooth(fit.series, options.smoothing);
     if (is_settled(round, review)) break;
   }
   fit.noise = typical_noise(data, nodes, review.noise);
-
   out.scores = input_scores(data, nodes, review, inputs, workers);
   out.cutoff = flagging_score(review);
   out.least_noise = least_noise(review);

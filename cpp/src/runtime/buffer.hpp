@@ -31,7 +31,7 @@ class BufferPool {
     std::size_t bytes = 0;
   };
 
-  std::array<Block, 12> spare_{};
+  std::array<Block, 32> spare_{};
   std::size_t oldest_ = 0;
   BufferPool* outer_;
 };
@@ -59,11 +59,17 @@ struct BufferAllocator {
 template <class T>
 using Buffer = std::vector<T, BufferAllocator<T>>;
 
-/// Zeros, for a result that is handed to the caller.
-inline std::vector<double> large_vector(std::size_t size) {
+/// An empty vector that can take `size` values, for a result that is handed to the caller.
+inline std::vector<double> large_room(std::size_t size) {
   std::vector<double> values;
   values.reserve(size);
   prefer_huge_pages(values.data(), size * sizeof(double));
+  return values;
+}
+
+/// The same, filled with zeros.
+inline std::vector<double> large_vector(std::size_t size) {
+  std::vector<double> values = large_room(size);
   values.resize(size);
   return values;
 }

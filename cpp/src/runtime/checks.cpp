@@ -58,8 +58,18 @@ void reject_with(std::initializer_list<MessagePart> parts) {
 }
 
 std::size_t first_non_finite(VectorView values) {
-  const double* found = std::find_if(values.data, values.data + values.size,
-                                     [](double value) { return !is_finite(value); });
+  // A block is first tested as a whole, which vectorises. Only an exponent of all ones carries
+  // over.
+  constexpr std::size_t kBlock = 256;
+  constexpr std::uint64_t kExponentUnit = std::uint64_t{1} << 52U;
+  std::size_t begin = 0;
+  for (; begin + kBlock <= values.size; begin += kBlock) {
+    std::uint64_t carries = 0;
+    for (std::size_t i = begin; i < begin + kBlock; ++i)
+      carries |= magnitude_bits(values[i]) + kExponentUnit;
+    if (carries >> 63U != 0) break;
+  }
+  const double* found = std::find_if_not(values.data + begin, values.data + values.size, is_finite);
   return static_cast<std::size_t>(found - values.data);
 }
 

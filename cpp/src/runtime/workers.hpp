@@ -9,6 +9,7 @@
 #include <functional>
 #include <thread>
 
+#include <vector>
 #include "steadfit/common.hpp"
 
 namespace steadfit::detail {
@@ -47,6 +48,16 @@ class Workers {
     for_each((size + block - 1) / block, [&](std::size_t task, std::size_t worker) {
       body(task * block, std::min(size, (task + 1) * block), worker);
     });
+  }
+
+  /// The results of body(begin, end) over the same blocks, in order.
+  template <class Body>
+  auto map_blocks(std::size_t size, std::size_t block, const Body& body) {
+    std::vector<decltype(body(size, size))> results((size + block - 1) / block);
+    for_blocks(size, block, [&](std::size_t begin, std::size_t end, std::size_t) {
+      results[begin / block] = body(begin, end);
+    });
+    return results;
   }
 
  private:

@@ -48,8 +48,14 @@ std::vector<PointPair> links_across_splits(const CellTree& tree, const std::vect
   return pairs;
 }
 
-std::vector<PointPair> sorted_once(std::vector<PointPair> pairs) {
-  std::sort(pairs.begin(), pairs.end());
+std::vector<PointPair> sorted_once(std::vector<PointPair> pairs, std::size_t points) {
+  // Dealing by the first point leaves runs of a few pairs to sort.
+  std::vector<std::size_t> ends(points + 1);
+  for (const PointPair& pair : pairs) ++ends[pair.first + 1];
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  for (const PointPair& pair : std::vector<PointPair>(pairs)) pairs[ends[pair.first]++] = pair;
+  for (std::size_t point = 0, begin = 0; point < points; begin = ends[point++])
+    std::sort(pairs.data() + begin, pairs.data() + ends[point]);
   pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
   return pairs;
 }
@@ -90,7 +96,7 @@ std::vector<PointPair> near_pairs(MatrixView points, std::size_t count, Hidden h
   std::vector<PointPair> pairs;
   for (const std::vector<PointPair>& part : parts)
     pairs.insert(pairs.end(), part.begin(), part.end());
-  return sorted_once(std::move(pairs));
+  return sorted_once(std::move(pairs), points.rows);
 }
 
 std::vector<double> way_out(const CellTree& tree, const CellGraph& graph, std::size_t cell) {
@@ -129,7 +135,7 @@ CellGraph link_cells(const CellTree& tree, std::vector<NodeId> cells, Workers& w
   const std::vector<PointPair> near = near_pairs({centres.data(), graph.cells.size(), tree.axes()},
                                                  kCandidates, Hidden::left_out, workers);
   pairs.insert(pairs.end(), near.begin(), near.end());
-  pairs = sorted_once(std::move(pairs));
+  pairs = sorted_once(std::move(pairs), graph.cells.size());
 
   const double wide_gap = kWideGap * tree[0].radius / std::sqrt(static_cast<double>(tree.axes()));
   graph.first_link.assign(graph.cells.size() + 1, 0);

@@ -35,8 +35,8 @@ class CellTree {
   /// Reorders `rows`, now and in each refine().
   CellTree(Rows& rows, Workers& workers);
 
-  /// Splits leaves until the tree holds `cut`. Returns whether it split any.
-  bool refine(Cut cut, Workers& workers);
+  /// Splits leaves until the tree holds `cut`.
+  void refine(Cut cut, Workers& workers);
 
   bool holds(Cut cut) const;
 
@@ -94,8 +94,8 @@ class CellTree {
  private:
   static constexpr std::size_t kTaskRows = 4096;
 
-  void measure(NodeId id, Workers& workers);
-  std::uint32_t partition(NodeId id, Workers& workers);
+  /// Splits each of the leaves, and then those of their descendants that exceed `cut`.
+  void grow(const std::vector<NodeId>& leaves, Cut cut, Workers& workers);
 
   Rows& rows_;
   std::vector<Node> nodes_;

@@ -165,33 +165,30 @@ Series without(Series series, std::vector<Stretch> stretches, Workers& workers) 
 }
 
 Hierarchy halve_line(const Line& line, double least_rows) {
-  Hierarchy tree{{{0, static_cast<std::uint32_t>(line.rows.count), 0}}, {}};
-  struct Pending {
-    NodeId node;
-    std::size_t begin, end;  // its sites
+  const auto is_enough = [&](std::size_t from, std::size_t to) {
+    return static_cast<double>(to - from) >= least_rows ||
+           line.rows.evidence_between(line.first[from], line.first[to]) > least_rows * (1 - 1e-6);
   };
-  for (std::vector<Pending> pending{{0, 0, line.sites()}}; !pending.empty();) {
-    const auto [node, begin, end] = pending.back();
-    pending.pop_back();
-    const std::size_t middle = (begin + end) / 2;
-    const auto is_enough = [&](std::size_t from, std::size_t to) {
-      if (static_cast<double>(to - from) >= least_rows) return true;
-      const std::size_t first = line.first[from], size = line.first[to] - first;
-      if (size == 0) return false;
-      const double* evidence = line.rows.evidence_from(first);
-      const double count = evidence != nullptr ? std::accumulate(evidence, evidence + size, 0.0)
-                                               : static_cast<double>(size);
-      return count > least_rows * (1 - 1e-6);
-    };
-    if (!is_enough(begin, middle) || !is_enough(middle, end)) {
-      tree.leaves.push_back(node);
-      continue;
+  struct Sites {
+    std::uint32_t begin, end;
+    NodeId child;  // the first of two, or 0
+  };
+  Hierarchy tree{{{0, static_cast<std::uint32_t>(line.rows.count), 0}}, {}};
+  std::vector<Sites> sites{{0, static_cast<std::uint32_t>(line.sites()), 0}};
+  for (NodeId id = 0; id < sites.size(); ++id) {
+    const std::uint32_t begin = sites[id].begin, end = sites[id].end, middle = (begin + end) / 2;
+    if (!is_enough(begin, middle) || !is_enough(middle, end)) continue;
+    sites[id].child = static_cast<NodeId>(sites.size());
+    for (const Sites half : {Sites{begin, middle, 0}, Sites{middle, end, 0}}) {
+      sites.push_back(half);
+      tree.nodes.push_back({line.first[half.begin], line.first[half.end], id});
     }
-    const auto child = static_cast<NodeId>(tree.nodes.size());
-    tree.nodes.push_back({line.first[begin], line.first[middle], node});
-    tree.nodes.push_back({line.first[middle], line.first[end], node});
-    pending.push_back({child + 1, middle, end});
-    pending.push_back({child, begin, middle});
+  }
+  for (std::vector<NodeId> pending{0}; !pending.empty();) {
+    NodeId id = pending.back();
+    pending.pop_back();
+    for (; sites[id].child != 0; id = sites[id].child) pending.push_back(sites[id].child + 1);
+    tree.leaves.push_back(id);
   }
   return tree;
 }

@@ -47,6 +47,26 @@ inline Pack load_weights(const double* weights, std::size_t i, std::size_t count
   return load_some(weights != nullptr ? weights + i : kOnes, count - i, 0);
 }
 
+/// The values at the even and at the odd places among the next 2 * kLanes.
+struct Halves {
+  Pack even, odd;
+};
+
+inline Halves load_halves(const double* from) {
+  const Pack a = load(from), b = load(from + kLanes);
+#if STEADFIT_LANES == 8
+  const __m512i evens = _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14);
+  return {_mm512_permutex2var_pd(a, evens, b), _mm512_permutex2var_pd(a, evens + 1, b)};
+#elif STEADFIT_LANES == 4
+  return {_mm256_permute4x64_pd(_mm256_unpacklo_pd(a, b), 0xD8),
+          _mm256_permute4x64_pd(_mm256_unpackhi_pd(a, b), 0xD8)};
+#elif STEADFIT_LANES == 2
+  return {Pack{a[0], b[0]}, Pack{a[1], b[1]}};
+#else
+  return {a, b};
+#endif
+}
+
 /// An array of Packs in scratch memory of any alignment.
 struct Packs {
   double* data;

@@ -21,7 +21,7 @@ double middle(double a, double b, double c) {
 
 void Quantiles::assign(const double* values, const double* weights, std::size_t count) {
   values_ = values;
-  count_ = count;
+  count_ = found_rank_ = count;
   total_ = weights == nullptr ? static_cast<double>(count) : 0;
   weighted_.clear();
   for (std::size_t i = 0; weights != nullptr && i < count; ++i) {
@@ -53,7 +53,13 @@ double Quantiles::at_weight(double target) {
     return begin->first;
   }
 
-  auto rank = static_cast<std::size_t>(std::clamp(target, 0.0, total_ - 1));
+  const auto rank = static_cast<std::size_t>(std::clamp(target, 0.0, total_ - 1));
+  if (rank == found_rank_) return found_;
+  found_rank_ = rank;
+  return found_ = at_rank(rank);
+}
+
+double Quantiles::at_rank(std::size_t rank) {
   if (first_.size() < count_ + kMaxLanes) {
     first_.resize(count_ + kMaxLanes);
     second_.resize(count_ + kMaxLanes);

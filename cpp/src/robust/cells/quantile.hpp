@@ -21,10 +21,16 @@ class Quantiles {
 
  private:
   double at_weight(double target);
+  double at_rank(std::size_t rank);
 
   const double* values_ = nullptr;
   std::size_t count_ = 0;
   double total_ = 0;
+
+  /// The last answer without weights, since the lower and the upper median are often one value.
+  std::size_t found_rank_ = 0;
+  double found_ = 0;
+
   std::vector<std::pair<double, double>> weighted_;
   std::vector<double> first_, second_;
 };

@@ -40,10 +40,10 @@ STEADFIT_KERNELS(
 
     std::size_t count_at_most(const double* values, std::size_t size, double limit);
 
-    /// Lists the places of the values above `limit`, or of the others, and returns their number.
-    /// `places` needs kMaxLanes of slack.
-    std::size_t list_side(const double* values, std::size_t size, double limit, bool above,
-                          double* places);
+    /// Lists the places in [begin, end) of the values above `limit`, or of the others, and returns
+    /// their number. `places` needs kMaxLanes of slack.
+    std::uint32_t list_side(const double* values, std::uint32_t begin, std::uint32_t end,
+                            double limit, bool above, std::uint32_t* places);
 
     /// Copies the values below `pivot` to `below` and those above it to `above`, and stores how
     /// many each got. Both need kMaxLanes of slack; one of them may be `values`.

@@ -31,6 +31,17 @@ ColumnSums sums(const double* values, const double* weights, std::size_t count, 
   return {sum(weight), sum(first), sum(second), least(low), greatest(high)};
 }
 
+// For whole numbers below 2^31.
+void store_whole(std::uint32_t* to, Pack numbers) {
+#if STEADFIT_LANES > 1
+  using Whole = std::int32_t __attribute__((vector_size(kLanes * sizeof(std::int32_t))));
+  const Whole whole = __builtin_convertvector(numbers, Whole);
+  std::memcpy(to, &whole, sizeof whole);
+#else
+  *to = static_cast<std::uint32_t>(numbers);
+#endif
+}
+
 // Up to kLanes verdicts, the first in the lowest byte.
 std::uint64_t load_verdicts(const std::uint8_t* verdicts, std::size_t remaining) {
   std::uint64_t bytes = 0;
@@ -92,17 +103,17 @@ std::size_t count_at_most(const double* values, std::size_t size, double limit) 
   return found;
 }
 
-std::size_t list_side(const double* values, std::size_t size, double limit, bool above,
-                      double* places) {
-  std::size_t found = 0;
-  Pack place = lane_numbers();
-  for (std::size_t i = 0; i < size; i += kLanes, place += static_cast<double>(kLanes)) {
-    const Lanes lower = at_most(load_some(values + i, size - i, 0), broadcast(limit));
-    const Lanes wanted = (above ? ~lower : lower) & first_lanes(size - i);
-    store(places + found, compress(place, wanted));
-    found += count(wanted);
+std::uint32_t list_side(const double* values, std::uint32_t begin, std::uint32_t end, double limit,
+                        bool above, std::uint32_t* places) {
+  std::uint32_t* next = places;
+  Pack place = lane_numbers() + begin;
+  for (std::size_t i = begin; i < end; i += kLanes, place += static_cast<double>(kLanes)) {
+    const Lanes lower = at_most(load_some(values + i, end - i, 0), broadcast(limit));
+    const Lanes wanted = (above ? ~lower : lower) & first_lanes(end - i);
+    store_whole(next, compress(place, wanted));
+    next += count(wanted);
   }
-  return found;
+  return static_cast<std::uint32_t>(next - places);
 }
 
 void split_values(const double* values, std::size_t size, double pivot, double* below,

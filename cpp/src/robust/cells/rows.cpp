@@ -55,11 +55,10 @@ void select_rows(Rows& rows, const Samples& samples, Workers& workers) {
 ColumnSums sum_column(const Rows& rows, const Buffer<double>& column, double centre, double scale,
                       Workers& workers, bool window = false) {
   const auto sum = window ? STEADFIT_PICK(window_sums) : STEADFIT_PICK(column_sums);
-  std::vector<ColumnSums> parts((rows.count + kRowBlock - 1) / kRowBlock);
-  workers.for_blocks(rows.count, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    parts[begin / kRowBlock] =
-        sum(&column[begin], rows.weights_from(begin), end - begin, centre, scale);
-  });
+  const auto parts =
+      workers.map_blocks(rows.count, kRowBlock, [&](std::size_t begin, std::size_t end) {
+        return sum(&column[begin], rows.weights_from(begin), end - begin, centre, scale);
+      });
   ColumnSums total = parts[0];
   for (std::size_t i = 1; i < parts.size(); ++i) {
     total = {total.weight + parts[i].weight, total.sum + parts[i].sum,

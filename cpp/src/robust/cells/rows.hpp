@@ -83,6 +83,10 @@ struct Rows {
     if (weight.empty()) return static_cast<double>(end - begin);
     return std::accumulate(weight.data() + begin, weight.data() + end, 0.0);
   }
+  double evidence_between(std::size_t begin, std::size_t end) const {
+    if (evidence.empty()) return weight_between(begin, end);
+    return std::accumulate(evidence.data() + begin, evidence.data() + end, 0.0);
+  }
   const double* evidence_from(std::size_t i) const {
     return evidence.empty() ? weights_from(i) : &evidence[i];
   }

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <map>
+#include "robust/cells/row_sums.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -100,7 +101,7 @@ class Builder {
     const double margin = kRoomAtEnds * (range_.high - range_.low);
     range_ = {range_.low - margin, range_.high + margin};
     const std::size_t room = points.size() + points.size() / 16 + 16;
-    for (auto* column : columns()) column->reserve(room);
+    for (auto* column : columns()) *column = large_room(room);
   }
 
   void add(const Point& point) {
@@ -218,11 +219,8 @@ class Builder {
 BridgedCurve bridge(const Series& series, const std::vector<FittedStretch>& stretches,
                     BridgeOptions options, const Buffer<double>& loudness, Workers& workers) {
   const double* x = series.x.data();
-  double lowest = HUGE_VAL, highest = -HUGE_VAL;
-  for (const double label : series.y) {
-    lowest = std::min(lowest, label);
-    highest = std::max(highest, label);
-  }
+  const ColumnSums labels =
+      STEADFIT_PICK(column_sums)(series.y.data(), nullptr, series.size(), 0, 0);
   const auto point_of = [&](const LineKnot& knot, Stretch sites) {
     const std::size_t i = knot.place, radius = static_cast<std::size_t>(knot.sites + 0.501);
     const double before = x[i] - x[i - std::min(radius, i - sites.begin)];
@@ -232,7 +230,7 @@ BridgedCurve bridge(const Series& series, const std::vector<FittedStretch>& stre
     const double other_side = std::min(before, after) == 0 ? std::max(before, after) : 0;
     const double least_reach = options.unit_bandwidth ? 1 : other_side;
     // A polynomial overshoots a floor or a cap, where the labels do not.
-    const double value = std::clamp(knot.value, lowest, highest);
+    const double value = std::clamp(knot.value, labels.low, labels.high);
     const bool at_end = i == sites.begin || i + 1 == sites.end;
     return Point{x[i],
                  value,

@@ -152,10 +152,11 @@ Uncertainty Predictor::uncertainty(const Block& block, std::size_t i,
 }
 
 std::vector<double> Predictor::values(MatrixView X, Workers& workers) const {
-  return for_queries(X, 1, 8192, workers, [&](const Block& block) {
-    evaluate(block, block.out, workers);
-    labels_.to_user(block.out, block.points.rows);
-  });
+  return for_queries(X, 1, std::clamp<std::size_t>(X.rows / 32, 4096, 16384), workers,
+                     [&](const Block& block) {
+                       evaluate(block, block.out, workers);
+                       labels_.to_user(block.out, block.points.rows);
+                     });
 }
 
 std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {

@@ -15,6 +15,8 @@ namespace {
 // Choosing the span from the same rows adds to the variance that a fixed span would have.
 constexpr double kChoiceVariance = 1.15;
 
+constexpr double kGridCellsPerTile = 24, kMostGridCells = 1 << 16;
+
 }  // namespace
 
 Surface::Surface(Basis basis, Tiles tiles, Workers& workers)
@@ -34,6 +36,7 @@ Surface::Surface(Basis basis, Tiles tiles, Workers& workers)
     priorities_.push_back(std::max((narrowest_ / radius) * (narrowest_ / radius), 1e-100));
   }
   read_partition();
+  lay_grid();
   find_overlaps(workers);
 }
 
@@ -86,7 +89,7 @@ void Surface::find_overlaps(Workers& workers) {
       for (pending.assign(1, 0); !pending.empty();) {
         const Node& node = nodes_[pending.back()];
         pending.pop_back();
-        if (node.next[0] == node.next[1]) {
+        if (node.is_tile()) {
           visit(source, node.tile);
           continue;
         }
@@ -106,21 +109,60 @@ void Surface::find_overlaps(Workers& workers) {
   });
 }
 
-// The tile that holds each point. Several points descend the tree in step, which hides each one's
-// chain of loads.
+// Most cells of the grid lie within one tile, so most points need not descend at all.
+void Surface::lay_grid() {
+  const std::size_t axes = basis_.axes();
+  const double cells =
+      std::min(kGridCellsPerTile * static_cast<double>(tiles_.radii.size()), kMostGridCells);
+  side_ = static_cast<int>(std::pow(cells, 1 / static_cast<double>(axes)));
+  std::size_t count = 1;
+  for (std::size_t k = 0; k < axes; ++k, count *= static_cast<std::size_t>(side_)) {
+    double low = HUGE_VAL, high = -HUGE_VAL;
+    for (std::size_t i = k; i < tiles_.centres.size(); i += axes) {
+      low = std::min(low, tiles_.centres[i]);
+      high = std::max(high, tiles_.centres[i]);
+    }
+    slices_.push_back({low, side_ / std::clamp(high - low, 1e-200, 1e200)});
+  }
+  std::vector<int> place(axes);
+  while (entries_.size() < count) {
+    std::uint32_t id = 0;
+    while (!nodes_[id].is_tile()) {
+      const Node& node = nodes_[id];
+      const int split = slice_of(node.axis, node.at);
+      if (place[node.axis] == split) break;
+      id = node.next[place[node.axis] > split ? 1 : 0];
+    }
+    entries_.push_back(id);
+    for (std::size_t k = axes; k-- > 0 && ++place[k] == side_;) place[k] = 0;
+  }
+}
+
+int Surface::slice_of(std::size_t axis, double x) const {
+  const double slice = (x - slices_[axis].low) * slices_[axis].per_unit;
+  return static_cast<int>(std::max(0.0, std::min(slice, side_ - 1.0)));
+}
+
+// The tile that holds each point. The points descend the tree in step, which hides each one's chain
+// of loads.
 std::vector<std::uint32_t> Surface::homes(MatrixView points) const {
-  constexpr std::size_t kGroup = 16;
-  std::vector<std::uint32_t> places(points.rows);
-  for (std::size_t first = 0; first < points.rows; first += kGroup) {
-    const std::size_t last = std::min(first + kGroup, points.rows);
-    for (std::uint32_t moved = 1; moved != 0;) {
-      moved = 0;
-      for (std::size_t i = first; i < last; ++i) {
-        const Node& node = nodes_[places[i]];
-        const std::uint32_t next = node.next[points.row(i)[node.axis] > node.at ? 1 : 0];
-        moved |= next ^ places[i];
-        places[i] = next;
-      }
+  std::vector<std::uint32_t> places(points.rows), moving(points.rows);
+  std::size_t left = 0;
+  const auto arrive = [&](std::uint32_t i, std::uint32_t node) {
+    places[i] = node;
+    moving[left] = i;
+    left += nodes_[node].is_tile() ? 0 : 1;
+  };
+  for (std::uint32_t i = 0; i < points.rows; ++i) {
+    int cell = 0;
+    for (std::size_t k = 0; k < points.cols; ++k)
+      cell = cell * side_ + slice_of(k, points.row(i)[k]);
+    arrive(i, entries_[static_cast<std::size_t>(cell)]);
+  }
+  while (left > 0) {
+    for (std::size_t j = 0, count = std::exchange(left, 0); j < count; ++j) {
+      const Node& node = nodes_[places[moving[j]]];
+      arrive(moving[j], node.next[points.row(moving[j])[node.axis] > node.at ? 1 : 0]);
     }
   }
   for (std::uint32_t& place : places) place = nodes_[place].tile;

@@ -62,9 +62,18 @@ class Surface {
     double at;
     std::uint32_t axis, tile;
     std::uint32_t next[2];
+
+    bool is_tile() const { return next[0] == next[1]; }
+  };
+
+  /// The grid's equal slices along one axis. The outer two have no end.
+  struct Slices {
+    double low, per_unit;
   };
 
   void read_partition();
+  void lay_grid();
+  int slice_of(std::size_t axis, double x) const;
   void find_overlaps(Workers& workers);
   std::vector<std::uint32_t> homes(MatrixView points) const;
   double weight(std::uint32_t tile, const double* point) const;
@@ -75,6 +84,11 @@ class Surface {
   std::vector<Node> nodes_;
   std::vector<Reach> reaches_;
   std::vector<double> priorities_;
+
+  /// For each cell of a grid, the deepest node that holds all of it.
+  std::vector<std::uint32_t> entries_;
+  std::vector<Slices> slices_;
+  int side_ = 1;
   /// For each tile, the tiles whose weight reaches into it.
   std::vector<std::size_t> first_overlap_;
   std::vector<std::uint32_t> overlaps_;

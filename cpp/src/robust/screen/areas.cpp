@@ -1,7 +1,7 @@
 #include "robust/screen/areas.hpp"
 
 #include <algorithm>
-#include <array>
+
 #include <cmath>
 #include <map>
 #include <queue>
@@ -134,17 +134,20 @@ class LinkReader {
                       onward(link.b, link.a)};
     evidence.forced = relief_.sides[link.a] != relief_.sides[link.b] ? 1 : 0;
     evidence.total = a.weight + b.weight;
-    std::array<double, 2> ends{};
+    const double middle = kOffTies * height / 6;
+    double below = 0, above = 0;
     for (const std::uint32_t cell : {link.a, link.b}) {
       const CellTree::Node& node = tree_[followed_.graph.cells[cell]];
       for (std::size_t i = node.begin; i < node.end; ++i) {
         if (followed_.rows.verdicts[i] != Verdict::trusted) continue;
         const double offset = relief_.heights[i] - (a.mean + b.mean) / 2;
-        (std::abs(offset) < kOffTies * height / 6 ? evidence.climbing : ends[offset > 0 ? 1 : 0]) +=
-            rows_.weight_of(i);
+        const double weight = rows_.weight_of(i);
+        evidence.climbing += std::abs(offset) < middle ? weight : 0;
+        below += offset <= -middle ? weight : 0;
+        above += offset >= middle ? weight : 0;
       }
     }
-    evidence.rows = std::min(ends[0], ends[1]);
+    evidence.rows = std::min(below, above);
     return evidence;
   }
 

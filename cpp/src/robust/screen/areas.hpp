@@ -11,10 +11,11 @@ namespace steadfit::detail {
 
 /// The trusted labels of each cell, less a trend that leaves the cliffs as they are.
 struct Relief {
-  Buffer<double> heights;     ///< per row
-  std::vector<Level> levels;  ///< per cell: their median; of weight 0 if there are none
-  std::vector<int> sides;     ///< per cell: of the bulk of the labels
-  double steep_step = 0;      ///< the usual step before the undulation was taken out, if it was
+  Buffer<double> heights;           ///< per row
+  std::vector<Level> levels;        ///< per cell: their median; of weight 0 if there are none
+  std::vector<int> sides;           ///< per cell: of the bulk of the labels
+  std::vector<double> labels = {};  ///< per cell: the mean of those that are trusted
+  double steep_step = 0;  ///< the usual step before the undulation was taken out, if it was
 };
 
 /// For each cell, the number of its area, from 0 in the order of the cells; a cell of no weight is

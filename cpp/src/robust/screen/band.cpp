@@ -20,6 +20,10 @@ constexpr double kHollowShare = 0.1001;
 // One label holds a band to itself with this share of its weight, and this many rows.
 constexpr double kHeldShare = 0.5001, kFewestHolding = 4.501;
 
+ColumnSums within(Labels labels, double centre, double reach) {
+  return STEADFIT_PICK(window_sums)(labels.values, labels.weights, labels.count, centre, 1 / reach);
+}
+
 }  // namespace
 
 Band BandSeeder::seed(Labels labels, double lean) {
@@ -36,13 +40,12 @@ Band BandSeeder::seed(Labels labels, double lean) {
 
 Band grow_band(Band band, Labels labels, double least_spread) {
   const double least = std::max(least_spread, rounding_near(band.level));
-  const auto within = STEADFIT_PICK(window_sums);
+
   for (int step = 0; step < kMostSteps; ++step) {
     // Few labels may be close by chance.
     const double doubt = band.weight > 0 ? 1 + 2 / std::max(band.weight, 1.0) : 1;
     const double reach = kReachSpreads * std::max(band.spread * doubt, least) * (1 + 1e-7);
-    const ColumnSums sums =
-        within(labels.values, labels.weights, labels.count, band.level, 1 / reach);
+    const ColumnSums sums = within(labels, band.level, reach);
     if (sums.weight == 0 || std::abs(sums.weight - band.weight) < 1e-9 * band.weight) break;
     const double mean = sums.sum / sums.weight;
     band.level += reach * mean;
@@ -55,15 +58,11 @@ Band grow_band(Band band, Labels labels, double least_spread) {
 }
 
 std::pair<double, double> commonest(const Band& band, Labels labels) {
-  const auto within = [&](double centre, double reach) {
-    return STEADFIT_PICK(window_sums)(labels.values, labels.weights, labels.count, centre,
-                                      1 / reach);
-  };
   if (band.spread > 0) {
-    const ColumnSums all = within(band.level, kReachSpreads * band.spread);
+    const ColumnSums all = within(labels, band.level, kReachSpreads * band.spread);
     for (const double end : {all.low, all.high}) {
-      if (all.weight > 0 &&
-          within(end, rounding_near(0)).weight > std::max(kHeldShare * all.weight, kFewestHolding))
+      if (all.weight > 0 && within(labels, end, rounding_near(0)).weight >
+                                std::max(kHeldShare * all.weight, kFewestHolding))
         return {end, end};
     }
   }
@@ -72,17 +71,14 @@ std::pair<double, double> commonest(const Band& band, Labels labels) {
 
 Band unless_hollow(const Band& band, Labels labels, double usual_spread) {
   if (band.spread <= 2 * usual_spread) return band;
-  const auto within = [&](double centre, double reach) {
-    return STEADFIT_PICK(window_sums)(labels.values, labels.weights, labels.count, centre,
-                                      1 / reach);
-  };
+
   const double median = band.lower_median / 2 + band.upper_median / 2;
-  if (within(band.level, band.spread / 2).weight > kHollowShare * band.weight ||
+  if (within(labels, band.level, band.spread / 2).weight > kHollowShare * band.weight ||
       std::abs(median - band.level) < band.spread / 2)
     return band;
   const double reach = 1.5 * band.spread,
                centre = band.level + (median > band.level ? reach : -reach);
-  const ColumnSums side = within(centre, reach);
+  const ColumnSums side = within(labels, centre, reach);
   if (side.weight == 0) return band;
   const double mean = side.sum / side.weight;
   return {band.lower_median, band.upper_median, centre + reach * mean,

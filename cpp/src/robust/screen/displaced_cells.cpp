@@ -69,8 +69,8 @@ void CellScreen::drop_displaced(PatchLimit limit) {
 
 // The trend is one polynomial through the bulk of the labels, and what undulation that leaves.
 Relief CellScreen::find_relief() const {
-  Relief relief{Buffer<double>(rows_.count), std::vector<Level>(cells()),
-                std::vector<int>(cells())};
+  Relief relief{Buffer<double>(rows_.count), std::vector<Level>(cells()), std::vector<int>(cells()),
+                std::vector<double>(cells())};
   Buffer<double> weights(rows_.count);
   tree_.for_cells(graph().cells, workers_, [&](std::size_t cell, std::size_t) {
     for_rows(cell, [&](std::size_t i) {
@@ -104,22 +104,26 @@ Relief CellScreen::with_levels(Relief relief) const {
   std::vector<std::vector<double>> values(workers_.count()), kept(workers_.count());
   tree_.for_cells(graph().cells, workers_, [&](std::size_t cell, std::size_t worker) {
     std::vector<double>& some = values[worker];
-    some.clear(), kept[worker].clear();
-    double weight = 0, side = 0;
+    some.resize(node(cell).size()), kept[worker].resize(node(cell).size());
+    std::size_t count = 0;
+    double weight = 0, side = 0, labels = 0;
     for_rows(cell, [&](std::size_t i) {
       if (!is_trusted(i)) return;
-      some.push_back(relief.heights[i]);
-      if (!rows_.weight.empty()) kept[worker].push_back(rows_.weight[i]);
-      weight += rows_.weight_of(i);
-      side += rows_.weight_of(i) * bulk_.side(rows_.y[i]);
+      const double own = kept[worker][count] = rows_.weight_of(i);
+      some[count++] = relief.heights[i];
+      weight += own;
+      side += own * bulk_.side(rows_.y[i]);
+      labels += own * rows_.y[i];
     });
-    if (some.empty()) return;
+    if (count == 0) return;
+    some.resize(count);
+    relief.labels[cell] = labels / weight;
     Quantiles& order = quantiles[worker];
     order.assign(some.data(), rows_.weight.empty() ? nullptr : kept[worker].data(), some.size());
     const double median = order.lower(0.5) / 2 + order.upper(0.5) / 2;
     double deviation = 0;
     for (std::size_t i = 0; i < some.size(); ++i) {
-      deviation += (rows_.weight.empty() ? 1 : kept[worker][i]) * std::abs(some[i] - median);
+      deviation += kept[worker][i] * std::abs(some[i] - median);
     }
     const double noise = std::min(kErrorOfMedian * deviation / std::max(weight - 1, weight / 2),
                                   followed_.bands[cell].spread);
@@ -145,11 +149,10 @@ Area CellScreen::describe(const std::vector<std::uint32_t>& group,
     sum += level.weight * level.mean;
     squares += level.weight * level.mean * level.mean;
     const double reach = 2 * std::min(band.spread, 2 * usual_spread);
-    double labels = 0;
-    for_rows(cell,
-             [&](std::size_t i) { labels += is_trusted(i) ? rows_.weight_of(i) * rows_.y[i] : 0; });
-    area.low = std::min(area.low, labels / level.weight - reach);
-    area.high = std::max(area.high, labels / level.weight + reach);
+    if (level.weight > 0) {
+      area.low = std::min(area.low, relief.labels[cell] - reach);
+      area.high = std::max(area.high, relief.labels[cell] + reach);
+    }
     graph().for_neighbors(cell, [&](std::uint32_t other, const Link& link) {
       if (numbers[other] == numbers[cell]) return;
       links += 1;

@@ -36,14 +36,14 @@ constexpr double kFewestForNoise = 15;
 
 }  // namespace
 
-bool Followed::trust_if_none_is_left() {
+std::optional<Verdict> Followed::trust_if_none_is_left() {
   const auto has = [&](Verdict verdict) {
     return std::find(verdicts.begin(), verdicts.end(), verdict) != verdicts.end();
   };
-  if (has(Verdict::trusted)) return false;
+  if (has(Verdict::trusted)) return {};
   const Verdict returning = has(Verdict::dropped) ? Verdict::dropped : Verdict::banned;
   std::replace(verdicts.begin(), verdicts.end(), returning, Verdict::trusted);
-  return true;
+  return returning;
 }
 
 double dropped_share(const Rows& rows, const Followed& followed, Bulk bulk) {

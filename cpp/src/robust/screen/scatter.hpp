@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstring>
 
+#include <optional>
 #include "robust/cells/rows.hpp"
 #include "robust/screen/label_gap.hpp"
 
@@ -41,8 +42,8 @@ struct Followed {
   bool all_trusted = false;  ///< by the user's wish, so the far rows are noise too
 
   /// Verdicts that leave nothing to fit are no verdicts: the dropped rows come back or, if there
-  /// are none, the banned ones. Returns whether it came to that.
-  bool trust_if_none_is_left();
+  /// are none, the banned ones. Returns the verdict that it revoked, if any.
+  std::optional<Verdict> trust_if_none_is_left();
 
   bool is_thick() const {
     // With less scattered poison than this, a far row is more likely to be real.
@@ -88,7 +89,7 @@ class Differences {
   void add(double difference) { ++counts_[bin_of(std::abs(difference))]; }
   /// The weight is rounded to a sixteenth.
   void add(double difference, double weight) {
-    counts_[bin_of(std::abs(difference))] += std::floor(16 * weight + 0.501) / 16;
+    counts_[bin_of(std::abs(difference))] += weight == 1 ? 1 : std::floor(16 * weight + 0.501) / 16;
   }
   void operator+=(const Differences& other);
 

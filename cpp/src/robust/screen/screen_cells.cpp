@@ -51,10 +51,7 @@ Screened screen_cells(const Rows& rows, CellTree& tree, const ScreenOptions& opt
     if (!options.lipschitz.empty()) screen.drop_steep(options.lipschitz);
   }
   Screened screened = std::move(screen).finish();
-  const bool revoked = screened.trust_if_none_is_left();
-  if (revoked &&
-      std::count(screened.verdicts.begin(), screened.verdicts.end(), Verdict::banned) == 0)
-    screened.patches.clear();
+  if (screened.trust_if_none_is_left() == Verdict::banned) screened.patches.clear();
   return screened;
 }
 

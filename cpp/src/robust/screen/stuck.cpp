@@ -117,16 +117,17 @@ bool is_stuck(const Series& series, Stretch run, double resolution) {
 std::vector<Stretch> find_stuck(const Series& series, double resolution, double largest) {
   std::vector<Stretch> stuck;
   std::map<double, double> votes;
-  double total = 0, noisy = 0, all = 0;
-  for (std::size_t begin = 0, end = 0; begin < series.size(); begin = end) {
-    double weight = series.weight[begin];
-    for (end = begin + 1; end < series.size() && series.y[end] == series.y[begin]; ++end) {
-      weight += series.weight[end];
-    }
-    all += weight;
-    if (end - begin < kShortestRun) {
-      noisy += weight;
-    } else if (is_stuck(series, {begin, end}, resolution)) {
+  const double all = std::reduce(series.weight.begin(), series.weight.end());
+  double total = 0, noisy = all;
+  const double *y = series.y.data(), *stop = y + series.size();
+  for (const double *first = y, *last = y; (first = std::adjacent_find(last, stop)) != stop;) {
+    last = std::find_if(first, stop, [=](double label) { return label != *first; });
+    const auto begin = static_cast<std::size_t>(first - y),
+               end = static_cast<std::size_t>(last - y);
+    if (end - begin < kShortestRun) continue;
+    const double weight = std::accumulate(&series.weight[begin], series.weight.data() + end, 0.0);
+    noisy -= weight;
+    if (is_stuck(series, {begin, end}, resolution)) {
       if (weight <= largest) stuck.push_back({begin, end});
       votes[series.y[begin]] += weight;
     } else {

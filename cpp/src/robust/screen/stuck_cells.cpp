@@ -71,13 +71,15 @@ void CellScreen::drop_stuck(double largest) {
   }
   if (stuck.empty() || 2 * total > tree_[0].weight) return;
   // A label that many rows have elsewhere is a floor or an ordinary value.
-  for (std::size_t cell = 0; !by_label.empty() && cell < cells(); ++cell) {
-    if (repeats[cell] > 0) continue;
+  std::vector<std::vector<std::size_t>> elsewhere(cells());
+  tree_.for_cells(graph().cells, workers_, [&](std::size_t cell, std::size_t) {
+    if (by_label.empty() || repeats[cell] > 0) return;
     for_rows(cell, [&](std::size_t i) {
-      const auto vote = votes.find(rows_.y[i]);
-      if (vote != votes.end() && bulk_.side(rows_.y[i]) == 0)
-        vote->second -= kVotesElsewhere * rows_.weight_of(i);
+      if (votes.count(rows_.y[i]) != 0 && bulk_.side(rows_.y[i]) == 0) elsewhere[cell].push_back(i);
     });
+  });
+  for (const std::vector<std::size_t>& rows : elsewhere) {
+    for (const std::size_t i : rows) votes[rows_.y[i]] -= kVotesElsewhere * rows_.weight_of(i);
   }
   for (const std::vector<std::uint32_t>& run : stuck) {
     const double value = label(run[0]);

@@ -16,10 +16,43 @@ inline void expand(const BasisView& basis, const RowRun& rows, std::size_t i, st
   }
 }
 
+// With two features every sum has a register. They are indexed by the power of each feature.
+void sum_plane_moments(const BasisView& basis, const RowRun& rows, const double* weights,
+                       double* moments) {
+  Pack powers[5][5] = {}, labels[3][3] = {}, squares = broadcast(0);
+  for (std::size_t i = rows.begin; i < rows.end; i += kLanes) {
+    const auto offset = [&](std::size_t k) {
+      return load_some(rows.x[k] + i, rows.end - i, rows.origin[k]) - rows.origin[k];
+    };
+    const Pack u = offset(0), v = offset(1), y = load_some(rows.y + i, rows.end - i, 0);
+    const Pack of_v[5] = {broadcast(1), v, v * v, v * v * v, (v * v) * (v * v)};
+    Pack of_u = load_some(weights + i, rows.end - i, 0);
+    squares += of_u * y * y;
+    for (std::size_t a = 0; a < 5; ++a, of_u *= u) {
+      for (std::size_t b = 0; a + b < 5; ++b) powers[a][b] += of_u * of_v[b];
+      for (std::size_t b = 0; a + b < 3; ++b) labels[a][b] += of_u * y * of_v[b];
+    }
+  }
+  std::size_t exponents[15][2] = {};
+  for (std::size_t m = 0; m < basis.powers; ++m) {
+    if (m > 0) {
+      const Step step = basis.products[m - 1];
+      for (std::size_t k = 0; k < 2; ++k)
+        exponents[m][k] = exponents[step.from][k] + (k == step.axis ? 1 : 0);
+    }
+    const auto [a, b] = exponents[m];
+    moments[m] = sum(powers[a][b]);
+    if (m < basis.terms) moments[basis.powers + m] = sum(labels[a][b]);
+  }
+  moments[basis.powers + basis.terms] = sum(squares);
+}
+
 }  // namespace
 
 void sum_moments(const BasisView& basis, const RowRun& rows, const double* weights, double* scratch,
                  double* moments) {
+  if (basis.axes == 2) return sum_plane_moments(basis, rows, weights, moments);
+
   const std::size_t count = basis.powers + basis.terms + 1;
   const Packs sums{scratch}, powers = sums.from(count), x = powers.from(count);
   for (std::size_t m = 0; m < count; ++m) sums.set(m, broadcast(0));

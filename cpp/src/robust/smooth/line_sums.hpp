@@ -7,6 +7,27 @@
 
 namespace steadfit::detail {
 
+/// The columns of a table of cells. Those from kXX on are about the cell's mean x and y.
+struct CellColumns {
+  enum Column {
+    kX,
+    kY,
+    kWeight,
+    kObservations,
+    kPrecision,
+    kWithin,
+    kXX,
+    kXXX,
+    kXXXX,
+    kXY,
+    kXXY,
+    kColumns
+  };
+
+  /// The weighted squared residual that a site has, in variances of the noise, if the fit is right.
+  static constexpr double kSquaresPerSite = 0.8;
+};
+
 /// A column per moment of some cells of sites, about each cell's mean x and y. The columns may be
 /// read a window's reach beyond either end, where the weights are zero.
 struct LineCells {
@@ -49,9 +70,16 @@ STEADFIT_KERNELS(
     void fit_cells(const LineCells& cells, std::size_t first, std::size_t count,
                    const double* radii, std::size_t reach, LineFits& fits);
 
-    /// Stores each site's leave-one-out loss under each degree, in columns `stride` apart that have
-    /// kMaxLanes of slack. Site i takes the fit `first_fit` + (i >> `level`).
-    void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t first_fit,
-                     std::size_t level, const LossRule& rule, double* losses, std::size_t stride);)
+    /// Stores the leave-one-out loss of each `group` sites, a power of two, under each degree. The
+    /// columns are `stride` apart, and have room for every site and 2 * kMaxLanes more. Site i
+    /// takes the fit i >> `level`.
+    void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t level,
+                     const LossRule& rule, std::size_t group, double* losses, std::size_t stride);
+
+    /// Fills the cells [begin, end) of the table `to` with the pairs of cells in `from`, whose
+    /// columns from kXX on are taken as zeros if it is `single`. It reads up to 2 * kMaxLanes cells
+    /// more.
+    void merge_cells(const double* from, std::size_t from_stride, bool single, double* to,
+                     std::size_t to_stride, std::size_t begin, std::size_t end);)
 
 }  // namespace steadfit::detail

@@ -4,6 +4,9 @@
 namespace steadfit::detail::STEADFIT_ISA {
 namespace {
 
+// A fit that leaves a site less than this share of its variance passes through it.
+constexpr double kLeastKept = 1e-4;
+
 // A term that rounding could account for is left out.
 inline Pack inverse_of(Pack pivot, Pack size) {
   const Pack least = 1e-11 * size + 1e-280;
@@ -60,6 +63,19 @@ void fit_pack(const LineCells& cells, std::ptrdiff_t first, Pack radius, std::pt
   store(fits.variances[2] + out, v2);
 }
 
+// Replaces the values with the sums of each `group` of them.
+inline void sum_groups(double* values, std::size_t count, std::size_t group) {
+  for (; group > 1; group /= 2) {
+    store(values + count, broadcast(0));
+    store(values + count + kLanes, broadcast(0));
+    count = (count + 1) / 2;
+    for (std::size_t i = 0; i < count; i += kLanes) {
+      const Halves pairs = load_halves(values + 2 * i);
+      store(values + i, pairs.even + pairs.odd);
+    }
+  }
+}
+
 // The entry of each lane's fit, for the sites from `site` on.
 inline Pack per_site(const double* column, std::size_t site, std::size_t level, std::size_t left) {
   if (std::size_t{1} << level >= kLanes) return broadcast(column[site >> level]);
@@ -94,14 +110,12 @@ void fit_cells(const LineCells& cells, std::size_t first, std::size_t count, con
   }
 }
 
-void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t first_fit,
-                 std::size_t level, const LossRule& rule, double* losses, std::size_t stride) {
+void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t level,
+                 const LossRule& rule, std::size_t group, double* losses, std::size_t stride) {
   const Pack zero = broadcast(0);
   for (std::size_t i = 0; i < sites.count; i += kLanes) {
     const std::size_t left = sites.count - i;
-    const auto of_fit = [&](const double* column) {
-      return per_site(column + first_fit, i, level, left);
-    };
+    const auto of_fit = [&](const double* column) { return per_site(column, i, level, left); };
     const Pack t = load_some(sites.x + i, left, sites.x[i]) - of_fit(fits.x);
     const Pack p = t - of_fit(fits.mean);
     const Pack weight = load_some(sites.weight + i, left, 1);
@@ -112,12 +126,19 @@ void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t first_f
     const Pack within = load_some(sites.within + i, left, 0);
     const Pack observations = load_some(sites.observations + i, left, 1);
     const Pack pull = weight / observations;
-    Pack residual = load_some(sites.y + i, left, sites.y[i]), leverage = zero;
+    Pack residual = load_some(sites.y + i, left, sites.y[i]), leverages[3], kept[3];
+    for (std::size_t degree = 0; degree < 3; ++degree) {
+      leverages[degree] = (degree > 0 ? leverages[degree - 1] : zero) +
+                          pull * terms[degree] * terms[degree] * of_fit(fits.variances[degree]);
+      kept[degree] = max(1 - leverages[degree], broadcast(kLeastKept));
+    }
+    // One division serves the three degrees.
+    const Pack over_all = 1 / (kept[0] * kept[1] * kept[2]);
     for (std::size_t degree = 0; degree < 3; ++degree) {
       residual -= terms[degree] * of_fit(fits.coefficients[degree]);
-      leverage += pull * terms[degree] * terms[degree] * of_fit(fits.variances[degree]);
-      const Pack kept = max(1 - leverage, broadcast(1e-4));
-      const Pack growth = (1 + rule.surcharge * leverage) / (kept * kept);
+      const Pack leverage = leverages[degree],
+                 inverse = over_all * kept[(degree + 1) % 3] * kept[(degree + 2) % 3];
+      const Pack growth = (1 + rule.surcharge * leverage) * inverse * inverse;
       Pack loss = min(min(weight, observations) * precision * residual * residual * growth,
                       broadcast(1e30));
       if (at_most(loss, broadcast(rule.quadratic_to)) != kAllLanes) {
@@ -125,8 +146,58 @@ void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t first_f
         loss = loss > rule.quadratic_to ? 2 * root - rule.quadratic_to : loss;
       }
       loss += within * (growth - 1) + rule.hidden * leverage * observations;
-      store(losses + degree * stride + i, kept > 1e-4 ? loss : broadcast(rule.interpolated));
+      store(losses + degree * stride + i,
+            kept[degree] > kLeastKept ? loss : broadcast(rule.interpolated));
     }
+  }
+  for (std::size_t degree = 0; degree < 3; ++degree)
+    sum_groups(losses + degree * stride, sites.count, group);
+}
+
+void merge_cells(const double* from, std::size_t from_stride, bool single, double* to,
+                 std::size_t to_stride, std::size_t begin, std::size_t end) {
+  using C = CellColumns;
+  const Pack zero = broadcast(0);
+  for (std::size_t cell = begin; cell < end; cell += kLanes) {
+    const auto get = [&](C::Column which) {
+      return single && which >= C::kXX ? Halves{zero, zero}
+                                       : load_halves(from + which * from_stride + 2 * cell);
+    };
+    const auto put = [&](C::Column which, Pack sum) {
+      store_some(to + which * to_stride + cell, end - cell, sum);
+    };
+    const Halves w = get(C::kWeight), x = get(C::kX), y = get(C::kY);
+    const Pack weight = w.even + w.odd, share = w.odd / weight;
+    const auto mean = [&](Halves of) { return of.even + share * (of.odd - of.even); };
+    put(C::kWeight, weight);
+    put(C::kX, mean(x));
+    put(C::kY, mean(y));
+    put(C::kPrecision, mean(get(C::kPrecision)));
+    const Halves n = get(C::kObservations), within = get(C::kWithin);
+    put(C::kObservations,
+        share > 0 ? n.even * n.odd / ((1 - share) * (1 - share) * n.odd + share * share * n.even)
+                  : n.even);
+    put(C::kWithin, within.even + within.odd + (share > 0 ? broadcast(C::kSquaresPerSite) : zero));
+
+    const Halves xx = get(C::kXX), xxx = get(C::kXXX), xxxx = get(C::kXXXX), xy = get(C::kXY),
+                 xxy = get(C::kXXY);
+    Pack m2 = zero, m3 = zero, m4 = zero, t1 = zero, t2 = zero;
+    const auto add = [&](Pack Halves::* half) {
+      const Pack d = x.*half - mean(x), e = y.*half - mean(y);
+      const Pack wd = w.*half * d, second = wd * d + xx.*half;
+      m2 += second;
+      m3 += xxx.*half + d * (second + 2 * xx.*half);
+      m4 += xxxx.*half + d * (4 * xxx.*half + d * (second + 5 * xx.*half));
+      t1 += wd * e + xy.*half;
+      t2 += second * e + 2 * d * xy.*half + xxy.*half;
+    };
+    add(&Halves::even);
+    add(&Halves::odd);
+    put(C::kXX, m2);
+    put(C::kXXX, m3);
+    put(C::kXXXX, m4);
+    put(C::kXY, t1);
+    put(C::kXXY, t2);
   }
 }
 

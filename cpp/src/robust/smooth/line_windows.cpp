@@ -11,9 +11,6 @@ namespace {
 // of a lattice off their edges.
 constexpr double kCellsPerRadius = 16.0137;
 
-// The weighted squared residual that a site has, in variances of the noise, if the fit is right.
-constexpr double kSquaresPerSite = 0.8;
-
 // Near an end, a window gains this share of the reach that it loses there on its other side.
 constexpr double kReachAtEnds = 0.6;
 
@@ -23,7 +20,7 @@ CellLine::CellLine(std::size_t sites, std::size_t level, std::size_t count, bool
     : sites_(sites),
       level_(level),
       count_(count),
-      margin_(std::min(count, kMostReach) + kMaxLanes),
+      margin_(std::min(count, kMostReach) + 2 * kMaxLanes),
       single_(single),
       moments_((single ? kXX : kColumns) * (count + 2 * margin_)) {
   for (int which = 0; which < (single ? kXX : kColumns); ++which) {
@@ -101,36 +98,11 @@ void CellLine::sum_sites(const Series& series, std::size_t origin, Workers& work
 
 CellLine CellLine::coarser(Workers& workers) const {
   CellLine out(sites_, level_ + 1, (count_ + 1) / 2, false);
-  const auto merge = [&](std::size_t cell) {
-    const auto at = [&](Column which, std::size_t half) {
-      return single_ && which >= kXX ? 0 : column(which)[2 * cell + half];
-    };
-    std::array<double, kColumns> sums{};
-    sums[kWeight] = at(kWeight, 0) + at(kWeight, 1);
-    const double share = at(kWeight, 1) / sums[kWeight];
-    sums[kX] = at(kX, 0) + share * (at(kX, 1) - at(kX, 0));
-    sums[kY] = at(kY, 0) + share * (at(kY, 1) - at(kY, 0));
-    sums[kObservations] = share > 0 ? 1 / ((1 - share) * (1 - share) / at(kObservations, 0) +
-                                           share * share / at(kObservations, 1))
-                                    : at(kObservations, 0);
-    sums[kPrecision] = at(kPrecision, 0) + share * (at(kPrecision, 1) - at(kPrecision, 0));
-    sums[kWithin] = at(kWithin, 0) + at(kWithin, 1) + (share > 0 ? kSquaresPerSite : 0);
-    for (const std::size_t half : {0U, 1U}) {
-      const double d = at(kX, half) - sums[kX], e = at(kY, half) - sums[kY];
-      const double wd = at(kWeight, half) * d, xx = at(kXX, half), second = wd * d + xx;
-      sums[kXX] += second;
-      sums[kXXX] += at(kXXX, half) + d * (second + 2 * xx);
-      sums[kXXXX] += at(kXXXX, half) + d * (4 * at(kXXX, half) + d * (second + 5 * xx));
-      sums[kXY] += wd * e + at(kXY, half);
-      sums[kXXY] += second * e + 2 * d * at(kXY, half) + at(kXXY, half);
-    }
-    for (int which = 0; which < kColumns; ++which) {
-      out.column(static_cast<Column>(which))[cell] = sums[static_cast<std::size_t>(which)];
-    }
-  };
-  workers.for_blocks(out.count_, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    for (std::size_t cell = begin; cell < end; ++cell) merge(cell);
-  });
+  workers.for_blocks(out.count_, kRowBlock / 4,
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       STEADFIT_PICK(merge_cells)(column(kX), stride(), single_, out.column(kX),
+                                                  out.stride(), begin, end);
+                     });
   return out;
 }
 

@@ -18,7 +18,7 @@ struct Rung {
 };
 
 /// The sites of a stretch, grouped into cells with their moments.
-class CellLine {
+class CellLine : CellColumns {
  public:
   /// Cells of 2^level sites.
   CellLine(const Series& series, Stretch stretch, std::size_t level, Workers& workers);
@@ -43,28 +43,12 @@ class CellLine {
   void fit(double radius, int degree, std::size_t first, std::size_t size, LineFits& fits) const;
 
  private:
-  enum Column {
-    kX,
-    kY,
-    kWeight,
-    kObservations,
-    kPrecision,
-    kWithin,
-    kXX,
-    kXXX,
-    kXXXX,
-    kXY,
-    kXXY,
-    kColumns
-  };
-
   CellLine(std::size_t sites, std::size_t level, std::size_t count, bool single);
   void sum_sites(const Series& series, std::size_t origin, Workers& workers);
   double unit_radius_at(std::size_t cell, int degree) const;
-  double* column(Column which) { return &moments_[which * (count_ + 2 * margin_) + margin_]; }
-  const double* column(Column which) const {
-    return &moments_[which * (count_ + 2 * margin_) + margin_];
-  }
+  std::size_t stride() const { return count_ + 2 * margin_; }
+  double* column(Column which) { return &moments_[which * stride() + margin_]; }
+  const double* column(Column which) const { return &moments_[which * stride() + margin_]; }
 
   std::size_t sites_, level_, count_, margin_;
   bool single_;

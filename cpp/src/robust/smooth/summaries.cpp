@@ -59,23 +59,23 @@ Summaries::Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
 }
 
 void Summaries::add_up(const std::vector<NodeId>& leaves, Workers& workers) {
+  constexpr std::size_t kMomentsPerTask = 8192;
   const std::size_t count = basis_.moments();
   std::vector<char> known(moments_.size() / count);
   for (const NodeId id : leaves) known[id] = 1;
-  std::vector<double> other(count);
-  for (auto id = static_cast<NodeId>(known.size()); id-- > 0;) {
-    if (id % 256 == 0) workers.checkpoint();
+  const auto parent_of = [&](NodeId id) { return tree_[id].parent; };
+  sweep_tree(known.size(), parent_of, true, kMomentsPerTask / count + 1, workers, [&](NodeId id) {
     const NodeId child = tree_[id].child;
-    if (child == 0 || child >= known.size() || known[child] == 0) continue;
+    if (child == 0 || child >= known.size() || known[child] == 0) return;
     double* sum = &moments_[id * count];
     std::copy_n(moments(child), count, sum);
-    std::copy_n(moments(child + 1), count, other.data());
+    std::vector<double> other(moments(child + 1), moments(child + 1) + count);
     basis_.move_origin(sum, tree_.centre(child), tree_.centre(id));
     basis_.move_origin(other.data(), tree_.centre(child + 1), tree_.centre(id));
     for (std::size_t m = 0; m < count; ++m) sum[m] += other[m];
     mass_[id] = sum[0];
     known[id] = 1;
-  }
+  });
 }
 
 }  // namespace steadfit::detail

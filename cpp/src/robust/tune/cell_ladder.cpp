@@ -125,7 +125,7 @@ RungLosses CellLadder::losses(int rung, const Summaries& summaries, const Summar
                               Workers& workers) const {
   const Smoothing smoothing = smoothing_at(rung);
   RungLosses out{tree_.cells(smoothing.cut), {}};
-  out.losses.resize(out.cells.size());
+  out.losses.assign(out.cells.size(), {});
   for_fits(summaries, smoothing, out.cells.size(), workers, [&](std::size_t i, LocalFit& fit) {
     const NodeId id = out.cells[i];
     if (summaries.mass(id) > 0) fit.fit(tree_.centre(id), smoothing.span);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include <numeric>
 #include "robust/cells/blocks.hpp"
 
 namespace steadfit::detail {
@@ -23,28 +24,34 @@ struct Contrasts {
   double sum = 0, largest = 0, count = 0;
 };
 
-Contrasts contrasts_at(const Blocks& blocks, std::size_t level) {
-  Contrasts out;
-  for (std::size_t i = 0; i + 3 < blocks.count(level); i += 2, ++out.count) {
-    const Block a = blocks.at(level, i), b = blocks.at(level, i + 1);
-    const Block c = blocks.at(level, i + 2), d = blocks.at(level, i + 3);
-    const double difference = d.y - a.y - 3 * (c.y - b.y);
-    const double square =
-        difference * difference * (a.weight + d.weight + 9 * (b.weight + c.weight)) / 400;
-    out.sum += square;
-    out.largest = std::max(out.largest, square);
+Contrasts contrasts_at(const Blocks& blocks, std::size_t level, Workers& workers) {
+  const auto of_some = [&](std::size_t begin, std::size_t end) {
+    Contrasts out;
+    for (std::size_t i = begin; i < end; i += 2, ++out.count) {
+      const Block a = blocks.at(level, i), b = blocks.at(level, i + 1);
+      const Block c = blocks.at(level, i + 2), d = blocks.at(level, i + 3);
+      const double difference = d.y - a.y - 3 * (c.y - b.y);
+      const double square =
+          difference * difference * (a.weight + d.weight + 9 * (b.weight + c.weight)) / 400;
+      out.sum += square;
+      out.largest = std::max(out.largest, square);
+    }
+    return out;
+  };
+  Contrasts all;
+  for (const Contrasts& part : workers.map_blocks(blocks.count(level) - 3, kRowBlock, of_some)) {
+    all = {all.sum + part.sum, std::max(all.largest, part.largest), all.count + part.count};
   }
-  return out;
+  return all;
 }
 
 // Infinite unless there are this many degrees of freedom.
 double variance_within_sites(const Series& series, double least_freedom) {
-  double squares = 0, freedom = 0;
-  for (std::size_t i = 0; i < series.size(); ++i) {
-    squares += series.squares[i];
-    freedom += series.observations[i] - 1;
-  }
-  return freedom > least_freedom ? squares / freedom : HUGE_VAL;
+  const double freedom = std::reduce(series.observations.begin(), series.observations.end()) -
+                         static_cast<double>(series.size());
+  return freedom > least_freedom
+             ? std::reduce(series.squares.begin(), series.squares.end()) / freedom
+             : HUGE_VAL;
 }
 
 }  // namespace
@@ -55,8 +62,7 @@ double finest_structure(const Series& series, Workers& workers) {
   double variance = 0;
   std::size_t level = 0;
   for (; blocks.count(level) >= kFewestBlocks; ++level) {
-    workers.checkpoint();
-    const auto [sum, largest, count] = contrasts_at(blocks, level);
+    const auto [sum, largest, count] = contrasts_at(blocks, level, workers);
     if (level == 0) variance = std::min(sum / count, variance_within_sites(series, count));
     const double most = std::sqrt(2 * std::log(count)) + kPeakMargin;
     if (largest > most * most * variance ||

@@ -48,17 +48,6 @@ struct Estimates {
   }
 };
 
-template <class T>
-Buffer<T> joined(const std::vector<std::vector<T>>& parts, Workers& workers) {
-  std::vector<std::size_t> starts{0};
-  for (const std::vector<T>& part : parts) starts.push_back(starts.back() + part.size());
-  Buffer<T> all(starts.back());
-  workers.for_each(parts.size(), [&](std::size_t i, std::size_t) {
-    std::copy(parts[i].begin(), parts[i].end(), all.data() + starts[i]);
-  });
-  return all;
-}
-
 }  // namespace
 
 LineLadder::LineLadder(const Series& series, Stretch stretch, const SmoothingOptions& options,
@@ -86,74 +75,84 @@ LineLadder::LineLadder(const Series& series, Stretch stretch, const SmoothingOpt
     levels_.push_back(levels_.back().coarser(workers));
 }
 
-// Runs body(first cell, last cell, their fits). The first is a multiple of kMaxLanes.
+// Runs body(rung, first cell, last cell, their fits) for the rungs [from, to), which share
+// a level, while its cells are in the cache. The first cell is a multiple of kMaxLanes.
 template <class Body>
-void LineLadder::for_fits(Rung rung, Workers& workers, const Body& body) const {
-  const CellLine& line = cells(rung);
+void LineLadder::for_fits(const Rung* from, const Rung* to, Workers& workers,
+                          const Body& body) const {
+  const CellLine& line = cells(*from);
   const std::size_t per_task = (line.count() * 8192 / stretch_.size() / kMaxLanes + 1) * kMaxLanes;
   workers.for_blocks(line.count(), per_task, [&](std::size_t begin, std::size_t end, std::size_t) {
     LineFits fits;
     for (std::size_t first = begin; first < end; first += kFitsPerTask) {
       const std::size_t last = std::min(first + kFitsPerTask, end);
-      line.fit(rung.radius, options_.degree.value_or(2), first, last - first, fits);
-      body(first, last, fits);
+      for (const Rung* rung = from; rung != to; ++rung) {
+        line.fit(rung->radius, options_.degree.value_or(2), first, last - first, fits);
+        body(rung, first, last, fits);
+      }
     }
   });
 }
 
-// On the cells of `level`, which is the rung's own or the one below; in nats.
-std::vector<PerDegree> LineLadder::losses(Rung rung, std::size_t level, double persistence,
-                                          Workers& workers) const {
-  const CellLine& judges = cells({level, 0});
+// Stores the losses of the fits around the `fitted` cells of `level`, in nats, as the cells
+// that are `finer` levels below judge them.
+void LineLadder::judge(const LineFits& fits, std::size_t level, std::size_t finer, Stretch fitted,
+                       double persistence, Buffer<PerDegree>& losses) const {
+  const CellLine& judges = cells({level - finer, 0});
   const double sites_in_cell =
       static_cast<double>(stretch_.size()) / static_cast<double>(judges.count());
   const LossRule rule{kSurcharge, kQuadraticLoss * persistence * sites_in_cell,
                       (2 + kSurcharge) * (persistence - 1), kInterpolatedLoss * persistence};
-  const std::size_t finer = rung.level - level,
-                    group = std::size_t{1} << (std::max(rung.level, kLeastChoiceLevel) - level);
-  std::vector<PerDegree> losses((judges.count() + group - 1) / group);
-  for_fits(rung, workers, [&](std::size_t first, std::size_t last, const LineFits& fits) {
-    constexpr std::size_t kStride = 2 * LineFits::kMost;
-    std::array<double, 3 * kStride> each;
-    const std::size_t begin = first << finer,
-                      size = std::min(last << finer, judges.count()) - begin;
-    STEADFIT_PICK(site_losses)(judges.run(begin, size), fits, 0, finer, rule, each.data(), kStride);
-    for (std::size_t degree = 0; degree < 3; ++degree) {
-      const bool allowed = options_.allows(static_cast<int>(degree));
-      const double* column = &each[degree * kStride];
-      for (std::size_t i = 0, choice = begin / group; i < size; i += group, ++choice) {
-        const double nats = std::accumulate(column + i, column + std::min(i + group, size), 0.0) *
-                            (0.5 / persistence);
-        losses[choice][degree] =
-            allowed ? static_cast<float>(std::clamp(nats, 0.0, 1e20)) : kForbidden;
-      }
+  const std::size_t shift = std::max(level, kLeastChoiceLevel) - level + finer;
+  const std::size_t begin = fitted.begin << finer,
+                    size = std::min(fitted.end << finer, judges.count()) - begin;
+  constexpr std::size_t kStride = 2 * LineFits::kMost;
+  std::array<double, 3 * kStride> sums;
+  STEADFIT_PICK(site_losses)(judges.run(begin, size), fits, finer, rule, std::size_t{1} << shift,
+                             sums.data(), kStride);
+  const double per_variance = 0.5 / persistence;
+  for (std::size_t degree = 0; degree < 3; ++degree) {
+    const bool allowed = options_.allows(static_cast<int>(degree));
+    for (std::size_t i = 0; i << shift < size; ++i) {
+      const double nats = std::max(0.0, std::min(sums[degree * kStride + i] * per_variance, 1e20));
+      losses[(begin >> shift) + i][degree] = allowed ? static_cast<float>(nats) : kForbidden;
     }
-  });
-  return losses;
+  }
 }
 
 // A rung is judged on the means of its own cells, so the whole ladder costs a few passes over the
 // sites. What averaging hides is found by judging one rung at both levels, and is added back.
-std::vector<std::vector<PerDegree>> LineLadder::all_losses(double persistence,
-                                                           Workers& workers) const {
+std::vector<Buffer<PerDegree>> LineLadder::all_losses(double persistence, Workers& workers) const {
   const auto degree = static_cast<std::size_t>(options_.degree.value_or(2));
-  std::vector<std::vector<PerDegree>> all;
+  std::vector<Buffer<PerDegree>> all;
   std::vector<double> hidden;
-  std::size_t level = rungs_[0].level;
-  for (const Rung rung : rungs_) {
-    std::vector<PerDegree>& own = all.emplace_back(losses(rung, rung.level, persistence, workers));
-    if (rung.level > level) {
-      const std::vector<PerDegree> finer = losses(rung, level, persistence, workers);
-      std::vector<double> merged(own.size());
-      for (std::size_t i = 0; i < hidden.size(); ++i)
-        merged[level < kLeastChoiceLevel ? i : i / 2] += hidden[i];
-      for (std::size_t i = 0; i < own.size(); ++i) merged[i] += finer[i][degree] - own[i][degree];
-      hidden = std::move(merged);
-      level = rung.level;
-    }
-    for (std::size_t i = 0; i < hidden.size(); ++i) {
-      for (float& loss : own[i]) loss = static_cast<float>(std::max(loss + hidden[i], 0.0));
-    }
+  for (const Rung *from = rungs_.data(), *to = from, *end = from + rungs_.size(); from != end;
+       from = to) {
+    const std::size_t level = from->level, first_rung = all.size();
+    const std::size_t choices =
+        ((cells(*from).count() - 1) >> (std::max(level, kLeastChoiceLevel) - level)) + 1;
+    for (; to != end && to->level == level; ++to) all.emplace_back(choices);
+    Buffer<PerDegree> finer(first_rung > 0 ? choices : 0);
+    for_fits(from, to, workers,
+             [&](const Rung* rung, std::size_t first, std::size_t last, const LineFits& fits) {
+               judge(fits, level, 0, {first, last}, persistence,
+                     all[static_cast<std::size_t>(rung - rungs_.data())]);
+               if (rung == from && first_rung > 0)
+                 judge(fits, level, 1, {first, last}, persistence, finer);
+             });
+    if (first_rung == 0) continue;
+    std::vector<double> merged(choices);
+    for (std::size_t i = 0; i < hidden.size(); ++i)
+      merged[level <= kLeastChoiceLevel ? i : i / 2] += hidden[i];
+    workers.for_blocks(choices, 8192, [&](std::size_t begin, std::size_t last, std::size_t) {
+      for (std::size_t i = begin; i < last; ++i) {
+        merged[i] += finer[i][degree] - all[first_rung][i][degree];
+        for (std::size_t r = first_rung; r < all.size(); ++r) {
+          for (float& loss : all[r][i]) loss = static_cast<float>(std::max(loss + merged[i], 0.0));
+        }
+      }
+    });
+    hidden = std::move(merged);
   }
   if (!options_.unit_bandwidth) return all;
   std::array<double, 3> sums{};
@@ -177,7 +176,7 @@ LineLadder::Weights LineLadder::weigh(double persistence, Workers& workers) cons
     for (NodeId i = 0; i <= last >> level; ++i) parents.push_back(first_of[level + 1] + i / 2);
   }
   std::vector<RungLosses> table;
-  for (std::vector<PerDegree>& losses : all_losses(persistence, workers)) {
+  for (Buffer<PerDegree>& losses : all_losses(persistence, workers)) {
     std::vector<NodeId> nodes(losses.size());
     std::iota(nodes.begin(), nodes.end(), first_of[std::max(rungs_[table.size()].level, bottom)]);
     table.push_back({std::move(nodes), std::move(losses)});
@@ -186,15 +185,14 @@ LineLadder::Weights LineLadder::weigh(double persistence, Workers& workers) cons
 }
 
 // At the start of each cell of the narrowest rung that matters there.
-std::vector<LineKnot> LineLadder::place_knots(const Weights& weights, std::size_t begin,
-                                              std::size_t end) const {
+std::vector<std::uint32_t> LineLadder::place_knots(const Weights& weights, std::size_t begin,
+                                                   std::size_t end) const {
   const double* x = &series_.x[stretch_.begin];
-  std::vector<LineKnot> knots;
-  knots.reserve(((end - begin) >> rungs_[0].level) + 2);
+  std::vector<std::uint32_t> places;
+  places.reserve(((end - begin) >> rungs_[0].level) + 2);
   const auto add = [&](std::size_t site) {
-    if (site < end && (knots.empty() || knots.back().place != stretch_.begin + site)) {
-      knots.emplace_back().place = stretch_.begin + site;
-    }
+    const auto place = static_cast<std::uint32_t>(stretch_.begin + site);
+    if (site < end && (places.empty() || places.back() != place)) places.push_back(place);
   };
   std::size_t r = 0;
   for (std::size_t site = begin, next = 0, choice = ~std::size_t{0}; site < end; site = next) {
@@ -234,16 +232,18 @@ std::vector<LineKnot> LineLadder::place_knots(const Weights& weights, std::size_
     }
   }
   if (end == stretch_.size()) add(end - 1);
-  return knots;
+  return places;
 }
 
-// Adds the rung's share to the sums in `knots`. A knot blends the fits of the two nearest cells.
-void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights,
-                          std::vector<LineKnot>& knots) const {
+// Adds the rung's share to the sums in the knots, and its weight to their `totals`. A knot blends
+// the fits of the two nearest cells.
+void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights, LineKnot* knots,
+                          std::vector<double>& totals) const {
   const CellLine& line = cells(rung);
   LineFits fits;
   std::size_t first = 0, last = 0;
-  for (LineKnot& knot : knots) {
+  for (std::size_t k = 0; k < totals.size(); ++k) {
+    LineKnot& knot = knots[k];
     const std::size_t site = knot.place - stretch_.begin;
     const PerDegree& weight = weights[choice_at(rung, site)];
     if (total(weight) < kNegligibleWeight) continue;
@@ -252,7 +252,8 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights,
                       after = std::min(cell + 1, line.count() - 1);
     if (after >= last) {
       first = before;
-      last = std::min({first + 4 * kMaxLanes, line.cell_of(knots.back().place - stretch_.begin) + 2,
+      last = std::min({first + 4 * kMaxLanes,
+                       line.cell_of(knots[totals.size() - 1].place - stretch_.begin) + 2,
                        line.count()});
       line.fit(rung.radius, options_.degree.value_or(2), first, last - first, fits);
     }
@@ -277,17 +278,26 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights,
       knot.degree += weight[d] * static_cast<double>(d);
     }
     knot.curvature += weight[2] * 2 * fits.coefficients[2][cell - first];
-    knot.sites += (double{weight[0]} + weight[1] + weight[2]) * rung.sites();
+    const double sum = double{weight[0]} + weight[1] + weight[2];
+    knot.sites += sum * rung.sites();
+    totals[k] += sum;
   }
 }
 
 Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
   const Weights weights = weigh(persistence, workers);
   const std::size_t block = std::size_t{4096} << std::min<std::size_t>(rungs_[0].level, 6);
-  std::vector<std::vector<LineKnot>> parts(stretch_.size() / block + 1);
+  const auto places = workers.map_blocks(
+      stretch_.size(), block,
+      [&](std::size_t begin, std::size_t end) { return place_knots(weights, begin, end); });
+  std::vector<std::size_t> starts{0};
+  for (const auto& some : places) starts.push_back(starts.back() + some.size());
+  Buffer<LineKnot> all(starts.back());
   workers.for_blocks(stretch_.size(), block, [&](std::size_t begin, std::size_t end, std::size_t) {
-    std::vector<LineKnot>& knots = parts[begin / block] = place_knots(weights, begin, end);
-    std::vector<double> totals(knots.size());
+    LineKnot* knots = &all[starts[begin / block]];
+    std::vector<double> totals(places[begin / block].size());
+    for (std::size_t i = 0; i < totals.size(); ++i)
+      (knots[i] = {}).place = places[begin / block][i];
     for (std::size_t r = 0; r < rungs_.size(); ++r) {
       const auto first =
           weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], begin));
@@ -295,14 +305,9 @@ Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
           weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], end - 1));
       if (std::all_of(first, last + 1, [](auto& w) { return total(w) < kNegligibleWeight; }))
         continue;
-      add_rung(rungs_[r], weights[r], knots);
-      for (std::size_t i = 0; i < knots.size(); ++i) {
-        const PerDegree& weight = weights[r][choice_at(rungs_[r], knots[i].place - stretch_.begin)];
-        if (total(weight) >= kNegligibleWeight)
-          totals[i] += double{weight[0]} + weight[1] + weight[2];
-      }
+      add_rung(rungs_[r], weights[r], knots, totals);
     }
-    for (std::size_t i = 0; i < knots.size(); ++i) {
+    for (std::size_t i = 0; i < totals.size(); ++i) {
       LineKnot& knot = knots[i];
       for (double* sum : {&knot.value, &knot.slope, &knot.curvature, &knot.variance,
                           &knot.disagreement, &knot.sites, &knot.degree}) {
@@ -312,7 +317,7 @@ Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
       knot.value += series_.y[knot.place];
     }
   });
-  return joined(parts, workers);
+  return all;
 }
 
 RungResiduals LineLadder::residuals(Rung rung, Workers& workers) const {
@@ -322,23 +327,24 @@ RungResiduals LineLadder::residuals(Rung rung, Workers& workers) const {
   const double *weights = &series_.weight[stretch_.begin],
                *precision = &series_.precision[stretch_.begin];
   std::vector<RungResiduals> parts(line.count() / kMaxLanes + 1);
-  for_fits(rung, workers, [&](std::size_t first, std::size_t last, const LineFits& fits) {
-    RungResiduals sums;
-    for (std::size_t cell = first; cell < last; ++cell) {
-      const std::size_t begin = line.start(cell), before = begin - (begin > 0 ? 1 : 0);
-      double previous = y[before] - Estimates(fits, cell - first, x[before]).value[degree];
-      for (std::size_t i = begin; i < line.start(cell + 1); ++i) {
-        const Estimates fit(fits, cell - first, x[i]);
-        const double residual = y[i] - fit.value[degree];
-        const double weight = weights[i] * precision[i];
-        sums.squares += weight * residual * residual;
-        sums.steps += weight * (residual - previous) * (residual - previous);
-        sums.freedom += weights[i] * fit.variance[degree];
-        previous = residual;
-      }
-    }
-    parts[first / kMaxLanes] = sums;
-  });
+  for_fits(&rung, &rung + 1, workers,
+           [&](const Rung*, std::size_t first, std::size_t last, const LineFits& fits) {
+             RungResiduals sums;
+             for (std::size_t cell = first; cell < last; ++cell) {
+               const std::size_t begin = line.start(cell), before = begin - (begin > 0 ? 1 : 0);
+               double previous = y[before] - Estimates(fits, cell - first, x[before]).value[degree];
+               for (std::size_t i = begin; i < line.start(cell + 1); ++i) {
+                 const Estimates fit(fits, cell - first, x[i]);
+                 const double residual = y[i] - fit.value[degree];
+                 const double weight = weights[i] * precision[i];
+                 sums.squares += weight * residual * residual;
+                 sums.steps += weight * (residual - previous) * (residual - previous);
+                 sums.freedom += weights[i] * fit.variance[degree];
+                 previous = residual;
+               }
+             }
+             parts[first / kMaxLanes] = sums;
+           });
   RungResiduals sums;
   for (const RungResiduals& part : parts) sums += part;
   return sums;

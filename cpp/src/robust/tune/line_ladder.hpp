@@ -58,15 +58,15 @@ class LineLadder {
 
   const CellLine& cells(Rung rung) const { return levels_[rung.level - rungs_[0].level]; }
   template <class Body>
-  void for_fits(Rung rung, Workers& workers, const Body& body) const;
-  std::vector<PerDegree> losses(Rung rung, std::size_t level, double persistence,
-                                Workers& workers) const;
-  std::vector<std::vector<PerDegree>> all_losses(double persistence, Workers& workers) const;
+  void for_fits(const Rung* from, const Rung* to, Workers& workers, const Body& body) const;
+  void judge(const LineFits& fits, std::size_t level, std::size_t finer, Stretch fitted,
+             double persistence, Buffer<PerDegree>& losses) const;
+  std::vector<Buffer<PerDegree>> all_losses(double persistence, Workers& workers) const;
   Weights weigh(double persistence, Workers& workers) const;
-  std::vector<LineKnot> place_knots(const Weights& weights, std::size_t begin,
-                                    std::size_t end) const;
-  void add_rung(Rung rung, const std::vector<PerDegree>& weights,
-                std::vector<LineKnot>& knots) const;
+  std::vector<std::uint32_t> place_knots(const Weights& weights, std::size_t begin,
+                                         std::size_t end) const;
+  void add_rung(Rung rung, const std::vector<PerDegree>& weights, LineKnot* knots,
+                std::vector<double>& totals) const;
   /// Which of a rung's losses and weights a site has.
   std::size_t choice_at(Rung rung, std::size_t site) const {
     return options_.unit_bandwidth ? 0 : site >> std::max(rung.level, kLeastChoiceLevel);

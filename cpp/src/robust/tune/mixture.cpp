@@ -9,97 +9,104 @@ namespace {
 // A term this many nats below another adds nothing to their sum.
 constexpr double kNegligible = 12;
 
-constexpr std::size_t kNodesPerTask = 2048;
+// A node that is taken less often than this adds nothing to the weights.
+constexpr double kNegligibleChance = 1e-6;
 
-using Sums = std::array<double, 3>;
+constexpr std::size_t kNodesInBlock = 1024;
 
-// A sum of exp(-loss), as the least loss and the sum relative to it.
-struct Evidence {
-  double least = HUGE_VAL, sum = 0;
+// exp(-nats) to within 1e-8, for nats >= 0, with no call or branch so that its loops vectorise.
+inline double odds(double nats) {
+  const double t = std::min(nats, kNegligible) / 64;
+  double power = 1 - t * (1 - t * (1.0 / 2 - t * (1.0 / 6 - t * (1.0 / 24))));
+  for (int squarings = 0; squarings < 6; ++squarings) power *= power;
+  return nats < kNegligible ? power : 0;
+}
 
-  void add(double loss) {
-    if (loss < least) {
-      sum = least - loss < kNegligible ? sum * std::exp(static_cast<float>(loss - least)) + 1 : 1;
-      least = loss;
-    } else if (loss - least < kNegligible) {
-      sum += std::exp(static_cast<float>(least - loss));
+// A rung's value on each node down to its cells: a column for each degree.
+class NodeTable {
+ public:
+  explicit NodeTable(const RungLosses& rung)
+      : nodes_(*std::max_element(rung.cells.begin(), rung.cells.end()) + 1), values_(3 * nodes_) {}
+
+  std::size_t nodes() const { return nodes_; }
+  std::array<double*, 3> columns() {
+    return {values_.data(), &values_[nodes_], &values_[2 * nodes_]};
+  }
+
+  // The rung's losses, which are infinite below its cells.
+  void sum_up(const std::vector<NodeId>& parents, const RungLosses& rung) {
+    std::fill(values_.begin(), values_.end(), HUGE_VAL);
+    const std::array<double*, 3> sums = columns();
+    for (std::size_t i = 0; i < rung.cells.size(); ++i) {
+      for (std::size_t degree = 0; degree < 3; ++degree)
+        sums[degree][rung.cells[i]] = rung.losses[i][degree];
+    }
+    for (std::size_t id = nodes_; id-- > 1;) {
+      if (sums[0][id] == HUGE_VAL) continue;
+      const NodeId parent = parents[id];
+      const bool first = sums[0][parent] == HUGE_VAL;
+      for (double* column : sums) column[parent] = column[id] + (first ? 0 : column[parent]);
     }
   }
-  double loss() const { return sum > 0 ? least - std::log(sum) : HUGE_VAL; }
-};
 
-// The rung's losses on each node, or negative below its cells.
-std::vector<Sums> sum_up(const std::vector<NodeId>& parents, const RungLosses& rung) {
-  std::vector<Sums> sums(*std::max_element(rung.cells.begin(), rung.cells.end()) + 1, {-1, 0, 0});
-  for (std::size_t i = 0; i < rung.cells.size(); ++i) {
-    std::copy(rung.losses[i].begin(), rung.losses[i].end(), sums[rung.cells[i]].begin());
-  }
-  for (std::size_t id = sums.size(); id-- > 1;) {
-    if (sums[id][0] < 0) continue;
-    Sums& parent = sums[parents[id]];
-    parent = {std::max(parent[0], 0.0) + sums[id][0], parent[1] + sums[id][1],
-              parent[2] + sums[id][2]};
-  }
-  return sums;
-}
+ private:
+  std::size_t nodes_;
+  Buffer<double> values_;
+};
 
 // Small tables are not worth the threads.
 template <class Body>
 void for_rungs(std::size_t rungs, std::size_t nodes, Workers& workers, const Body& body) {
-  workers.for_blocks(rungs, nodes > kNodesPerTask ? 1 : rungs,
+  workers.for_blocks(rungs, nodes > 2 * kNodesInBlock ? 1 : rungs,
                      [&](std::size_t begin, std::size_t end, std::size_t) {
                        for (std::size_t r = begin; r < end; ++r) body(r);
                      });
 }
 
 struct Posterior {
-  std::vector<std::vector<Sums>> sums;  // by rung
-  std::vector<Evidence> whole;          // of each node's rungs
-  std::vector<double> stays;            // each node's chance of staying whole, were it reached
+  std::vector<NodeTable> sums;  // by rung
+  // A node's sum of exp(-loss) over its rungs, as their least loss and the sum relative to that.
+  Buffer<double> least, relative;
+  Buffer<double> stays;  // each node's chance of staying whole, were it reached
   double loss = 0;
 };
 
 Posterior infer(const std::vector<NodeId>& parents, const std::vector<RungLosses>& rungs,
                 double split_cost, Workers& workers) {
-  std::vector<std::vector<Sums>> all(rungs.size());
-  for_rungs(rungs.size(), parents.size(), workers,
-            [&](std::size_t r) { all[r] = sum_up(parents, rungs[r]); });
-  std::vector<Evidence> whole(parents.size());
-  workers.for_blocks(parents.size(), kNodesPerTask,
-                     [&](std::size_t begin, std::size_t end, std::size_t) {
-                       // Knowing the least loss first spares the exponentials of all that are far
-                       // above it.
-                       for (const bool adding : {false, true}) {
-                         for (const std::vector<Sums>& sums : all) {
-                           for (std::size_t id = begin; id < std::min(end, sums.size()); ++id) {
-                             if (sums[id][0] < 0) continue;
-                             for (const double loss : sums[id]) {
-                               if (adding) {
-                                 whole[id].add(loss);
-                               } else {
-                                 whole[id].least = std::min(whole[id].least, loss);
-                               }
-                             }
-                           }
-                         }
-                       }
-                     });
+  const std::size_t nodes = parents.size();
+  Posterior out{{rungs.begin(), rungs.end()},
+                Buffer<double>(nodes, HUGE_VAL),
+                Buffer<double>(nodes, 0.0),
+                Buffer<double>(nodes, 0.0)};
+  for_rungs(rungs.size(), nodes, workers,
+            [&](std::size_t r) { out.sums[r].sum_up(parents, rungs[r]); });
 
-  double loss = 0;
-  std::vector<double> halves(parents.size()), stays(parents.size());
-  std::vector<char> has_halves(parents.size());
-  for (std::size_t id = parents.size(); id-- > 0;) {
-    if (whole[id].sum == 0) continue;
-    const double own = whole[id].loss();
-    Evidence either;
-    either.add(own);
-    if (has_halves[id] != 0) either.add(halves[id] + split_cost);
-    loss = either.loss();
-    stays[id] = std::min(std::exp(loss - own), 1.0);
-    halves[parents[id]] += loss;
-    has_halves[parents[id]] = 1;
+  Buffer<double> whole(nodes);
+  workers.for_blocks(nodes, kNodesInBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    double *least = out.least.data(), *relative = out.relative.data();
+    const auto for_losses = [&](const auto& visit) {
+      for (NodeTable& sums : out.sums) {
+        const std::size_t last = std::min(end, sums.nodes());
+        for (const double* losses : sums.columns()) {
+          for (std::size_t id = begin; id < last; ++id) visit(id, losses[id]);
+        }
+      }
+    };
+    for_losses([=](std::size_t id, double loss) { least[id] = std::min(least[id], loss); });
+    for_losses([=](std::size_t id, double loss) { relative[id] += odds(loss - least[id]); });
+    for (std::size_t id = begin; id < end; ++id) whole[id] = least[id] - std::log(relative[id]);
+  });
+
+  Buffer<double> halves(nodes, HUGE_VAL);
+  for (std::size_t id = nodes; id-- > 0;) {
+    if (out.relative[id] == 0) continue;
+    const double split = halves[id] + split_cost, other = odds(std::abs(split - whole[id]));
+    out.loss = std::min(whole[id], split) - (other > 0 ? std::log(1 + other) : 0);
+    out.stays[id] = (whole[id] <= split ? 1 : other) / (1 + other);
+    double& both = halves[parents[id]];
+    both = both == HUGE_VAL ? out.loss : both + out.loss;
   }
-  return {std::move(all), std::move(whole), std::move(stays), loss};
+  return out;
 }
 
 }  // namespace
@@ -113,32 +120,32 @@ std::vector<std::vector<PerDegree>> mix_rungs(const std::vector<NodeId>& parents
                                               const std::vector<RungLosses>& rungs,
                                               double split_cost, Workers& workers) {
   Posterior posterior = infer(parents, rungs, split_cost, workers);
-  const std::vector<Evidence>& whole = posterior.whole;
-  const std::vector<double>& stays = posterior.stays;
-  // Each node's chance of being reached.
-  std::vector<double> reached(parents.size(), 1);
-  for (std::size_t id = 1; id < parents.size(); ++id) {
-    reached[id] = reached[parents[id]] * (1 - stays[parents[id]]);
-  }
 
+  // Each node's chance of being reached, then the weight that it gives to its best rung.
+  Buffer<double> shares(parents.size(), 1);
+  for (std::size_t id = 1; id < parents.size(); ++id) {
+    shares[id] = shares[parents[id]] * (1 - posterior.stays[parents[id]]);
+  }
+  for (std::size_t id = 0; id < parents.size(); ++id) {
+    shares[id] *= posterior.stays[id] / std::max(posterior.relative[id], 1.0);
+  }
   std::vector<std::vector<PerDegree>> weights(rungs.size());
   for_rungs(rungs.size(), parents.size(), workers, [&](std::size_t r) {
-    std::vector<Sums>& sums = posterior.sums[r];
-    weights[r].reserve(rungs[r].cells.size());
-    for (std::size_t id = 0; id < sums.size(); ++id) {
-      if (sums[id][0] < 0) continue;
-      const double share = reached[id] * stays[id] / whole[id].sum;
-      for (std::size_t degree = 0; degree < 3; ++degree) {
-        const double excess = sums[id][degree] - whole[id].least;
-        const bool counts = share > 1e-6 && excess < kNegligible;
-        sums[id][degree] = (counts ? share * std::exp(static_cast<float>(-excess)) : 0) +
-                           (id > 0 ? sums[parents[id]][degree] : 0);
+    NodeTable& table = posterior.sums[r];
+    const std::array<double*, 3> columns = table.columns();
+    for (std::size_t id = 0; id < table.nodes(); ++id) {
+      const bool counts = shares[id] > kNegligibleChance;
+      for (double* column : columns) {
+        column[id] = (counts ? shares[id] * odds(column[id] - posterior.least[id]) : 0) +
+                     (id > 0 ? column[parents[id]] : 0);
       }
     }
-    for (const NodeId id : rungs[r].cells) {
-      weights[r].push_back({static_cast<float>(sums[id][0]), static_cast<float>(sums[id][1]),
-                            static_cast<float>(sums[id][2])});
-    }
+    weights[r].resize(rungs[r].cells.size());
+    std::transform(
+        rungs[r].cells.begin(), rungs[r].cells.end(), weights[r].begin(), [&](NodeId id) {
+          return PerDegree{static_cast<float>(columns[0][id]), static_cast<float>(columns[1][id]),
+                           static_cast<float>(columns[2][id])};
+        });
   });
   return weights;
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "robust/cells/hierarchy.hpp"
+#include "runtime/buffer.hpp"
 
 namespace steadfit::detail {
 
@@ -26,7 +27,7 @@ constexpr double kSplitCost = 8;
 /// One span's losses on the cells of a partition, which are nodes of a tree.
 struct RungLosses {
   std::vector<NodeId> cells;
-  std::vector<PerDegree> losses;
+  Buffer<PerDegree> losses;
 };
 
 /// The posterior weight of each rung and degree on each of its cells, in the layout of `rungs`.

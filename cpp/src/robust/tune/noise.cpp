@@ -28,21 +28,25 @@ constexpr double kFirstTaperScore = 7;
 // The steps end once the noise of all the rows moves by less than this share.
 constexpr double kSettledChange = 0.005;
 
+constexpr std::size_t kNodesPerTask = 4096;
+
 ResidualRun run_of(const Rows& rows, const Followed& followed, Hierarchy::Node node) {
   return {&followed.residuals[node.begin], rows.evidence_from(node.begin),
           reinterpret_cast<const std::uint8_t*>(&followed.verdicts[node.begin]),
           node.end - node.begin};
 }
 
-std::vector<double> lean_on_parents(const Hierarchy& tree, std::vector<ResidualSums> sums,
-                                    double variance_left, const Followed& followed) {
+std::vector<double> lean_on_parents(const Hierarchy& tree, Buffer<ResidualSums> sums,
+                                    double variance_left, const Followed& followed,
+                                    Workers& workers) {
   for (std::size_t id = sums.size(); id-- > 1;) {
     sums[tree.nodes[id].parent].weight += sums[id].weight;
     sums[tree.nodes[id].parent].squares += sums[id].squares;
   }
   std::vector<double> noise(sums.size());
   double discrete_noise = 0;
-  for (std::size_t id = 0; id < sums.size(); ++id) {
+  const auto parent_of = [&](NodeId id) { return tree.nodes[id].parent; };
+  sweep_tree(sums.size(), parent_of, false, kNodesPerTask, workers, [&](NodeId id) {
     const double weight = sums[id].weight;
     const double own = weight > 0 ? std::sqrt(sums[id].squares / (weight * variance_left)) : 0;
     // A stretch of equal labels is luck, not silence.
@@ -57,7 +61,7 @@ std::vector<double> lean_on_parents(const Hierarchy& tree, std::vector<ResidualS
     const double share = std::max(weight / (weight + kParentRows),
                                   1 - kClearly * kClearly / std::max(evidence, 1.0));
     noise[id] = std::max(share * own + (1 - share) * parent, least);
-  }
+  });
   return noise;
 }
 
@@ -82,7 +86,7 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
                                    Workers& workers) {
   std::vector<double> noise = earlier;
   for (int step = 0; step <= kTaperSteps; ++step) {
-    std::vector<ResidualSums> sums(nodes.nodes.size());
+    Buffer<ResidualSums> sums(nodes.nodes.size(), ResidualSums{});
     const auto sum = STEADFIT_PICK(residual_sums);
     const double score = step > 0 ? kTaperScore : followed.is_thick() ? kFirstTaperScore : HUGE_VAL;
     nodes.for_leaves(workers, [&](NodeId id) {
@@ -93,7 +97,8 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
       sums[id] = sum(run_of(rows, followed, node), step > 0, 1 / reach);
     });
     const double before = step > 0 ? noise[0] : 0;
-    noise = lean_on_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed);
+    noise =
+        lean_on_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed, workers);
     if (std::abs(noise[0] - before) < kSettledChange * before) break;
   }
   return followed.all_trusted ? with_tails(rows, nodes, followed, std::move(noise)) : noise;
