@@ -36,14 +36,13 @@ Bound trusted_range(const Rows& rows, const Review& review, Workers& workers) {
   const auto range_of = [&](std::size_t begin, std::size_t end) {
     Bound range{HUGE_VAL, -HUGE_VAL};
     for (std::size_t i = begin; i < end; ++i) {
-      if (review.weights[i] > 0)
-        range = {std::min(range.low, rows.y[i]), std::max(range.high, rows.y[i])};
+      if (review.weights[i] > 0) range = hull(range, {rows.y[i], rows.y[i]});
     }
     return range;
   };
   Bound range{HUGE_VAL, -HUGE_VAL};
   for (const Bound part : workers.map_blocks(rows.count, kRowBlock, range_of))
-    range = {std::min(range.low, part.low), std::max(range.high, part.high)};
+    range = hull(range, part);
   return range.low <= range.high ? range : Bound{};
 }
 

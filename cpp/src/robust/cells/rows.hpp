@@ -23,6 +23,8 @@ constexpr double kOffTies = 1.0001;
 /// A quadratic in more features has too many moments to keep for every cell.
 constexpr std::size_t kMostRobustFeatures = 100;
 
+inline Bound hull(Bound a, Bound b) { return {std::min(a.low, b.low), std::max(a.high, b.high)}; }
+
 /// Maps features to working units.
 struct Frame {
   std::vector<double> low, high;  ///< the box of the training rows

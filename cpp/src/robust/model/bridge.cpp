@@ -36,6 +36,7 @@ struct Point {
   double x, value, slope, error, noise, variance;
   double reach_before, reach_after;  // how far on each side its slope was measured
   double curvature;
+  bool follows;  // its site comes right after that of the point before
 };
 
 // How far the curve usually strays from the middle of a chord of some length.
@@ -94,10 +95,7 @@ double slope_through(const Series& series, const Buffer<LineKnot>& knots, std::s
 
 class Builder {
  public:
-  explicit Builder(const Buffer<Point>& points) : wander_(points) {
-    for (const Point& point : points) {
-      range_ = {std::min(range_.low, point.value), std::max(range_.high, point.value)};
-    }
+  Builder(const Buffer<Point>& points, Bound range) : wander_(points), range_(range) {
     const double margin = kRoomAtEnds * (range_.high - range_.low);
     range_ = {range_.low - margin, range_.high + margin};
     const std::size_t room = points.size() + points.size() / 16 + 16;
@@ -140,7 +138,7 @@ class Builder {
       const double spread = std::hypot(stray, unknown * (b.value - a.value) / 4);
       add({x, mix(a.value, b.value) + bend * length, slope,
            std::hypot(mix(a.error, b.error), spread * std::pow(4 * t * (1 - t), 0.33)),
-           mix(a.noise, b.noise), mix(a.variance, b.variance), 0, 0, 0});
+           mix(a.noise, b.noise), mix(a.variance, b.variance), 0, 0, 0, false});
     }
   }
 
@@ -209,7 +207,7 @@ class Builder {
   }
 
   Wander wander_;
-  Bound range_{HUGE_VAL, -HUGE_VAL};  // that the curve may take
+  Bound range_;  // that the curve may take
   Knots knots_;
   std::vector<double> variance_;
 };
@@ -240,36 +238,40 @@ BridgedCurve bridge(const Series& series, const std::vector<FittedStretch>& stre
                  knot.variance,
                  std::max(before, least_reach),
                  std::max(after, least_reach),
-                 knot.curvature};
+                 knot.curvature,
+                 false};
   };
   std::size_t count = 0;
   for (const FittedStretch& stretch : stretches) count += stretch.knots.size();
   Buffer<Point> points(count);
   Point* out = points.data();
+  Bound range{HUGE_VAL, -HUGE_VAL};
   for (const FittedStretch& stretch : stretches) {
-    workers.for_blocks(stretch.knots.size(), kRowBlock,
-                       [&](std::size_t begin, std::size_t end, std::size_t) {
-                         for (std::size_t k = begin; k < end; ++k) {
-                           out[k] = point_of(stretch.knots[k], stretch.sites);
-                           if (out[k].slope != 0)
-                             out[k].slope = slope_through(series, stretch.knots, k);
-                           // Sites that all but coincide give slopes that no double can carry
-                           // further.
-                           if (!(std::abs(out[k].slope) + std::abs(out[k].curvature) < kSteepest))
-                             out[k].slope = out[k].curvature = 0;
-                         }
-                       });
+    const auto make_points = [&](std::size_t begin, std::size_t end) {
+      Bound some{HUGE_VAL, -HUGE_VAL};
+      for (std::size_t k = begin; k < end; ++k) {
+        Point& point = out[k] = point_of(stretch.knots[k], stretch.sites);
+        if (point.slope != 0) point.slope = slope_through(series, stretch.knots, k);
+        // Sites that all but coincide give slopes that no double can carry further.
+        if (!(std::abs(point.slope) + std::abs(point.curvature) < kSteepest))
+          point.slope = point.curvature = 0;
+        point.follows = k > 0 && stretch.knots[k].place == stretch.knots[k - 1].place + 1;
+        some = hull(some, {point.value, point.value});
+      }
+      return some;
+    };
+    for (const Bound some : workers.map_blocks(stretch.knots.size(), kRowBlock, make_points))
+      range = hull(range, some);
     out += stretch.knots.size();
   }
 
-  Builder builder(points);
+  Builder builder(points, range);
   builder.extend(points[0], options.starts_at, 0);
   const Point* point = points.data();
   for (const FittedStretch& stretch : stretches) {
     builder.add(*point);
     for (std::size_t k = 1; k < stretch.knots.size(); ++k, ++point) {
-      if (stretch.knots[k].place == stretch.knots[k - 1].place + 1)
-        builder.fill_hole(point[0], point[1]);
+      if (point[1].follows) builder.fill_hole(point[0], point[1]);
       builder.add(point[1]);
     }
     if (&stretch == &stretches.back()) break;

@@ -15,7 +15,7 @@ namespace {
 // Choosing the span from the same rows adds to the variance that a fixed span would have.
 constexpr double kChoiceVariance = 1.15;
 
-constexpr double kGridCellsPerTile = 24, kMostGridCells = 1 << 16;
+constexpr double kGridCellsPerTile = 16, kMostGridCells = 1 << 16;
 
 }  // namespace
 
@@ -126,14 +126,18 @@ void Surface::lay_grid() {
   }
   std::vector<int> place(axes);
   while (entries_.size() < count) {
+    // The cells up to `last` along the last axis take the same way down.
+    int last = side_ - 1;
     std::uint32_t id = 0;
     while (!nodes_[id].is_tile()) {
       const Node& node = nodes_[id];
-      const int split = slice_of(node.axis, node.at);
-      if (place[node.axis] == split) break;
-      id = node.next[place[node.axis] > split ? 1 : 0];
+      const int split = slice_of(node.axis, node.at), here = place[node.axis];
+      if (node.axis == axes - 1 && here <= split) last = std::min(last, std::max(split - 1, here));
+      if (here == split) break;
+      id = node.next[here > split ? 1 : 0];
     }
-    entries_.push_back(id);
+    entries_.insert(entries_.end(), static_cast<std::size_t>(last - place.back()) + 1, id);
+    place.back() = last;
     for (std::size_t k = axes; k-- > 0 && ++place[k] == side_;) place[k] = 0;
   }
 }

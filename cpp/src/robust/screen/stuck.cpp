@@ -52,23 +52,28 @@ bool is_noisy(const std::vector<double>& side) {
   return 3 * turns > side.size();
 }
 
-bool is_cliff(double label, const std::vector<double>& side, double resolution) {
+// Among the first `sites` labels.
+double median_step(const std::vector<double>& side, std::size_t sites) {
   std::vector<double> steps;
-  for (std::size_t i = 1; i < std::min(side.size(), kSitesForSteps); ++i) {
+  for (std::size_t i = 1; i < std::min(side.size(), sites); ++i)
     steps.push_back(std::abs(side[i] - side[i - 1]));
-  }
-  const double usual = steps.empty() ? 0 : quantile(steps, 0.5);
-  if (side.size() >= kSitesForNoise && is_noisy(side)) {
-    std::vector<double> all;
-    for (std::size_t i = 1; i < side.size(); ++i) all.push_back(std::abs(side[i] - side[i - 1]));
-    const auto distance = [&](int sites) {
-      return std::abs(quantile({side.begin(), side.begin() + sites}, 0.5) - label);
-    };
-    const double near = distance(kFewBeside), far = distance(kManyBeside),
-                 step = std::max(quantile(all, 0.5), resolution);
-    const bool climbs = far - near > kStepsOfClimb * step;
-    if (!climbs && std::min(far, kBenefitOfFew * near) > kStepsAmidNoise * step) return true;
-  }
+  return steps.empty() ? 0 : quantile(steps, 0.5);
+}
+
+// Amid noise, one label says little, but medians show a lower cliff than any single step can.
+bool medians_show_cliff(double label, const std::vector<double>& side, double resolution) {
+  if (side.size() < kSitesForNoise || !is_noisy(side)) return false;
+  const auto distance = [&](int sites) {
+    return std::abs(quantile({side.begin(), side.begin() + sites}, 0.5) - label);
+  };
+  const double near = distance(kFewBeside), far = distance(kManyBeside);
+  const double step = std::max(median_step(side, side.size()), resolution);
+  const bool climbs = far - near > kStepsOfClimb * step;
+  return !climbs && std::min(far, kBenefitOfFew * near) > kStepsAmidNoise * step;
+}
+
+bool first_step_is_cliff(double label, const std::vector<double>& side, double resolution) {
+  const double usual = median_step(side, kSitesForSteps);
   // The nearest label must be clear of the run, and the next few must not lead back to it.
   const double nearest = std::abs(side[0] - label);
   constexpr auto kOnward = static_cast<std::size_t>(kFewBeside);
@@ -78,7 +83,7 @@ bool is_cliff(double label, const std::vector<double>& side, double resolution) 
   const double height =
       side.size() < 2 ? nearest : std::min(std::abs(side[1] - label), kBenefitOfFew * nearest);
   return height > kStepsToRun * std::max({usual, resolution, rounding_near(label)}) &&
-         (steps.empty() || nearest > 2 * std::min(steps[0], usual));
+         (side.size() < 2 || nearest > 2 * std::min(std::abs(side[1] - side[0]), usual));
 }
 
 bool is_stuck(const Series& series, Stretch run, double resolution) {
@@ -103,7 +108,8 @@ bool is_stuck(const Series& series, Stretch run, double resolution) {
       repeats += side_repeats;
       steps += static_cast<double>(side.size());
     }
-    const bool cliff = is_cliff(label, side, resolution);
+    const bool cliff =
+        medians_show_cliff(label, side, resolution) || first_step_is_cliff(label, side, resolution);
     any_cliff = any_cliff || cliff;
     all_cliffs = all_cliffs && cliff;
   }

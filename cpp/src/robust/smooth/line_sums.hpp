@@ -62,6 +62,7 @@ struct LossRule {
   double quadratic_to;  ///< the square, in variances, past which the loss grows with its root
   double hidden;        ///< the further price of a degree of freedom if the noise persists
   double interpolated;  ///< the loss of a site that the fit passes through
+  double nats;          ///< that a loss of one variance is worth
 };
 
 STEADFIT_KERNELS(
@@ -70,11 +71,11 @@ STEADFIT_KERNELS(
     void fit_cells(const LineCells& cells, std::size_t first, std::size_t count,
                    const double* radii, std::size_t reach, LineFits& fits);
 
-    /// Stores the leave-one-out loss of each `group` sites, a power of two, under each degree. The
-    /// columns are `stride` apart, and have room for every site and 2 * kMaxLanes more. Site i
-    /// takes the fit i >> `level`.
-    void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t level,
-                     const LossRule& rule, std::size_t group, double* losses, std::size_t stride);
+    /// Stores the leave-one-out loss of each `group` sites, a power of two, under the three
+    /// degrees. Each fit serves one site, or two if they are `finer`. It reads up to kMaxLanes
+    /// sites more.
+    void site_losses(const SiteRun& sites, const LineFits& fits, bool finer, const LossRule& rule,
+                     std::size_t group, float* losses);
 
     /// Fills the cells [begin, end) of the table `to` with the pairs of cells in `from`, whose
     /// columns from kXX on are taken as zeros if it is `single`. It reads up to 2 * kMaxLanes cells

@@ -77,19 +77,53 @@ inline void sum_groups(double* values, std::size_t count, std::size_t group) {
 }
 
 // The entry of each lane's fit, for the sites from `site` on.
-inline Pack per_site(const double* column, std::size_t site, std::size_t level, std::size_t left) {
-  if (std::size_t{1} << level >= kLanes) return broadcast(column[site >> level]);
-  if (level == 0) return load_some(column + site, left, 0);
+template <bool kFiner>
+Pack per_site(const double* column, std::size_t site) {
+  if (!kFiner) return load(column + site);
 #if STEADFIT_LANES == 8
-  const __m512i lanes = _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7) >> static_cast<long long>(level);
-  const Pack some = load_some(column + (site >> level), (left + (1U << level) - 1) >> level, 0);
-  return _mm512_maskz_permutexvar_pd(kAllLanes, lanes, some);
+  return _mm512_maskz_permutexvar_pd(kAllLanes, _mm512_setr_epi64(0, 0, 1, 1, 2, 2, 3, 3),
+                                     load_some(column + site / 2, 4, 0));
 #elif STEADFIT_LANES == 4
-  const double low = column[site / 2], high = left > 2 ? column[site / 2 + 1] : 0;
-  return Pack{low, low, high, high};
+  return Pack{column[site / 2], column[site / 2], column[site / 2 + 1], column[site / 2 + 1]};
 #else
-  return broadcast(0);  // The cases above cover every level.
+  return broadcast(column[site / 2]);
 #endif
+}
+
+template <bool kFiner>
+void store_losses(const SiteRun sites, const LineFits& fits, const LossRule rule, double* losses,
+                  std::size_t stride) {
+  for (std::size_t i = 0; i < sites.count; i += kLanes) {
+    const auto of_fit = [&](const double* column) { return per_site<kFiner>(column, i); };
+    const Pack t = load(sites.x + i) - of_fit(fits.x), p = t - of_fit(fits.mean);
+    const Pack weight = load(sites.weight + i), observations = load(sites.observations + i);
+    const Pack square = sites.xx != nullptr ? t * t + load(sites.xx + i) / weight : t * t;
+    const Pack terms[3] = {broadcast(1), p, square - of_fit(fits.square) - of_fit(fits.skew) * p};
+    const Pack pull = weight / observations,
+               scale = min(weight, observations) * load(sites.precision + i);
+    const Pack within = load(sites.within + i);
+    Pack residual = load(sites.y + i), leverage = broadcast(0), leverages[3], kept[3];
+    for (std::size_t degree = 0; degree < 3; ++degree) {
+      leverage += pull * terms[degree] * terms[degree] * of_fit(fits.variances[degree]);
+      leverages[degree] = leverage;
+      kept[degree] = max(1 - leverage, broadcast(kLeastKept));
+    }
+    // One division serves the three degrees.
+    const Pack over_all = 1 / (kept[0] * kept[1] * kept[2]);
+    for (std::size_t degree = 0; degree < 3; ++degree) {
+      residual -= terms[degree] * of_fit(fits.coefficients[degree]);
+      const Pack inverse = over_all * (kept[(degree + 1) % 3] * kept[(degree + 2) % 3]);
+      const Pack growth = (1 + rule.surcharge * leverages[degree]) * inverse * inverse;
+      Pack loss = min(scale * residual * residual * growth, broadcast(1e30));
+      if (at_most(loss, broadcast(rule.quadratic_to)) != kAllLanes) {
+        const Pack root = quick_sqrt(loss * rule.quadratic_to);
+        loss = loss > rule.quadratic_to ? 2 * root - rule.quadratic_to : loss;
+      }
+      loss += within * (growth - 1) + rule.hidden * leverages[degree] * observations;
+      store(losses + degree * stride + i,
+            kept[degree] > kLeastKept ? loss : broadcast(rule.interpolated));
+    }
+  }
 }
 
 }  // namespace
@@ -110,48 +144,22 @@ void fit_cells(const LineCells& cells, std::size_t first, std::size_t count, con
   }
 }
 
-void site_losses(const SiteRun& sites, const LineFits& fits, std::size_t level,
-                 const LossRule& rule, std::size_t group, double* losses, std::size_t stride) {
-  const Pack zero = broadcast(0);
-  for (std::size_t i = 0; i < sites.count; i += kLanes) {
-    const std::size_t left = sites.count - i;
-    const auto of_fit = [&](const double* column) { return per_site(column, i, level, left); };
-    const Pack t = load_some(sites.x + i, left, sites.x[i]) - of_fit(fits.x);
-    const Pack p = t - of_fit(fits.mean);
-    const Pack weight = load_some(sites.weight + i, left, 1);
-    const Pack square =
-        sites.xx != nullptr ? t * t + load_some(sites.xx + i, left, 0) / weight : t * t;
-    const Pack terms[3] = {broadcast(1), p, square - of_fit(fits.square) - of_fit(fits.skew) * p};
-    const Pack precision = load_some(sites.precision + i, left, 0);
-    const Pack within = load_some(sites.within + i, left, 0);
-    const Pack observations = load_some(sites.observations + i, left, 1);
-    const Pack pull = weight / observations;
-    Pack residual = load_some(sites.y + i, left, sites.y[i]), leverages[3], kept[3];
-    for (std::size_t degree = 0; degree < 3; ++degree) {
-      leverages[degree] = (degree > 0 ? leverages[degree - 1] : zero) +
-                          pull * terms[degree] * terms[degree] * of_fit(fits.variances[degree]);
-      kept[degree] = max(1 - leverages[degree], broadcast(kLeastKept));
-    }
-    // One division serves the three degrees.
-    const Pack over_all = 1 / (kept[0] * kept[1] * kept[2]);
-    for (std::size_t degree = 0; degree < 3; ++degree) {
-      residual -= terms[degree] * of_fit(fits.coefficients[degree]);
-      const Pack leverage = leverages[degree],
-                 inverse = over_all * kept[(degree + 1) % 3] * kept[(degree + 2) % 3];
-      const Pack growth = (1 + rule.surcharge * leverage) * inverse * inverse;
-      Pack loss = min(min(weight, observations) * precision * residual * residual * growth,
-                      broadcast(1e30));
-      if (at_most(loss, broadcast(rule.quadratic_to)) != kAllLanes) {
-        const Pack root = quick_sqrt(loss * rule.quadratic_to);
-        loss = loss > rule.quadratic_to ? 2 * root - rule.quadratic_to : loss;
-      }
-      loss += within * (growth - 1) + rule.hidden * leverage * observations;
-      store(losses + degree * stride + i,
-            kept[degree] > kLeastKept ? loss : broadcast(rule.interpolated));
-    }
+void site_losses(const SiteRun& sites, const LineFits& fits, bool finer, const LossRule& rule,
+                 std::size_t group, float* losses) {
+  constexpr std::size_t kStride = 2 * (LineFits::kMost + kMaxLanes);
+  double each[3 * kStride];
+  (finer ? store_losses<true> : store_losses<false>)(sites, fits, rule, each, kStride);
+  const std::size_t groups = (sites.count + group - 1) / group;
+  for (std::size_t degree = 0; degree < 3; ++degree) {
+    double* sums = each + degree * kStride;
+    sum_groups(sums, sites.count, group);
+    for (std::size_t i = 0; i < groups; i += kLanes)
+      store(sums + i, max(min(load(sums + i) * rule.nats, broadcast(1e20)), broadcast(0)));
   }
-  for (std::size_t degree = 0; degree < 3; ++degree)
-    sum_groups(losses + degree * stride, sites.count, group);
+  for (std::size_t i = 0; i < groups; ++i) {
+    for (std::size_t degree = 0; degree < 3; ++degree)
+      losses[3 * i + degree] = static_cast<float>(each[degree * kStride + i]);
+  }
 }
 
 void merge_cells(const double* from, std::size_t from_stride, bool single, double* to,

@@ -59,7 +59,7 @@ Summaries::Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
 }
 
 void Summaries::add_up(const std::vector<NodeId>& leaves, Workers& workers) {
-  constexpr std::size_t kMomentsPerTask = 8192;
+  constexpr std::size_t kMomentsPerTask = 2048;
   const std::size_t count = basis_.moments();
   std::vector<char> known(moments_.size() / count);
   for (const NodeId id : leaves) known[id] = 1;

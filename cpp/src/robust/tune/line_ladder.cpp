@@ -102,21 +102,17 @@ void LineLadder::judge(const LineFits& fits, std::size_t level, std::size_t fine
   const double sites_in_cell =
       static_cast<double>(stretch_.size()) / static_cast<double>(judges.count());
   const LossRule rule{kSurcharge, kQuadraticLoss * persistence * sites_in_cell,
-                      (2 + kSurcharge) * (persistence - 1), kInterpolatedLoss * persistence};
+                      (2 + kSurcharge) * (persistence - 1), kInterpolatedLoss * persistence,
+                      0.5 / persistence};
   const std::size_t shift = std::max(level, kLeastChoiceLevel) - level + finer;
   const std::size_t begin = fitted.begin << finer,
                     size = std::min(fitted.end << finer, judges.count()) - begin;
-  constexpr std::size_t kStride = 2 * LineFits::kMost;
-  std::array<double, 3 * kStride> sums;
-  STEADFIT_PICK(site_losses)(judges.run(begin, size), fits, finer, rule, std::size_t{1} << shift,
-                             sums.data(), kStride);
-  const double per_variance = 0.5 / persistence;
+  PerDegree* out = &losses[begin >> shift];
+  STEADFIT_PICK(site_losses)(judges.run(begin, size), fits, finer > 0, rule,
+                             std::size_t{1} << shift, reinterpret_cast<float*>(out));
   for (std::size_t degree = 0; degree < 3; ++degree) {
-    const bool allowed = options_.allows(static_cast<int>(degree));
-    for (std::size_t i = 0; i << shift < size; ++i) {
-      const double nats = std::max(0.0, std::min(sums[degree * kStride + i] * per_variance, 1e20));
-      losses[(begin >> shift) + i][degree] = allowed ? static_cast<float>(nats) : kForbidden;
-    }
+    if (options_.allows(static_cast<int>(degree))) continue;
+    for (std::size_t i = 0; i << shift < size; ++i) out[i][degree] = kForbidden;
   }
 }
 

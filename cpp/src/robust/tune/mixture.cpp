@@ -2,25 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include "robust/tune/odds.hpp"
 
 namespace steadfit::detail {
 namespace {
-
-// A term this many nats below another adds nothing to their sum.
-constexpr double kNegligible = 12;
 
 // A node that is taken less often than this adds nothing to the weights.
 constexpr double kNegligibleChance = 1e-6;
 
 constexpr std::size_t kNodesInBlock = 1024;
-
-// exp(-nats) to within 1e-8, for nats >= 0, with no call or branch so that its loops vectorise.
-inline double odds(double nats) {
-  const double t = std::min(nats, kNegligible) / 64;
-  double power = 1 - t * (1 - t * (1.0 / 2 - t * (1.0 / 6 - t * (1.0 / 24))));
-  for (int squarings = 0; squarings < 6; ++squarings) power *= power;
-  return nats < kNegligible ? power : 0;
-}
 
 // A rung's value on each node down to its cells: a column for each degree.
 class NodeTable {
@@ -83,18 +73,21 @@ Posterior infer(const std::vector<NodeId>& parents, const std::vector<RungLosses
 
   Buffer<double> whole(nodes);
   workers.for_blocks(nodes, kNodesInBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    double *least = out.least.data(), *relative = out.relative.data();
+    double *least = &out.least[begin], *relative = &out.relative[begin];
     const auto for_losses = [&](const auto& visit) {
       for (NodeTable& sums : out.sums) {
-        const std::size_t last = std::min(end, sums.nodes());
-        for (const double* losses : sums.columns()) {
-          for (std::size_t id = begin; id < last; ++id) visit(id, losses[id]);
-        }
+        if (sums.nodes() <= begin) continue;
+        for (const double* losses : sums.columns())
+          visit(losses + begin, std::min(end, sums.nodes()) - begin);
       }
     };
-    for_losses([=](std::size_t id, double loss) { least[id] = std::min(least[id], loss); });
-    for_losses([=](std::size_t id, double loss) { relative[id] += odds(loss - least[id]); });
-    for (std::size_t id = begin; id < end; ++id) whole[id] = least[id] - std::log(relative[id]);
+    const auto lower = STEADFIT_PICK(take_least);
+    const auto add = STEADFIT_PICK(add_odds);
+    for_losses([=](const double* losses, std::size_t count) { lower(losses, count, least); });
+    for_losses(
+        [=](const double* losses, std::size_t count) { add(losses, least, count, relative); });
+    for (std::size_t i = 0; i < end - begin; ++i)
+      whole[begin + i] = least[i] - std::log(relative[i]);
   });
 
   Buffer<double> halves(nodes, HUGE_VAL);
