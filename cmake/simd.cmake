@@ -3,6 +3,11 @@
 include(CheckCXXSourceCompiles)
 
 function(steadfit_simd_kernels target)
+  get_target_property(kernels ${target} SOURCES)
+  list(FILTER kernels INCLUDE REGEX "_kernel\\.cpp$")
+  # The header of the intrinsics takes longer to compile than a kernel, so they share one unit.
+  set_source_files_properties(${kernels} PROPERTIES UNITY_GROUP kernels)
+
   # Asking the compiler also gets cross builds and macOS universal builds right.
   check_cxx_source_compiles("
     #if !defined(__x86_64__) || !defined(__GNUC__) || defined(_WIN32)
@@ -18,9 +23,6 @@ function(steadfit_simd_kernels target)
   set(avx2_flags -mavx2 -mfma -mpopcnt)
   set(avx512_flags ${avx2_flags} -mavx512f -mavx512dq -mavx512vl -mprefer-vector-width=512
                    -mbmi -mbmi2 -mavx512bw -mtune=skylake-avx512 -falign-loops=32)
-  get_target_property(kernels ${target} SOURCES)
-  list(FILTER kernels INCLUDE REGEX "_kernel\\.cpp$")
-  list(LENGTH kernels count)
   foreach(isa avx2 avx512)
     set(copies ${target}_${isa})
     add_library(${copies} OBJECT ${kernels})
@@ -32,9 +34,6 @@ function(steadfit_simd_kernels target)
     # Tools that read the compile commands need each file only once.
     set_target_properties(${copies} PROPERTIES
       POSITION_INDEPENDENT_CODE ON EXPORT_COMPILE_COMMANDS OFF)
-    if(count GREATER 2)
-      target_precompile_headers(${copies} PRIVATE <immintrin.h> <math.h>)
-    endif()
     target_sources(${target} PRIVATE $<TARGET_OBJECTS:${copies}>)
   endforeach()
 endfunction()

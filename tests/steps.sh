@@ -7,6 +7,9 @@ cd "$root"
 
 export PATH=$work/venv/bin:$PATH
 export MPLBACKEND=Agg
+# pip compiles no bytecode here, so each new process would compile its imports again.
+unset PYTHONDONTWRITEBYTECODE
+export PYTHONPYCACHEPREFIX=$work/bytecode
 export CMAKE_GENERATOR=Ninja
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
 export CMAKE_INCLUDE_PATH=$work/catch2/catch2/install/include
