@@ -172,6 +172,29 @@ def test_a_steep_rim_does_not_throw_the_bridge_out_of_the_labels_range():
     assert -0.2 < bridge.min() < bridge.max() < 1.2
 
 
+@pytest.mark.parametrize("cycle", [24, 53.5, 200])
+@pytest.mark.parametrize("evenly", [True, False])
+def test_a_faint_patch_on_a_fast_season_is_found_and_nothing_else(cycle, evenly):
+    found = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x = np.arange(4000.0) if evenly else rng.uniform(0, 4000, 4000)
+        clean = x / 200 + 10 * np.sin(2 * np.pi * x / cycle) + rng.normal(size=len(x))
+        bad = abs(x - rng.uniform(1000, 3000)) < 200
+        assert (RobustRegressor().fit(x[:, None], clean).patches_ == -1).all()
+        dropped = RobustRegressor().fit(x[:, None], clean + 4 * bad).patches_ >= 0
+        assert dropped[~bad].mean() < 0.005
+        found.append(dropped[bad].mean() > 0.95)
+    assert sum(found) >= 6
+
+
+def test_a_smooth_swell_beneath_a_fast_season_is_kept():
+    i = np.arange(4000.0)
+    swell = 8 * np.exp(-(((i - 1700) / 80) ** 2))
+    y = swell + 10 * np.sin(i / 8) + np.random.default_rng(0).normal(size=len(i))
+    assert RobustRegressor().fit(i[:, None], y).outliers_.mean() < 0.002
+
+
 def test_a_hole_in_a_fast_season_gets_no_overshoot_and_covers_the_season():
     i = np.arange(3000)
     season = np.sin(2 * np.pi * i / 24)

@@ -52,6 +52,55 @@ TEST_CASE("the cell tree keeps each row whole and inside its cell's box") {
   CHECK(seen == std::vector<int>(rows.count, 1));
 }
 
+TEST_CASE("a cell tree is the same whether it grows at once or level by level") {
+  on_each_instruction_set([] {
+    const Cloud data(5000, 2, 2);
+    Workers workers;
+    Rows rows = load_rows(data.samples(), {}, workers), others = rows;
+    CellTree at_once(rows, workers), by_level(others, workers);
+    at_once.refine({20}, workers);
+    while (!by_level.holds({20})) {
+      std::vector<NodeId> open;
+      for (NodeId id = 0; id < by_level.size(); ++id) {
+        if (by_level[id].weight > 20) open.push_back(id);
+      }
+      by_level.split(open, workers);
+    }
+    REQUIRE(at_once.size() == by_level.size());
+    std::size_t faults = 0;
+    for (NodeId id = 0; id < at_once.size(); ++id) {
+      const CellTree::Node &a = at_once[id], &b = by_level[id];
+      faults += a.begin != b.begin || a.end != b.end || a.parent != b.parent ||
+                        a.child != b.child || at_once.centre(id)[1] != by_level.centre(id)[1]
+                    ? 1
+                    : 0;
+    }
+    CHECK(faults == 0);
+  });
+}
+
+TEST_CASE("a sweep reaches each node after its parent, or before it, however they are numbered") {
+  Workers workers;
+  std::mt19937 random(1);
+  for (const bool by_level : {true, false}) {
+    std::vector<NodeId> parents(3000), depths(3000);
+    for (NodeId id = 1; id < parents.size(); ++id) {
+      parents[id] = by_level ? (id - 1) / 2 : static_cast<NodeId>(random() % id);
+      depths[id] = depths[parents[id]] + 1;
+    }
+    const auto parent_of = [&](NodeId id) { return parents[id]; };
+    std::vector<NodeId> found(parents.size());
+    sweep_tree(parents.size(), parent_of, false, 16, workers,
+               [&](NodeId id) { found[id] = id > 0 ? found[parents[id]] + 1 : 0; });
+    CHECK((found == depths));
+    // A parent that came first would have cleared its depth.
+    sweep_tree(parents.size(), parent_of, true, 16, workers, [&](NodeId id) {
+      found[id] = id > 0 && found[parents[id]] + 1 == depths[id] ? 9999 : 0;
+    });
+    CHECK(std::count(found.begin(), found.end(), 9999) == 2999);
+  }
+}
+
 TEST_CASE("sorting orders the rows by x and then by label, and keeps each whole") {
   Workers workers;
   for (const std::size_t count : {1U, 2U, 50U, 40000U}) {
@@ -134,7 +183,7 @@ TEST_CASE("a buffer pool reuses what was freed, and its buffers may outlive it")
     survivor.assign(kLarge + 100, 7.0);
     CHECK(survivor.data() == first);
     // More than the pool can keep are freed at once.
-    const std::vector<Buffer<double>> many(20, Buffer<double>(kLarge, 1.0));
+    const std::vector<Buffer<double>> many(40, Buffer<double>(kLarge, 1.0));
   }
   CHECK(std::count(survivor.begin(), survivor.end(), 7.0) == kLarge + 100);
 }

@@ -5,6 +5,8 @@
 #include "robust/model/bridge.hpp"
 #include "robust/model/curve.hpp"
 #include "robust/model/limit.hpp"
+#include "robust/model/surface.hpp"
+#include "runtime/instruction_sets.hpp"
 
 using namespace stages;
 
@@ -42,7 +44,66 @@ Curve bridged(Series series, const std::vector<Stretch>& parts) {
   return bridge(series, stretches, {series.x[0], 1, false}, {}, workers).curve;
 }
 
+// Splits a box at random into tiles of degree 0, and lists each one's box.
+void add_tiles(Box box, int depth, std::mt19937& random, Tiles& tiles, std::vector<Box>& boxes) {
+  if (depth == 0 || (depth < 5 && random() % 4 == 0)) {
+    tiles.split_axis.push_back(-1);
+    tiles.split_at.push_back(0);
+    for (std::size_t k = 0; k < box.axes(); ++k)
+      tiles.centres.push_back((box.low[k] + box.high[k]) / 2);
+    for (auto* column : {&tiles.radii, &tiles.noises, &tiles.covariances}) column->push_back(1);
+    tiles.coefficients.push_back(static_cast<double>(random() % 100));
+    boxes.push_back(box);
+    return;
+  }
+  const std::size_t axis = random() % box.axes();
+  const double share = static_cast<double>(1 + random() % 9) / 10;
+  Box lower = box;
+  lower.high[axis] = box.low[axis] += share * (box.high[axis] - box.low[axis]);
+  tiles.split_axis.push_back(static_cast<double>(axis));
+  tiles.split_at.push_back(box.low[axis]);
+  add_tiles(lower, depth - 1, random, tiles, boxes);
+  add_tiles(box, depth - 1, random, tiles, boxes);
+}
+
+// The blend of all the tiles of the unit cube.
+double blend_directly(const Tiles& tiles, const std::vector<Box>& boxes, const double* point) {
+  double total = 0, sum = 0;
+  for (std::size_t tile = 0; tile < boxes.size(); ++tile) {
+    double weight = 1;
+    for (std::size_t k = 0; k < boxes[tile].axes(); ++k) {
+      const double low = boxes[tile].low[k], high = boxes[tile].high[k];
+      const double offset = (point[k] - (low + high) / 2) / (high - low);
+      const double t = (offset < 0 ? low == 0 : high == 1) ? 0 : std::min(std::abs(offset), 1.0);
+      weight *= 1 - 3 * t * t + 2 * t * t * t;
+    }
+    total += weight;
+    sum += weight * tiles.coefficients[tile];
+  }
+  return sum / total;
+}
+
 }  // namespace
+
+TEST_CASE("a surface is the blend of all its tiles, though it looks at few") {
+  on_each_instruction_set([] {
+    Workers workers;
+    std::mt19937 random(3);
+    for (const std::size_t axes : {1U, 2U, 3U, 9U}) {
+      Tiles tiles;
+      std::vector<Box> boxes;
+      add_tiles({std::vector<double>(axes, 0), std::vector<double>(axes, 1)}, 7, random, tiles,
+                boxes);
+      std::vector<double> points(400 * axes), values(400);
+      for (double& x : points) x = static_cast<double>(random() % 1201) / 1000 - 0.1;
+      Surface(Basis(axes, 0), tiles, workers).values({points.data(), 400, axes}, values.data());
+      double error = 0;
+      for (std::size_t i = 0; i < 400; ++i)
+        error += std::abs(values[i] - blend_directly(tiles, boxes, &points[i * axes]));
+      CHECK(error < 1e-7);
+    }
+  });
+}
 
 TEST_CASE("a curve is exact on a cubic, gives a break to the piece after it, and can be stored") {
   const Curve made = broken_cubic();

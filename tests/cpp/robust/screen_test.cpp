@@ -12,6 +12,7 @@
 #include "robust/screen/label_gap.hpp"
 #include "robust/screen/patches.hpp"
 #include "robust/screen/running_median.hpp"
+#include "robust/screen/season.hpp"
 #include "robust/screen/step_fit.hpp"
 #include "robust/screen/stuck.hpp"
 #include "robust/screen/undulation.hpp"
@@ -317,4 +318,38 @@ TEST_CASE("the undulation takes the hills out of the steps between cells, and le
     worst = std::max(worst, std::abs(left(link.b) - left(link.a)));
   }
   CHECK(worst < 0.2);
+}
+
+TEST_CASE("a steady season is taken out, and its trend, step and noise are left") {
+  Workers workers;
+  const std::vector<double> rest = shifted(wave(3000), {1000, 1400}, 0.4);
+  CHECK(!without_season(series_of(rest), workers));
+  for (const double cycle : {23.7, 61.0, 140.0}) {
+    CAPTURE(cycle);
+    std::vector<double> y = rest;
+    for (std::size_t i = 0; i < y.size(); ++i) {
+      const double angle = 2 * std::acos(-1.0) * static_cast<double>(i) / cycle;
+      y[i] += 3 * std::sin(angle) + 0.5 * std::cos(2 * angle);
+    }
+    const std::optional<Series> plain = without_season(series_of(y), workers);
+    REQUIRE(plain);
+    double squares = 0;
+    for (std::size_t i = 0; i < y.size(); ++i) squares += std::pow(plain->y[i] - rest[i], 2);
+    CHECK(std::sqrt(squares / 3000) < 0.05);
+  }
+}
+
+TEST_CASE("rounding does not decide which of a patch's two cliffs says how common they are") {
+  Workers workers;
+  const std::vector<Area> regions{
+      {400, -1, 1, true, 2}, {200, 3, 5, false, 2}, {400, -1, 1, true, 2}};
+  PatchLimit limit;
+  limit.total = 1000;
+  for (const double rounding : {-1e-15, 0.0, 1e-15}) {
+    for (const double rivals : {0.0, 8.0}) {
+      const std::vector<Border> borders{{0, 1, 4 + rounding, true, false, 1, 0},
+                                        {1, 2, -4, true, false, 1, rivals}};
+      CHECK(choose_patches(regions, borders, limit, workers)[1] == (rivals == 0 ? 1 : 0));
+    }
+  }
 }

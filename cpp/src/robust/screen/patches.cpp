@@ -6,6 +6,7 @@
 
 #include "lipschitz/project.hpp"
 #include "robust/cells/quantile.hpp"
+#include "robust/cells/rows.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -132,10 +133,17 @@ std::vector<char> choose_patches(const std::vector<Area>& regions,
       if (border.gap) continue;
       beside[side] = std::max(beside[side], regions[border.a + border.b - side].variation);
       lowest_cliff[side] = std::min(lowest_cliff[side], std::abs(border.jump));
-      if (std::abs(border.jump) > highest_cliff[side]) rivals[side] = border.rivals;
       highest_cliff[side] = std::max(highest_cliff[side], std::abs(border.jump));
     }
   }
+  // The two cliffs of a patch are equal but for rounding, and the commoner one counts.
+  for (const Border& border : borders) {
+    for (const std::uint32_t side : {border.a, border.b}) {
+      if (!border.gap && kOffTies * std::abs(border.jump) > highest_cliff[side])
+        rivals[side] = std::max(rivals[side], border.rivals);
+    }
+  }
+
   for (std::size_t i = 0; i < regions.size(); ++i) {
     const double least = lowest_cliff[i] / 2;
     patch[i] =

@@ -8,6 +8,7 @@
 #include "robust/screen/displaced.hpp"
 #include "robust/screen/excursions.hpp"
 #include "robust/screen/follow_line.hpp"
+#include "robust/screen/season.hpp"
 #include "robust/screen/stuck.hpp"
 
 namespace steadfit::detail {
@@ -109,6 +110,17 @@ std::vector<double> breaks_among(const Line& line, const Series& series, const S
   return breaks;
 }
 
+std::vector<double> breaks_outside(std::vector<double> breaks, const Series& series,
+                                   const std::vector<Stretch>& patches) {
+  for (const Stretch patch : patches) {
+    const double from = series.x[std::max<std::size_t>(patch.begin, 1) - 1],
+                 to = series.x[std::min(patch.end, series.size() - 1)];
+    breaks.erase(std::lower_bound(breaks.begin(), breaks.end(), from),
+                 std::upper_bound(breaks.begin(), breaks.end(), to));
+  }
+  return breaks;
+}
+
 }  // namespace
 
 ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers& workers) {
@@ -141,22 +153,38 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
     drop(find_excursions(series, screened.resolution, options.limit.largest(false), workers));
 
   double room = options.limit.in_all();
-  for (int tier = 1;; ++tier) {
-    std::vector<Cliff> cliffs = find_cliffs(series, bulk, screened.resolution, workers);
+  // `seen` has the series' sites, and the labels in which to look.
+  const auto clear_cliffs = [&](const Series& seen, Bulk seen_bulk) {
+    std::vector<Cliff> cliffs = find_cliffs(seen, seen_bulk, screened.resolution, workers);
     const auto is_doubtful = [&](const Cliff& cliff) {
-      return !is_leap(series, bulk, cliff.place) &&
+      return !is_leap(seen, seen_bulk, cliff.place) &&
              (is_between_branches(line, series, screened, cliff) ||
               is_at_patch(line, series, screened, cliff));
     };
     cliffs.erase(std::remove_if(cliffs.begin(), cliffs.end(), is_doubtful), cliffs.end());
-    const Displaced found = find_displaced(series, cliffs, options.limit, workers);
-    for (const Stretch patch : found.patches)
+    return cliffs;
+  };
+  const auto ban_if_room = [&](const std::vector<Stretch>& patches) {
+    for (const Stretch patch : patches)
       room -= std::accumulate(&series.weight[patch.begin], series.weight.data() + patch.end, 0.0);
-    const bool displaced = room >= 0 && ban_all(found.patches);
+    return room >= 0 && ban_all(patches);
+  };
+  for (int tier = 1;; ++tier) {
+    const std::vector<Cliff> cliffs = clear_cliffs(series, bulk);
+    const Displaced found = find_displaced(series, cliffs, options.limit, workers);
+    const bool displaced = ban_if_room(found.patches);
     const bool last = !displaced || !found.more || tier == kMostTiers;
     if (last) out.breaks = breaks_among(line, series, screened, cliffs);
     if (displaced) remove(found.patches);
     if (last) break;
+  }
+  if (const auto plain = options.trust_all ? std::nullopt : without_season(series, workers)) {
+    const Displaced found =
+        find_displaced(*plain, clear_cliffs(*plain, {}), options.limit, workers);
+    if (ban_if_room(found.patches)) {
+      out.breaks = breaks_outside(std::move(out.breaks), series, found.patches);
+      remove(found.patches);
+    }
   }
   if (!options.lipschitz.empty()) drop(find_steep(series, options.lipschitz[0], workers));
   if (screened.resolution > 0 && !screened.patches.empty())

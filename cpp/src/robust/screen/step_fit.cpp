@@ -1,7 +1,6 @@
 #include "robust/screen/step_fit.hpp"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 namespace steadfit::detail {
@@ -29,10 +28,6 @@ constexpr double kMisfitErrors = 2.5;
 // A ramp is also tried this share of its length to each side.
 constexpr double kRampShift = 0.2;
 
-double dot(const std::vector<double>& a, const std::vector<double>& b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
 }  // namespace
 
 StepFit::StepFit(const Blocks& blocks, std::size_t place, Sides reach, CliffNoise noise)
@@ -58,7 +53,7 @@ StepFit::StepFit(const Blocks& blocks, std::size_t place, Sides reach, CliffNois
     labels_.push_back(roots_.back() * (block.y - series.y[place]));
   }
   if (std::min(observations[0], observations[1]) < kFewestObservations) return;
-  add_term(roots_);
+  terms_.add(roots_, weight_);
   raise_degree();
 }
 
@@ -81,35 +76,21 @@ double StepFit::lead_over_ramp(double length) const {
   return (explained_ - best) / (row_noise_ * row_noise_);
 }
 
-void StepFit::remove_terms(Column& column) const {
-  for (const Column& term : terms_) {
-    const double along = dot(term, column);
-    for (std::size_t i = 0; i < column.size(); ++i) column[i] -= along * term[i];
-  }
-}
-
-void StepFit::add_term(Column term) {
-  remove_terms(term);
-  const double scale = 1 / std::sqrt(std::max(dot(term, term), 1e-20 * weight_));
-  for (double& value : term) value *= scale;
-  terms_.push_back(std::move(term));
-}
-
 // A rise of 1, less what the polynomial can mimic of it.
-StepFit::Column StepFit::ramp(double length, double centre) const {
+Column StepFit::ramp(double length, double centre) const {
   Column change(x_.size());
   for (std::size_t i = 0; i < x_.size(); ++i) {
     change[i] = roots_[i] * std::clamp((offsets_[i] - centre) / length, -0.5, 0.5);
   }
-  remove_terms(change);
+  terms_.remove_from(change);
   return change;
 }
 
 void StepFit::raise_degree() {
-  Column term = terms_.back();
+  Column term = terms_.last();
   for (std::size_t i = 0; i < term.size(); ++i) term[i] *= x_[i];
-  add_term(std::move(term));
-  remove_terms(labels_);
+  terms_.add(std::move(term), weight_);
+  terms_.remove_from(labels_);
   const Column step = ramp(1, 0);
   const double size = std::max(dot(step, step), 1e-100);
   jump = dot(step, labels_) / size;

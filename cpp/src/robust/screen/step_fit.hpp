@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "robust/cells/blocks.hpp"
+#include "robust/screen/columns.hpp"
 
 namespace steadfit::detail {
 
@@ -37,17 +38,13 @@ class StepFit {
   double misfit = 0, excess = 0;
 
  private:
-  using Column = std::vector<double>;
-
-  void remove_terms(Column& column) const;
-  void add_term(Column term);
   Column ramp(double length, double centre) const;
   void raise_degree();
 
   CliffNoise noise_;
   double weight_ = 0, explained_ = 0, row_noise_ = 0;
   Column offsets_, roots_, x_, labels_;
-  std::vector<Column> terms_;  ///< orthonormal
+  Terms terms_;  ///< orthonormal
 };
 
 }  // namespace steadfit::detail
