@@ -1,7 +1,6 @@
 #include "call.hpp"
 
 #include <pybind11/pybind11.h>
-
 #include <chrono>
 #include <exception>
 #include <thread>

@@ -8,8 +8,8 @@
 #include <cstddef>
 #include <functional>
 #include <thread>
-
 #include <vector>
+
 #include "steadfit/common.hpp"
 
 namespace steadfit::detail {

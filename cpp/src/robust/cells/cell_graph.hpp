@@ -3,9 +3,9 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
-#include <utility>
 #include "robust/cells/cell_tree.hpp"
 
 namespace steadfit::detail {

@@ -1,9 +1,9 @@
 #include "robust/cells/line.hpp"
 
+#include <array>
 #include <numeric>
 #include <utility>
 
-#include <array>
 #include "robust/cells/copies.hpp"
 #include "robust/cells/sort.hpp"
 

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <map>
+
 #include "robust/cells/row_sums.hpp"
 
 namespace steadfit::detail {

@@ -1,7 +1,6 @@
 #include "robust/screen/areas.hpp"
 
 #include <algorithm>
-
 #include <cmath>
 #include <map>
 #include <queue>

@@ -1,9 +1,9 @@
 // The main cluster among some labels.
 #pragma once
 
+#include <utility>
 #include <vector>
 
-#include <utility>
 #include "robust/cells/quantile.hpp"
 #include "robust/screen/scatter.hpp"
 

@@ -1,9 +1,9 @@
 // The cliffs of a series: steps between two sites that neither slope nor noise explains.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
-#include <algorithm>
 #include "robust/cells/line.hpp"
 #include "robust/screen/label_gap.hpp"
 

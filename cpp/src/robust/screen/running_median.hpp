@@ -2,10 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <utility>
 #include <vector>
 
-#include <array>
 #include "robust/cells/line.hpp"
 #include "robust/screen/scatter.hpp"
 

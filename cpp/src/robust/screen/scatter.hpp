@@ -4,8 +4,8 @@
 #include <array>
 #include <cmath>
 #include <cstring>
-
 #include <optional>
+
 #include "robust/cells/rows.hpp"
 #include "robust/screen/label_gap.hpp"
 

@@ -1,10 +1,10 @@
 // What goes into the screening, and what comes out, whatever the number of features.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
-#include <algorithm>
 #include "robust/screen/patches.hpp"
 #include "robust/screen/scatter.hpp"
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
-
 #include <numeric>
+
 #include "robust/cells/quantile.hpp"
 #include "robust/screen/columns.hpp"
 
@@ -37,7 +37,8 @@ constexpr std::size_t kBendsPerLag = 64, kTrialWindows = 5, kTrialSites = 128;
 constexpr int kCoarseSteps = 6, kFinerSteps = 6;
 constexpr double kCoarseShare = 0.07;
 
-constexpr int kRoundsOfFitting = 4;
+constexpr std::size_t kTrendDegree = 4;
+constexpr int kRoundsOfFitting = 5;
 
 // The median second difference at a lag, among about `count` of them.
 double usual_bend(const double* y, std::size_t size, std::size_t lag, std::size_t count) {
@@ -80,7 +81,7 @@ struct SeasonFit {
   Column season, rest;  // the rest is without the trend too
 };
 
-// At every `stride`th site of a window, with a parabola for the trend.
+// At every `stride`th site of a window, with a polynomial for the trend.
 SeasonFit fit_season(const Series& series, Stretch window, std::size_t stride, Season season) {
   const double start = series.x[window.begin], length = series.x[window.end - 1] - start;
   Column t, labels;
@@ -97,8 +98,8 @@ SeasonFit fit_season(const Series& series, Stretch window, std::size_t stride, S
     terms.add(std::move(term), static_cast<double>(t.size()));
   };
   add(trend, [](std::size_t) { return 1.0; });
-  add(trend, [&](std::size_t i) { return t[i]; });
-  add(trend, [&](std::size_t i) { return t[i] * t[i]; });
+  while (trend.size() <= kTrendDegree)
+    add(trend, [&](std::size_t i) { return t[i] * trend.last()[i]; });
 
   const auto add_wave = [&](const std::vector<std::complex<double>>& wave) {
     add(waves, [&](std::size_t i) { return wave[i].real(); });
@@ -163,8 +164,9 @@ double best_frequency(const Series& series, const std::vector<Stretch>& windows)
   return best;
 }
 
-// The season in each window, or nothing unless in most of them it outweighs the rest, and that is
-// mere noise. A cycle that varies at random would leave swells, whose flanks may pass for cliffs.
+// The season in each window, or nothing unless it outweighs the rest, and that is mere noise, in a
+// third of them: a patch may spoil the others. A cycle that varies at random would leave swells,
+// whose flanks may pass for cliffs.
 std::vector<Column> steady_season(const Series& series, const std::vector<Stretch>& windows,
                                   Season season, Workers& workers) {
   std::vector<Column> parts(windows.size());
@@ -177,7 +179,7 @@ std::vector<Column> steady_season(const Series& series, const std::vector<Stretc
     steady[k] = stands_out && bend(size / (3 * kCyclesInWindow)) < kPlainBend * bend(1) ? 1 : 0;
     parts[k] = std::move(fit.season);
   });
-  if (2 * std::reduce(steady.begin(), steady.end()) < windows.size()) parts.clear();
+  if (3 * std::reduce(steady.begin(), steady.end()) < windows.size()) parts.clear();
   return parts;
 }
 

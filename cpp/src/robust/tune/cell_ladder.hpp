@@ -1,9 +1,9 @@
 // The ladder of spans over the cells of several features, and the weight of each rung by place.
 #pragma once
 
+#include <functional>
 #include <vector>
 
-#include <functional>
 #include "robust/smooth/local_fit.hpp"
 #include "robust/tune/mixture.hpp"
 #include "robust/tune/smoothing.hpp"

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-
 #include <numeric>
+
 #include "robust/cells/blocks.hpp"
 
 namespace steadfit::detail {

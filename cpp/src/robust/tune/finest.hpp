@@ -3,6 +3,7 @@
 
 #include <array>
 #include <optional>
+
 #include "robust/cells/line.hpp"
 
 namespace steadfit::detail {

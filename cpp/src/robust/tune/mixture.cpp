@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+
 #include "robust/tune/odds.hpp"
 
 namespace steadfit::detail {
