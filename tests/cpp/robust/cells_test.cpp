@@ -93,7 +93,7 @@ TEST_CASE("a sweep reaches each node after its parent, or before it, however the
     sweep_tree(parents.size(), parent_of, false, 16, workers,
                [&](NodeId id) { found[id] = id > 0 ? found[parents[id]] + 1 : 0; });
     CHECK((found == depths));
-    // A parent that came first would have cleared its depth.
+    // A parent that came first would no longer hold its depth.
     sweep_tree(parents.size(), parent_of, true, 16, workers, [&](NodeId id) {
       found[id] = id > 0 && found[parents[id]] + 1 == depths[id] ? 9999 : 0;
     });

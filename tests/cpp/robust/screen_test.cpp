@@ -331,10 +331,9 @@ TEST_CASE("a steady season is taken out, and its trend, step and noise are left"
       const double angle = 2 * std::acos(-1.0) * static_cast<double>(i) / cycle;
       y[i] += 3 * std::sin(angle) + 0.5 * std::cos(2 * angle);
     }
-    const std::optional<Series> plain = without_season(series_of(y), workers);
-    REQUIRE(plain);
+    const Series plain = without_season(series_of(y), workers).value_or(series_of(y));
     double squares = 0;
-    for (std::size_t i = 0; i < y.size(); ++i) squares += std::pow(plain->y[i] - rest[i], 2);
+    for (std::size_t i = 0; i < y.size(); ++i) squares += std::pow(plain.y[i] - rest[i], 2);
     CHECK(std::sqrt(squares / 3000) < 0.05);
   }
 }

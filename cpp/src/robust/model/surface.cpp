@@ -138,7 +138,10 @@ void Surface::lay_grid() {
     }
     entries_.insert(entries_.end(), static_cast<std::size_t>(last - place.back()) + 1, id);
     place.back() = last;
-    for (std::size_t k = axes; k-- > 0 && ++place[k] == side_;) place[k] = 0;
+    for (auto slice = place.rbegin(); slice != place.rend(); ++slice) {
+      *slice = (*slice + 1) % side_;
+      if (*slice > 0) break;
+    }
   }
 }
 
