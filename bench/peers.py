@@ -28,7 +28,7 @@ DELTA = 0.01
 SLOPE = 2 * np.pi
 DAYS = 365
 MOST_GROWTH = 13  # of the time, for ten times the work
-PATIENCE = 8.0  # A contender is not run again once it has used this many seconds.
+PATIENCE = 8.0  # In a race, a contender is not run again once it has used this many seconds.
 
 
 @dataclass(frozen=True)
@@ -237,7 +237,7 @@ def results(race: Race, args: argparse.Namespace) -> Iterator[tuple[Contender, f
     # They take turns, so that a slow spell of the machine does not fall on one alone.
     for _ in range(args.repeats):
         for run, taken in times.items():
-            if sum(taken) < PATIENCE:
+            if sum(taken) < PATIENCE or args.growth:
                 start = time.perf_counter()
                 result = run()
                 taken.append(time.perf_counter() - start)
