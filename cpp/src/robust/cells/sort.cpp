@@ -14,7 +14,7 @@ struct Item {
   double x, y;
   std::uint32_t source;
 
-  bool operator<(const Item& other) const { return x != other.x ? x < other.x : y < other.y; }
+  bool operator<(const Item& other) const { return x <= other.x && (x < other.x || y < other.y); }
 };
 
 // More buckets than this at once would thrash the cache.
@@ -36,6 +36,7 @@ struct Buckets {
 
 void insertion_sort(Item* items, std::size_t size) {
   for (std::size_t i = 1; i < size; ++i) {
+    if (!(items[i] < items[i - 1])) continue;
     const Item item = items[i];
     std::size_t place = i;
     for (; place > 0 && item < items[place - 1]; --place) items[place] = items[place - 1];

@@ -50,7 +50,11 @@ std::size_t Curve::slice_of(double x) const {
 std::size_t Curve::piece_of(double x) const {
   const std::size_t slice = slice_of(x);
   const double* knots = knots_.x.data();
-  const double* after = std::upper_bound(knots + index_[slice], knots + index_[slice + 1], x);
+  const double *first = knots + index_[slice], *last = knots + index_[slice + 1];
+  // Most slices hold one knot or none, and those need no branch that could be mispredicted.
+  const double* after = last - first > 1 || last == knots + knots_.x.size()
+                            ? std::upper_bound(first, last, x)
+                            : first + static_cast<int>(*first <= x);
   return std::clamp<std::size_t>(static_cast<std::size_t>(after - knots), 1, knots_.x.size() - 1) -
          1;
 }

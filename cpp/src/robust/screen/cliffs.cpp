@@ -123,8 +123,10 @@ class Scan {
   std::vector<Cliff> cliffs(double noise, double row_noise, Workers& workers) const {
     const std::size_t stride = std::max<std::size_t>(width_ / 2, 1);
     const std::size_t places = (series_.size() - 2 * width_) / stride + 1;
-    std::vector<std::vector<Cliff>> parts(places / kRowBlock + 1);
-    workers.for_blocks(places, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    // Wide blocks are few, but dear to examine, so a task covers as many sites at any width.
+    const std::size_t task = std::max<std::size_t>(kRowBlock / stride, 1);
+    const auto parts = workers.map_blocks(places, task, [&](std::size_t begin, std::size_t end) {
+      std::vector<Cliff> part;
       const std::size_t apart = level_ == 0 ? 1 : 2;
       const double least = kSuspectScore * noise;
       constexpr std::size_t kChunk = 256;
@@ -147,9 +149,10 @@ class Scan {
             if (std::abs(step.excess(noise)) < least * step.error) continue;
           }
           if (const auto cliff = examine(width_ + i * stride, noise, row_noise))
-            parts[begin / kRowBlock].push_back(*cliff);
+            part.push_back(*cliff);
         }
       }
+      return part;
     });
     std::vector<Cliff> found;
     for (const auto& part : parts) found.insert(found.end(), part.begin(), part.end());

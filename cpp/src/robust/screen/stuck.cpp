@@ -123,8 +123,7 @@ bool is_stuck(const Series& series, Stretch run, double resolution) {
 std::vector<Stretch> find_stuck(const Series& series, double resolution, double largest) {
   std::vector<Stretch> stuck;
   std::map<double, double> votes;
-  const double all = std::reduce(series.weight.begin(), series.weight.end());
-  double total = 0, noisy = all;
+  double total = 0, in_runs = 0;
   const double *y = series.y.data(), *stop = y + series.size();
   for (const double *first = y, *last = y; (first = std::adjacent_find(last, stop)) != stop;) {
     last = std::find_if(first, stop, [=](double label) { return label != *first; });
@@ -132,7 +131,7 @@ std::vector<Stretch> find_stuck(const Series& series, double resolution, double 
                end = static_cast<std::size_t>(last - y);
     if (end - begin < kShortestRun) continue;
     const double weight = std::accumulate(&series.weight[begin], series.weight.data() + end, 0.0);
-    noisy -= weight;
+    in_runs += weight;
     if (is_stuck(series, {begin, end}, resolution)) {
       if (weight <= largest) stuck.push_back({begin, end});
       votes[series.y[begin]] += weight;
@@ -143,11 +142,13 @@ std::vector<Stretch> find_stuck(const Series& series, double resolution, double 
   // A label that the curve mostly comes to by itself is a floor, wherever it repeats.
   const auto is_floor = [&](Stretch run) { return votes[series.y[run.begin]] <= 0; };
   stuck.erase(std::remove_if(stuck.begin(), stuck.end(), is_floor), stuck.end());
+  if (stuck.empty()) return stuck;
   for (const Stretch run : stuck) {
     total += std::accumulate(&series.weight[run.begin], series.weight.data() + run.end, 0.0);
   }
   // Where runs are the rule, they are the curve.
-  if (2 * total > all || noisy < total) stuck.clear();
+  const double all = std::reduce(series.weight.begin(), series.weight.end());
+  if (2 * total > all || all - in_runs < total) stuck.clear();
   return stuck;
 }
 
