@@ -85,6 +85,7 @@ def test_amounts_among_many_exact_zeros_are_kept(features, tied, dry):
     X = np.round(X * 20 / features**2) if tied else X
     rain = np.where(rng.random(3000) < dry, 0, rng.gamma(0.8, 1 + X[:, 0] / X.max()))
     assert fit(X, rain)[0].outliers_.mean() < 0.1
+    assert fit(X, -rain)[0].outliers_.mean() < 0.1
 
 
 def test_trusting_every_row_gives_the_mean_of_skewed_noise_and_follows_no_spike():

@@ -179,6 +179,15 @@ def test_raised_regions_that_hold_over_a_third_of_the_rows_are_kept(features):
     assert np.median(np.abs(fitted - truth(X) - 2)[raised]) < 0.1
 
 
+@in_one_and_two_features
+def test_spikes_in_a_raised_region_do_not_make_it_small_enough_to_drop(features):
+    X, y = wave(4000, features)
+    raised = nearest(X, 0.5, 1550)
+    spikes = raised & (np.arange(4000) % 5 == 0)
+    model, _ = fit(X, y + 8 * raised + spikes * np.resize([-3, 3], 4000))
+    assert_kept(model, nearest(X, 0.5, 1000) & ~spikes)  # away from the rim
+
+
 def test_ground_among_many_buildings_is_kept():
     rng = np.random.default_rng(0)
     X = rng.uniform(size=(8000, 2))
@@ -319,6 +328,20 @@ def test_units_change_nothing(features, noise, scale, shift):
     assert_array_equal(other.outliers_, model.outliers_)
     assert_array_equal(other.patches_ >= 0, model.patches_ >= 0)
     assert_allclose((moved - shift) / scale, fitted, atol=1e-6)
+
+
+@pytest.mark.parametrize(("x_unit", "scale", "shift"), [(2.54, 1, 0), (1, 1.8, 32), (1, -1, 0)])
+def test_units_change_nothing_on_whole_numbers(x_unit, scale, shift):
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        rows = rng.choice([40, 150, 600])
+        x = np.round(rng.gamma(3, size=rows) * rng.choice([3, 20, 100]))
+        share = x / x.max()
+        y = 8 * np.sin(9 * share) + 15 * (abs(share - 0.4) < 0.04) + 10 * (share > 0.7)
+        y = np.round(y + rng.standard_t(3, rows) + 25 * (rng.random(rows) < 0.05))
+        (model, fitted), (other, moved) = fit(x, y), fit(x * x_unit, y * scale + shift)
+        assert_array_equal(other.outliers_, model.outliers_, f"seed {seed}")
+        assert_allclose((moved - shift) / scale, fitted, atol=1e-3, err_msg=f"seed {seed}")
 
 
 @every_kind_of_fit

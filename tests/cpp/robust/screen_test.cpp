@@ -177,7 +177,8 @@ TEST_CASE("a step fit measures a jump on a slope or a bend, and tells it from a 
 TEST_CASE("a stretch is displaced if the curve resumes beyond it") {
   Workers workers;
   const auto displaced = [&](const std::vector<double>& y, PatchLimit limit = kAuto) {
-    return ends_of(find_displaced(series_of(y), cliffs_in(y), limit, workers).patches);
+    const Line line = line_of(y, workers);
+    return ends_of(find_displaced(line, series_of(y), cliffs_in(y), limit, workers).patches);
   };
   const auto patched = shifted(wave(kRows), {500, 700}, 2);
   CHECK(displaced(patched) == Places{500, 700});

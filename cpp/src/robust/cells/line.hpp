@@ -51,6 +51,13 @@ struct Stretch {
   std::size_t size() const { return end - begin; }
 };
 
+/// Of all the line's rows from the first site of a stretch to its last, those that the series
+/// leaves out too. Dropping the stretch costs them all.
+inline double weight_along(const Line& line, const Series& series, Stretch stretch) {
+  return line.rows.weight_between(line.first[series.site[stretch.begin]],
+                                  line.first[series.site[stretch.end - 1] + 1]);
+}
+
 /// `weights` has a value per row.
 Series gather_series(const Line& line, const Buffer<double>& weights, Workers& workers);
 

@@ -17,7 +17,8 @@ namespace steadfit::detail {
 /// Rows that one task of a streaming pass takes.
 constexpr std::size_t kRowBlock = std::size_t{1} << 15;
 
-/// A limit on weights is raised by this factor, so that no sum of equal ones ties with it.
+/// A limit is moved by this factor, so that no sum of equal weights, spacings or steps ties with
+/// it. Rounding, and so the user's units, would decide such a tie.
 constexpr double kOffTies = 1.0001;
 
 /// A quadratic in more features has too many moments to keep for every cell.

@@ -18,7 +18,7 @@ constexpr double kErrorVariance = 1.1;
 constexpr double kSlopeReach = 2;
 
 // Two stretches further apart than this many spacings of their sites are bridged, not broken.
-constexpr double kBreakSpacings = 12;
+constexpr double kBreakSpacings = 12 * kOffTies;
 
 // Places at which the curve is asked what it does over some distance.
 constexpr std::size_t kProbes = 64;

@@ -18,7 +18,7 @@ constexpr double kMostDoubt = 64;
 constexpr double kNarrowing = 3;
 
 // A few sites at an end are remote beyond a gap of this many times its distance from the median.
-constexpr double kRemoteGap = 30;
+constexpr double kRemoteGap = 30 * kOffTies;
 constexpr std::size_t kMostRemoteSites = 8;
 
 // Remote sites would tilt every window that reaches them, so they are fitted apart.

@@ -45,7 +45,7 @@ constexpr double kLeastSteps = 1.5;
 
 // Rows climb across a gap in the labels if the steps before and after it go its way, and are at
 // least these shares of it. A peak steepens fast at its foot.
-constexpr double kClimbBefore = 0.1, kClimbAfter = 0.5;
+constexpr double kClimbBefore = 0.1 / kOffTies, kClimbAfter = 0.5 / kOffTies;
 
 // A step between two blocks, and what the slopes before and after them would make of it.
 struct BlockStep {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <tuple>
 
 #include "robust/cells/blocks.hpp"
@@ -11,7 +10,7 @@ namespace steadfit::detail {
 namespace {
 
 // A gap is this many times the mean spacing of the sites beside it.
-constexpr double kGapSpacings = 10;
+constexpr double kGapSpacings = 10 * kOffTies;
 constexpr std::size_t kSitesBesideGap = 8;
 
 // A fault may change its offset this many times, less one, before the curve resumes.
@@ -141,16 +140,16 @@ void mark_returns(const Series& series, const std::vector<Cliff>& cliffs,
   }
 }
 
-std::vector<Stretch> patches_between(const Series& series, const std::vector<Cliff>& cliffs,
-                                     PatchLimit limit, Workers& workers) {
+std::vector<Stretch> patches_between(const Line& line, const Series& series,
+                                     const std::vector<Cliff>& cliffs, PatchLimit limit,
+                                     Workers& workers) {
   if (cliffs.empty()) return {};
   const std::vector<Stretch> stretches = stretches_between(series, cliffs);
   std::vector<Area> regions;
   for (const auto [begin, end] : stretches) {
     const auto [low, high] = std::minmax_element(&series.y[begin], series.y.data() + end);
-    regions.push_back({std::accumulate(&series.weight[begin], series.weight.data() + end, 0.0),
-                       *low, *high, begin == 0 || end == series.size(),
-                       variation(series, {begin, end})});
+    regions.push_back({weight_along(line, series, {begin, end}), *low, *high,
+                       begin == 0 || end == series.size(), variation(series, {begin, end})});
   }
   std::vector<Border> borders;
   for (std::uint32_t i = 0; i < cliffs.size(); ++i) {
@@ -173,8 +172,8 @@ std::vector<Stretch> patches_between(const Series& series, const std::vector<Cli
 }  // namespace
 
 // The highest cliffs are judged first, since lower ones would cut their patches to pieces.
-Displaced find_displaced(const Series& series, std::vector<Cliff> cliffs, PatchLimit limit,
-                         Workers& workers) {
+Displaced find_displaced(const Line& line, const Series& series, std::vector<Cliff> cliffs,
+                         PatchLimit limit, Workers& workers) {
   const auto is_common = [&](const Cliff& cliff) { return cliff.rivals > limit.most_cliffs(); };
   if (!limit.given)
     cliffs.erase(std::remove_if(cliffs.begin(), cliffs.end(), is_common), cliffs.end());
@@ -188,7 +187,7 @@ Displaced find_displaced(const Series& series, std::vector<Cliff> cliffs, PatchL
     std::vector<Cliff> high;
     std::copy_if(cliffs.begin(), cliffs.end(), std::back_inserter(high),
                  [=](const Cliff& cliff) { return std::abs(cliff.jump) >= least; });
-    std::vector<Stretch> patches = patches_between(series, high, limit, workers);
+    std::vector<Stretch> patches = patches_between(line, series, high, limit, workers);
     const auto is_left = [&](const Cliff& cliff) {
       const auto patch = std::partition_point(patches.begin(), patches.end(),
                                               [&](Stretch each) { return each.end < cliff.place; });
@@ -205,11 +204,11 @@ std::vector<Stretch> find_gross(const Line& line, const Series& series, Bulk bul
   double total = 0;
   const double range = bulk.range;
   for (std::size_t begin = 0, end = 0; begin < series.size(); begin = std::max(end, begin + 1)) {
-    double weight = 0, farthest = 0;
-    for (end = begin; end < series.size() && bulk.side(series.y[end]) != 0; ++end)
-      weight += series.weight[end];
+    for (end = begin; end < series.size() && bulk.side(series.y[end]) != 0;) ++end;
     if (end == begin) continue;
+    const double weight = weight_along(line, series, {begin, end});
     total += weight;
+    double farthest = 0;
     for (const std::size_t place : {begin, end}) {
       if (place == 0 || place == series.size() || !is_leap(series, bulk, place) ||
           has_gap([&](std::size_t i) { return line.x(i); }, line.sites(), series.site[place - 1],

@@ -14,8 +14,8 @@ struct Displaced {
 };
 
 /// Those that cliffs enclose, among the highest cliffs that enclose any.
-Displaced find_displaced(const Series& series, std::vector<Cliff> cliffs, PatchLimit limit,
-                         Workers& workers);
+Displaced find_displaced(const Line& line, const Series& series, std::vector<Cliff> cliffs,
+                         PatchLimit limit, Workers& workers);
 
 /// The runs of labels beyond the bulk, whatever they do there. Those that a gap in x leads to are
 /// kept, and so is one at an end that is not far off, and long ones that are common.

@@ -141,11 +141,12 @@ Area CellScreen::describe(const std::vector<std::uint32_t>& group,
                           double usual_spread) const {
   Area area{0, HUGE_VAL, -HUGE_VAL};
   std::vector<double> lean(tree_.axes());
-  double links = 0, sum = 0, squares = 0;
+  double links = 0, trusted = 0, sum = 0, squares = 0;
   for (const std::uint32_t cell : group) {
     const Level& level = relief.levels[cell];
     const Band& band = followed_.bands[cell];
-    area.weight += level.weight;
+    area.weight += rows_.weight_between(node(cell).begin, node(cell).end);
+    trusted += level.weight;
     sum += level.weight * level.mean;
     squares += level.weight * level.mean * level.mean;
     const double reach = 2 * std::min(band.spread, 2 * usual_spread);
@@ -180,9 +181,8 @@ Area CellScreen::describe(const std::vector<std::uint32_t>& group,
   area.open = squared_lean > kOpenLean * kOpenLean * links * links + kLeanPerLink * links ||
               edges > (tree_.axes() == 2 ? kOpenEdgeOnPlane : kOpenEdgeInSpace) * border +
                           (links > 0 ? kOpenCells * border / links : 0);
-  if (area.weight > 0)
-    area.variation = std::sqrt(std::max(squares - sum * sum / area.weight, 0.0) / area.weight);
-  if (area.weight == 0) area = {0, 0, 0, true};
+  if (trusted == 0) return {0, 0, 0, true};
+  area.variation = std::sqrt(std::max(squares - sum * sum / trusted, 0.0) / trusted);
   return area;
 }
 

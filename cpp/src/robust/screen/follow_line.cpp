@@ -10,7 +10,7 @@ namespace steadfit::detail {
 namespace {
 
 // A row within this many spreads of the median may be the top of a peak.
-constexpr double kClimbSpreads = 2.2;
+constexpr double kClimbSpreads = 2.2 * kOffTies;
 
 // With more poison than this, the next row from an end says nothing of a climb.
 constexpr double kMostPoisonForLean = 0.15;
@@ -177,12 +177,14 @@ class Follower {
   }
 
  private:
-  // From another vote of its site, or else from the vote before.
+  // From another vote of its site, or else from the site before.
   double step_at(std::size_t site, std::size_t i) const {
     if (votes_.one_per_site()) return votes_[i] - votes_[i - (i > 0 ? 1 : 0)];
     const std::size_t first = votes_.first(site), size = votes_.first(site + 1) - first;
-    if (votes_[first] == votes_[first + size - 1])
-      return votes_[i] - votes_[first - (first > 0 ? 1 : 0)];
+    if (votes_[first] == votes_[first + size - 1]) {
+      const std::size_t before = votes_.first(site - (site > 0 ? 1 : 0));
+      return site > 0 ? step_to(votes_[i], votes_.from(before), first - before) : 0;
+    }
     return step_within(votes_.from(first), size, i - first);
   }
 
@@ -195,10 +197,9 @@ class Follower {
                after = static_cast<double>(last - own_last);
     if ((first > 0 && last < votes_.size()) || before == after) return kClimbSpreads * spread;
     const std::size_t inner = before < after ? site + 1 : site - 1;
-    const double lean =
-        std::min(before, after) > 1 || poison_.all() > kMostPoisonForLean
-            ? 0
-            : votes_[(votes_.first(inner) + votes_.first(inner + 1)) / 2] - at(site).median;
+    const double lean = std::min(before, after) > 1 || poison_.all() > kMostPoisonForLean
+                            ? 0
+                            : votes_.median(inner) - at(site).median;
     const double lopsided = std::abs(after - before) / (after + before);
     return kClimbSpreads * (1 + lopsided) *
            (spread + std::max(label > at(site).median ? lean : -lean, 0.0));

@@ -37,7 +37,7 @@ struct PatchLimit {
 };
 
 struct Area {
-  double weight = 0;
+  double weight = 0;         ///< of all its rows, trusted or not, since a patch takes them all
   double low = 0, high = 0;  ///< its extreme labels
   bool open = false;         ///< it reaches the edge of the data, so no cliffs enclose it
   double variation = 0;      ///< the standard deviation of its labels about their trend

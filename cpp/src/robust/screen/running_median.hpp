@@ -33,6 +33,10 @@ class Votes {
   std::size_t size() const { return size_; }
   bool one_per_site() const { return first_.empty(); }
   std::size_t first(std::size_t site) const { return first_.empty() ? site : first_[site]; }
+  double median(std::size_t site) const {
+    const std::size_t ends = first(site) + first(site + 1);
+    return labels_[(ends - 1) / 2] / 2 + labels_[ends / 2] / 2;
+  }
 
   /// The whole sites around one that hold at least `rows` votes, as a range of votes.
   std::pair<std::size_t, std::size_t> around(std::size_t site, std::size_t rows) const {

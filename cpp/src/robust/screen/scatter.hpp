@@ -1,6 +1,7 @@
 // What following the data tells of each row, and the rules that every way of following shares.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstring>
@@ -66,11 +67,21 @@ double dropped_share(const Rows& rows, const Followed& followed, Bulk bulk);
 /// The weight of each row that is trusted, and 0 for the others.
 Buffer<double> trusted_weights(const Rows& rows, const Followed& followed, Workers& workers);
 
-/// The step from label `i` of a site to another. They are sorted, so that one lies half-way round,
-/// or a quarter of the way if that makes a tie, which gives ties about as often as chance would.
+/// The size of the step from label `i` of a site to another. They are sorted, so that one lies
+/// half-way round. It is a tie if the outer of the two recurs a quarter of the way in, which gives
+/// ties about as often as chance would, and still shows the rare labels at either end.
 inline double step_within(const double* labels, std::size_t size, std::size_t i) {
-  const bool tied = size >= 4 && labels[i] == labels[(i + size / 4) % size];
-  return tied ? 0 : labels[i] - labels[(i + size / 2) % size];
+  const std::size_t other = (i + size / 2) % size;
+  const std::size_t low = std::min(i, other), high = std::max(i, other), above = size - 1 - high;
+  const bool tied = size >= 4 && (low > above || labels[low] == labels[low + size / 4]) &&
+                    (above > low || labels[high] == labels[high - size / 4]);
+  return tied ? 0 : labels[high] - labels[low];
+}
+
+/// The size of the step from a label to the sorted labels of another site: to their middle one, or
+/// the farther of two, so that it stays a whole number of units.
+inline double step_to(double label, const double* labels, std::size_t size) {
+  return std::max(std::abs(label - labels[(size - 1) / 2]), std::abs(label - labels[size / 2]));
 }
 
 /// A histogram of absolute differences between labels, on a logarithmic scale.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "robust/screen/discrete.hpp"
 #include "robust/screen/displaced.hpp"
@@ -83,8 +82,8 @@ double break_at(const Line& line, const Series& series, std::size_t place) {
       cost += line.rows.weight_of(i) * (std::min(std::abs(line.rows.y[i] - before), cap / 3) -
                                         std::min(std::abs(line.rows.y[i] - after), cap / 3));
     }
-    if (cost < least) first = site;
-    if (cost <= least) last = site;
+    if (cost < least - rounding_near(cap)) first = site;
+    if (cost <= least + rounding_near(cap)) last = site;
     least = std::min(least, cost);
   }
   const std::size_t site = (first + last) / 2;
@@ -165,13 +164,12 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
     return cliffs;
   };
   const auto ban_if_room = [&](const std::vector<Stretch>& patches) {
-    for (const Stretch patch : patches)
-      room -= std::accumulate(&series.weight[patch.begin], series.weight.data() + patch.end, 0.0);
+    for (const Stretch patch : patches) room -= weight_along(line, series, patch);
     return room >= 0 && ban_all(patches);
   };
   for (int tier = 1;; ++tier) {
     const std::vector<Cliff> cliffs = clear_cliffs(series, bulk);
-    const Displaced found = find_displaced(series, cliffs, options.limit, workers);
+    const Displaced found = find_displaced(line, series, cliffs, options.limit, workers);
     const bool displaced = ban_if_room(found.patches);
     const bool last = !displaced || !found.more || tier == kMostTiers;
     if (last) out.breaks = breaks_among(line, series, screened, cliffs);
@@ -180,7 +178,7 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
   }
   if (const auto plain = options.trust_all ? std::nullopt : without_season(series, workers)) {
     const Displaced found =
-        find_displaced(*plain, clear_cliffs(*plain, {}), options.limit, workers);
+        find_displaced(line, *plain, clear_cliffs(*plain, {}), options.limit, workers);
     if (ban_if_room(found.patches)) {
       out.breaks = breaks_outside(std::move(out.breaks), series, found.patches);
       remove(found.patches);

@@ -20,7 +20,7 @@ constexpr std::size_t kSitesForRepeats = 24, kSitesForSteps = 8;
 constexpr double kChance = 1e-4;
 
 // A cliff is this many usual steps high.
-constexpr double kStepsToRun = 2.2;
+constexpr double kStepsToRun = 2.2 * kOffTies;
 
 // Noise shows on a side of this many sites, and its range on this many.
 constexpr std::size_t kSitesForNoise = 12, kSitesForRange = 16;
@@ -28,7 +28,7 @@ constexpr std::size_t kSitesForNoise = 12, kSitesForRange = 16;
 // Amid noise, the medians of the nearest few and many sites show a cliff of this many usual steps,
 // unless they differ by more than the second number: then the curve climbs from the run.
 constexpr int kFewBeside = 3, kManyBeside = 9;
-constexpr double kStepsAmidNoise = 1.5, kStepsOfClimb = 2;
+constexpr double kStepsAmidNoise = 1.5 * kOffTies, kStepsOfClimb = 2 * kOffTies;
 
 // A height from fewer sites may be low by chance, and is given this benefit.
 constexpr double kBenefitOfFew = 1.5;
@@ -83,7 +83,7 @@ bool first_step_is_cliff(double label, const std::vector<double>& side, double r
   const double height =
       side.size() < 2 ? nearest : std::min(std::abs(side[1] - label), kBenefitOfFew * nearest);
   return height > kStepsToRun * std::max({usual, resolution, rounding_near(label)}) &&
-         (side.size() < 2 || nearest > 2 * std::min(std::abs(side[1] - side[0]), usual));
+         (side.size() < 2 || nearest > 2 * kOffTies * std::min(std::abs(side[1] - side[0]), usual));
 }
 
 bool is_stuck(const Series& series, Stretch run, double resolution) {

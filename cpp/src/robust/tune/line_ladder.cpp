@@ -220,8 +220,8 @@ std::vector<std::uint32_t> LineLadder::place_knots(const Weights& weights, std::
     add(site);
     const std::size_t last = std::min(next, stretch_.size() - 1);
     for (std::size_t i = site; i < last; ++i) {
-      if (3 * (x[i + 1] - x[i]) > x[last] - x[site] &&
-          (x[i + 1] - x[i]) * static_cast<double>(last - site + 3) > 4 * (x[last] - x[site])) {
+      const double gap = x[i + 1] - x[i], span = kOffTies * (x[last] - x[site]);
+      if (3 * gap > span && gap * static_cast<double>(last - site + 3) > 4 * span) {
         add(i);
         if (i + 1 < next) add(i + 1);
       }
