@@ -1,6 +1,7 @@
 #include "steadfit/robust.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <utility>
@@ -64,8 +65,15 @@ constexpr double kLargest = std::numeric_limits<double>::max();
 
 std::vector<bool> above(const std::vector<double>& scores, double cutoff) {
   std::vector<bool> flags(scores.size());
-  for (std::size_t i = 0; i < scores.size(); ++i) {
-    if (scores[i] > cutoff) flags[i] = true;
+  // The rows are listed first, since a branch on each would often be mispredicted.
+  std::array<std::size_t, 256> rows;
+  for (std::size_t first = 0; first < scores.size(); first += rows.size()) {
+    std::size_t count = 0;
+    for (std::size_t i = first; i < std::min(first + rows.size(), scores.size()); ++i) {
+      rows[count] = i;
+      count += scores[i] > cutoff ? 1 : 0;
+    }
+    for (std::size_t k = 0; k < count; ++k) flags[rows[k]] = true;
   }
   return flags;
 }

@@ -103,7 +103,7 @@ TEST_CASE("a sweep reaches each node after its parent, or before it, however the
 
 TEST_CASE("sorting orders the rows by x and then by label, and keeps each whole") {
   Workers workers;
-  for (const std::size_t count : {1U, 2U, 50U, 40000U}) {
+  for (const std::size_t count : {1U, 2U, 50U, 1000U, 40000U}) {
     for (std::size_t kind = 0; kind < 5; ++kind) {
       CAPTURE(count, kind);
       Cloud data(count, 1, 3);

@@ -1,5 +1,6 @@
 #include "robust/cells/sort.hpp"
 
+#include <array>
 #include <atomic>
 #include <cmath>
 #include <numeric>
@@ -21,6 +22,10 @@ struct Item {
 constexpr std::size_t kMostBuckets = 2048;
 constexpr std::size_t kInsertionItems = 16;
 constexpr int kMostDeals = 4;
+
+// Up to this many items go into a bucket for each pair of digits. Few then share one, so the
+// insertion sort that follows rarely mispredicts a branch.
+constexpr std::size_t kMostThinItems = 2048, kDigits = 256;
 
 // Equal slices of a range of keys.
 struct Buckets {
@@ -44,6 +49,36 @@ void insertion_sort(Item* items, std::size_t size) {
   }
 }
 
+// Two passes of a radix sort, on codes that hold an item's slice and its place.
+void deal_thinly(const Item* items, Item* out, std::size_t size, double Item::* key,
+                 const Buckets& slices) {
+  std::array<std::uint32_t, kMostThinItems> codes, dealt;
+  std::array<std::uint32_t, kDigits + 1> by_low{}, by_high{};
+  const auto low = [](std::uint32_t code) { return code / kMostThinItems % kDigits; };
+  const auto high = [](std::uint32_t code) { return code / kMostThinItems / kDigits; };
+  for (std::size_t i = 0; i < size; ++i) {
+    codes[i] = static_cast<std::uint32_t>(slices.of(items[i].*key) * kMostThinItems + i);
+    ++by_low[low(codes[i]) + 1];
+    ++by_high[high(codes[i]) + 1];
+  }
+  std::partial_sum(by_low.begin(), by_low.end(), by_low.begin());
+  std::partial_sum(by_high.begin(), by_high.end(), by_high.begin());
+  for (std::size_t i = 0; i < size; ++i) dealt[by_low[low(codes[i])]++] = codes[i];
+  for (std::size_t i = 0; i < size; ++i)
+    out[by_high[high(dealt[i])]++] = items[dealt[i] % kMostThinItems];
+}
+
+void deal(const Item* items, Item* out, std::size_t size, double Item::* key,
+          const Buckets& buckets, Pace& pace) {
+  std::vector<std::uint32_t> next(buckets.count + 1);
+  for (std::size_t i = 0; i < size; ++i) ++next[buckets.of(items[i].*key) + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  for (std::size_t i = 0; i < size; ++i) {
+    pace.tick();
+    out[next[buckets.of(items[i].*key)]++] = items[i];
+  }
+}
+
 void sort_items(Item* items, Item* spare, std::size_t size, double Item::* key, int deals_left,
                 Pace& pace) {
   if (size <= kInsertionItems) return insertion_sort(items, size);
@@ -62,17 +97,24 @@ void sort_items(Item* items, Item* spare, std::size_t size, double Item::* key, 
     if (key == &Item::x) sort_items(items, spare, size, &Item::y, kMostDeals, pace);
     return;
   }
-  const Buckets buckets(low, high, std::min(2 * size, kMostBuckets));
-  std::vector<std::uint32_t> ends(buckets.count + 1);
-  for (std::size_t i = 0; i < size; ++i) ++ends[buckets.of(items[i].*key) + 1];
-  std::partial_sum(ends.begin(), ends.end(), ends.begin());
-  for (std::size_t i = 0; i < size; ++i) {
-    pace.tick();
-    spare[ends[buckets.of(items[i].*key)]++] = items[i];
+  const bool thin = size > kDigits && size <= kMostThinItems;
+  const Buckets buckets(low, high, thin ? kDigits * kDigits : std::min(2 * size, kMostBuckets));
+  if (thin) {
+    pace.tick(size);
+    deal_thinly(items, spare, size, key, buckets);
+  } else {
+    deal(items, spare, size, key, buckets, pace);
   }
-  for (std::size_t b = 0, begin = 0; b < buckets.count; begin = ends[b++]) {
-    if (ends[b] - begin <= kInsertionItems) continue;
-    sort_items(spare + begin, items + begin, ends[b] - begin, key, deals_left - 1, pace);
+  // Only a bucket of many items is sorted on its own. It holds two of those that are probed.
+  const auto bucket = [&](std::size_t i) { return buckets.of(spare[i].*key); };
+  constexpr std::size_t kStride = kInsertionItems / 2;
+  for (std::size_t probe = 0; probe + kStride < size;) {
+    std::size_t begin = probe, end = probe += kStride;
+    if (bucket(begin) != bucket(end)) continue;
+    while (begin > 0 && bucket(begin - 1) == bucket(probe)) --begin;
+    while (end < size && bucket(end) == bucket(probe)) ++end;
+    sort_items(spare + begin, items + begin, end - begin, key, deals_left - 1, pace);
+    probe = end;
   }
   std::copy_n(spare, size, items);
   insertion_sort(items, size);
