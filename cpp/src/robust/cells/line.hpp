@@ -51,8 +51,8 @@ struct Stretch {
   std::size_t size() const { return end - begin; }
 };
 
-/// Of all the line's rows from the first site of a stretch to its last, those that the series
-/// leaves out too. Dropping the stretch costs them all.
+/// Of all the line's rows from the first site of a stretch to its last, whatever their verdicts,
+/// since none of them is left once the stretch is dropped.
 inline double weight_along(const Line& line, const Series& series, Stretch stretch) {
   return line.rows.weight_between(line.first[series.site[stretch.begin]],
                                   line.first[series.site[stretch.end - 1] + 1]);

@@ -181,11 +181,11 @@ class Follower {
   double step_at(std::size_t site, std::size_t i) const {
     if (votes_.one_per_site()) return votes_[i] - votes_[i - (i > 0 ? 1 : 0)];
     const std::size_t first = votes_.first(site), size = votes_.first(site + 1) - first;
-    if (votes_[first] == votes_[first + size - 1]) {
-      const std::size_t before = votes_.first(site - (site > 0 ? 1 : 0));
-      return site > 0 ? step_to(votes_[i], votes_.from(before), first - before) : 0;
-    }
-    return step_within(votes_.from(first), size, i - first);
+    if (votes_[first] != votes_[first + size - 1])
+      return step_within(votes_.from(first), size, i - first);
+    if (site == 0) return 0;
+    const std::size_t before = votes_.first(site - 1);
+    return step_to(votes_[i], votes_.from(before), first - before);
   }
 
   // How far from the median a slope or a peak could take a row. Near an end the window lies to one
