@@ -95,15 +95,27 @@ def assert_gives_its_stored_answers(path):
             assert repr(copied) == repr(model)
             found = answers(copied, X)
             for name, value in expected.items():
-                size = np.abs(np.nan_to_num(np.asarray(value, float), posinf=0, neginf=0)).max()
+                if name == "feature_names_in_":
+                    assert_array_equal(found[name], value)
+                    continue
+                size = np.abs(np.nan_to_num(np.asarray(value, float), posinf=0, neginf=0)).max(
+                    initial=0
+                )
                 assert_allclose(found[name], value, rtol=0, atol=1e-8 * size, err_msg=name)
 
 
 @pytest.mark.parametrize(
-    "path", sorted(PICKLES.glob("*/answers*.pickle")), ids=lambda p: p.parent.name
+    "path", sorted(PICKLES.glob("*/answers*.pickle")), ids=lambda p: f"{p.parent.name}-{p.stem}"
 )
 def test_old_models_give_their_old_answers_to_every_query(path):
     assert_gives_its_stored_answers(path)
+
+
+def test_a_file_that_cpp_saved_in_format_2_still_opens():
+    model = steadfit.load(PICKLES / "format2/from-cpp.steadfit")
+    expected = [0.503497652825202, 0.753980266365761, 0.327777424382768]
+    assert_allclose(model.predict([[5], [20.5], [70]]), expected, atol=1e-9)
+    assert_array_equal(np.flatnonzero(model.outliers_), np.arange(5, 60, 10))
 
 
 def test_models_stored_today_give_their_answers(tmp_path):

@@ -3,10 +3,11 @@
 import copy
 import pickle
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import steadfit
 from steadfit import RobustRegressor
@@ -119,3 +120,17 @@ def test_a_saved_subclass_loads_as_its_estimator(tmp_path):
     other = steadfit.load(tmp_path / "model")
     assert repr(other) == "RobustRegressor(bandwidth=0.3, missing='drop')"
     assert_array_equal(other.predict(X), model.predict(X))
+
+
+def test_subclasses_pickled_in_format_2_still_open():
+    X, _ = wave(60)
+    stored = pickle.loads(
+        (Path(__file__).parent / "pickles/format2/subclasses.pickle").read_bytes()
+    )
+    kinds = [Stricter, Renamed, EditsItsState, GivesItsDict, TakesItsDict]
+    for kind, (model, predicted, outliers) in zip(kinds, stored, strict=True):
+        assert type(model) is kind
+        assert_allclose(model.predict(X), predicted, atol=1e-9)
+        assert_array_equal(model.outliers_, outliers)
+        assert hasattr(model, "lipschitz_") == (kind is not Stricter)
+        assert model.fit(X, X[:, 0]).score(X, X[:, 0]) > 0.99

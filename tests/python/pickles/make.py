@@ -10,12 +10,46 @@ import pickle
 import sys
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
+import pandas as pd
 
 import steadfit
 from steadfit._storage import FORMAT
 
-# Per estimator: the number of features, and the parameters. One feature is a column of dates.
+FRAME_COLUMNS = ["when", "lag", "serial"]
+
+
+def counts(X, y):
+    return X, np.random.default_rng(0).poisson(np.minimum(y, 9).clip(0.1))
+
+
+def stepped(X, y):
+    return X, y + 4 * (X[:, 0] > np.sort(X[:, 0])[60])
+
+
+def stuck(X, y):
+    return X, np.where(X[:, 0] < 0.3, 20, y)
+
+
+def weighted(X, y):
+    return X, y, np.arange(len(y)) % 4
+
+
+def as_frame(X):
+    """Named columns of zoned dates, durations, and integers that a double cannot hold."""
+    seconds = pd.to_timedelta((1e7 * X[:, :2]).astype(int).ravel(), unit="s")
+    when = pd.Timestamp("2020-01-01", tz="UTC") + seconds[::2]
+    serial = 2**60 + (1e6 * X[:, 2]).astype(np.int64)
+    return pd.DataFrame(dict(zip(FRAME_COLUMNS, (when, seconds[1::2], serial), strict=True)))
+
+
+def on_dask(X, y):
+    return da.from_array(X, (40, -1)), da.from_array(y, 40)
+
+
+# Per estimator: the number of features, the parameters, and what else `fit` is to be given. One
+# feature is a column of dates, and three are a frame.
 CASES = {
     "RobustRegressor": [
         (1, {}),
@@ -28,8 +62,20 @@ CASES = {
         (2, {"lipschitz": 20.0, "bandwidth": 4.0, "degree": 1, "threshold": 0.2}),
         (4, {"lipschitz": 2.0, "degree": 1}),
         (8, {"degree": 1}),
+        (1, {}, counts),
+        (1, {}, stepped),
+        (1, {}, weighted),
+        (1, {}, on_dask),
+        (2, {}, counts),
+        (2, {}, stuck),
+        (3, {"degree": 1}),
     ],
-    "HuberKernelRegressor": [(1, {}), (2, {"bound": 1.5, "kernel": "tricube"}), (8, {})],
+    "HuberKernelRegressor": [
+        (1, {}),
+        (2, {"bound": 1.5, "kernel": "tricube"}),
+        (8, {}),
+        (3, {}, weighted),
+    ],
     "LipschitzRegressor": [(1, {}), (2, {"lipschitz": 2.0, "grid": 6}), (8, {})],
     "NadarayaWatson": [(2, {})],
     "MedianOfMeans": [(2, {"random_state": 0})],
@@ -39,6 +85,8 @@ CASES = {
 
 def answers(model, X):
     """Every fitted attribute of the model, and its answer to every query, by name."""
+    if list(getattr(model, "feature_names_in_", "")) == FRAME_COLUMNS:
+        X = as_frame(X)  # Only now, since pandas does not promise to read its old pickles.
     found = {name: value for name, value in vars(model).items() if name[0] != "_" == name[-1]}
     found["predict"] = model.predict(X)
     if isinstance(model, steadfit.RobustRegressor):
@@ -53,7 +101,7 @@ def answers(model, X):
     return found
 
 
-def fit(name, features, params):
+def fit(name, features, params, change=lambda X, y: (X, y)):
     """The model, and queries inside and outside its rows' box."""
     rng = np.random.default_rng(features)
     X, queries = rng.uniform(size=(80, features)), rng.uniform(-0.1, 1.1, (12, features))
@@ -66,8 +114,11 @@ def fit(name, features, params):
         X, queries = (
             np.datetime64("2020-01-01", "s") + (1e7 * x).astype(int) for x in (X, queries)
         )
+    if features == 3:
+        X = as_frame(X)
     kind = getattr(steadfit, name, None) or getattr(steadfit.baselines, name)
-    return kind(**params).fit(X, y), queries
+    method = steadfit.dask.fit if change is on_dask else kind.fit
+    return method(kind(**params), *change(X, y)), queries
 
 
 def store(path, names):
