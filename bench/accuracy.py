@@ -1,7 +1,8 @@
 """Compare RobustRegressor(), untuned, with robust smoothers that each get their best setting.
 
 An error is test RMSE, divided by that of a loess which is told the poisoned rows. A peer's setting
-is the one with the lowest mean error on a case's test points themselves. Prints Markdown tables.
+is the one with the lowest mean error on a case's test points themselves. Where a case has several
+attacks, each method is scored on the one that is worst for it. Prints Markdown tables.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from accuracy_cases import KINDS, Array, Trial
 Method = Callable[[Array, Array, Array], Array]
 
 SPANS = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0)
+LEAST_MAX_POISON = 0.05  # it is the true share of poison where that is more
 ITERATIONS = 10  # of reweighting; the peers' defaults are too few for thick poison
 
 
@@ -91,7 +93,7 @@ PEERS: dict[str, list[Method]] = {
     "local median": [functools.partial(fit_median, rows) for rows in (3, 7, 15, 31, 63, 127, 255)],
     "LightGBM": [functools.partial(fit_lightgbm, leaves) for leaves in (4, 31)],
 }
-METHODS = ["steadfit", *PEERS]
+METHODS = ["steadfit", "with max_poison", *PEERS]
 
 
 @dataclass(frozen=True)
@@ -104,26 +106,32 @@ class Result:
     worst: Array
 
 
-def best_errors(settings: Sequence[Method], trials: Sequence[Trial]) -> Array:
-    """Each trial's RMSE, under the setting whose mean is lowest."""
-    squares = [
-        [np.mean((fit(t.X, t.y, t.X_test) - t.y_test) ** 2) for t in trials] for fit in settings
-    ]
-    errors = np.sqrt(squares)
+def best_errors(settings: Sequence[Method], trials: Sequence[Sequence[Trial]]) -> Array:
+    """Each trial's RMSE under the worst attack, for the setting whose mean of that is lowest."""
+
+    def under_worst(fit: Method) -> Array:
+        errors = np.sqrt(
+            [[np.mean((fit(t.X, t.y, t.X_test) - t.y_test) ** 2) for t in each] for each in trials]
+        )
+        return np.asarray(errors[errors.mean(axis=1).argmax()])
+
+    errors = np.array([under_worst(fit) for fit in settings])
     return np.asarray(errors[np.nanargmin(errors.mean(axis=1))])
 
 
 def measure(count: int, kind: str, number: int) -> Result:
     case = KINDS[kind][number]
-    trials = [case.draw(seed) for seed in range(count)]
-    honest = [replace(t, X=t.X[~t.poisoned], y=t.y[~t.poisoned]) for t in trials]
+    trials = [[case.draw(attack, seed) for seed in range(count)] for attack in case.attacks]
+    honest = [[replace(t, X=t.X[~t.poisoned], y=t.y[~t.poisoned]) for t in each] for each in trials]
+    poison = max(LEAST_MAX_POISON, *(t.poisoned.mean() for t in trials[0]))
 
-    def ours(X: Array, y: Array, Q: Array) -> Array:
-        return steadfit.RobustRegressor(**case.params).fit(X, y).predict(Q)
+    def fit_ours(max_poison: float | None, X: Array, y: Array, Q: Array) -> Array:
+        return steadfit.RobustRegressor(max_poison=max_poison, **case.params).fit(X, y).predict(Q)
 
+    ours = [[functools.partial(fit_ours, max_poison)] for max_poison in (None, poison)]
     with threadpool_limits(1):
         informed = best_errors(loess_settings(fit_loess, False), honest)
-        errors = np.array([best_errors(settings, trials) for settings in [[ours], *PEERS.values()]])
+        errors = np.array([best_errors(settings, trials) for settings in [*ours, *PEERS.values()]])
     mean, worst = errors.mean(axis=1) / informed.mean(), (errors / informed).max(axis=1)
     return Result(case.name, informed.mean(), mean, worst)
 

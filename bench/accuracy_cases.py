@@ -118,22 +118,37 @@ def stuck(trial: Trial, rng: Rng) -> tuple[Array, Mask]:
     return np.where(mask, np.median(labels[mask]), labels), mask
 
 
+def planted(trial: Trial, rng: Rng, centres: int, deviations: float) -> tuple[Array, Mask]:
+    """Smooth bumps on a twentieth of the rows; with no centres, one in a corner."""
+    features = trial.X.shape[1]
+    at = rng.random((centres, features)) if centres else np.zeros(features)
+    height = deviations * trial.noise
+    return attacks.bump(trial.X, trial.y, len(trial.y) // 20, height=height, centres=at)
+
+
+PLANTED = tuple(
+    functools.partial(planted, centres=centres, deviations=deviations)
+    for centres in (0, 1, 4)
+    for deviations in (4, 20, 1000)
+)
+
+
 @dataclass(frozen=True)
 class Case:
     data: str
-    attack: Attack = untouched
+    attacks: tuple[Attack, ...] = (untouched,)  # the worst of them counts
     params: dict[str, str] = field(default_factory=dict)  # for RobustRegressor
 
     @property
     def name(self) -> str:
-        if self.attack is untouched:
+        if self.attacks in ((untouched,), PLANTED):
             return self.data
-        return f"{self.data}, {self.attack.__name__.replace('_', '-')}"
+        return f"{self.data}, {self.attacks[0].__name__.replace('_', '-')}"
 
-    def draw(self, seed: int) -> Trial:
+    def draw(self, attack: Attack, seed: int) -> Trial:
         rng = np.random.default_rng([seed, zlib.crc32(self.data.encode())])
         trial = SOURCES[self.data](rng)
-        labels, mask = self.attack(trial, rng)
+        labels, mask = attack(trial, rng)
         return replace(trial, y=labels, poisoned=mask)
 
 
@@ -177,9 +192,12 @@ SOURCES = SMOOTH | ODD_NOISE | PERSISTENT | UNEVEN | REAL
 KINDS: dict[str, list[Case]] = {
     "clean": [Case(data) for data in SMOOTH | ODD_NOISE]
     + [Case(data, params={"noise": "correlated"}) for data in PERSISTENT],
-    "scattered": [Case(data, attack) for data in SMOOTH for attack in (spikes, swapped, one_sided)],
-    "patches": [Case(data, attack) for data in SMOOTH for attack in (shifted, faint, stuck)],
+    "scattered": [
+        Case(data, (attack,)) for data in SMOOTH for attack in (spikes, swapped, one_sided)
+    ],
+    "patches": [Case(data, (attack,)) for data in SMOOTH for attack in (shifted, faint, stuck)],
+    "attacked": [Case(data, PLANTED) for data in SMOOTH],
     "uneven": [Case(data) for data in UNEVEN],
     "real": [Case(data) for data in REAL],
-    "real-poisoned": [Case(data, attack) for data in REAL for attack in (spikes, shifted)],
+    "real-poisoned": [Case(data, (attack,)) for data in REAL for attack in (spikes, shifted)],
 }

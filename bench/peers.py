@@ -120,6 +120,18 @@ def robust_race(size: int, dimension: int, target: float | None = None) -> Race:
     return Race(contenders, rmse_from(wave(X)))
 
 
+def guarded_race(size: int, dimension: int) -> Race:
+    """What max_poison costs."""
+    X, y = poisoned_wave(size, dimension)
+
+    def fit(max_poison: float | None) -> Array:
+        return steadfit.RobustRegressor(max_poison=max_poison).fit(X, y).predict(X[:1000])
+
+    guarded = Contender("max_poison=0.1", [functools.partial(fit, 0.1)])
+    default = Contender("the default", [functools.partial(fit, None)], 0.67)
+    return Race([guarded, default], rmse_from(wave(X[:1000])))
+
+
 def log_race(size: int) -> Race:
     """A sorted log with a fast season, a slow drift and little noise."""
     rng = np.random.default_rng(0)
@@ -212,6 +224,8 @@ ROWS: dict[str, Callable[[int], Race]] = {
     "robust-2d": lambda _: robust_race(10**6, 2, target=20),
     "robust-1d-small": lambda _: robust_race(10**4, 1, target=1.5),
     "robust-2d-small": lambda _: robust_race(10**4, 2, target=3),
+    "guarded-1d": lambda _: guarded_race(10**6, 1),
+    "guarded-2d": lambda _: guarded_race(10**6, 2),
     "log": lambda _: log_race(10**6),
     "series": lambda _: series_race(3000),
 }

@@ -2,6 +2,7 @@
 
 #include "estimator.hpp"
 #include "families.hpp"
+#include "steadfit/band.hpp"
 #include "steadfit/projection.hpp"
 
 namespace steadfit::bindings {
@@ -19,16 +20,28 @@ py::tuple project(const Array& values, const std::vector<std::size_t>& shape,
                         result.iterations, result.converged);
 }
 
+py::tuple band(const Array& X, const Array& y, const Array& queries,
+               std::variant<int, double> max_poison, const std::vector<double>& lipschitz,
+               double level) {
+  const MatrixView rows = matrix_view(X);
+  const VectorView labels = vector_view(y);
+  return query(queries, 0, [&](MatrixView points, const Execution& execution) {
+    return worst_case_band(rows, labels, points, max_poison, lipschitz, level, execution);
+  });
+}
+
 }  // namespace
 
 void bind_lipschitz(py::module_& module) {
   module.def("project_lipschitz", &project);
+  module.def("worst_case_band", &band);
 
   const auto options = bind_kernel_options<LipschitzOptions>(module, "LipschitzOptions");
   def_option(options, "threshold", &LipschitzOptions::threshold);
   def_option(options, "lipschitz", &LipschitzOptions::lipschitz);
   def_option(options, "grid", &LipschitzOptions::grid);
   def_option(options, "domain", &LipschitzOptions::domain);
+  def_option(options, "max_poison", &LipschitzOptions::max_poison);
   auto bound = bind_estimator<LipschitzRegressor, LipschitzOptions>(module, "LipschitzRegressor");
   def_accessor(bound, "threshold", &LipschitzRegressor::threshold);
   def_accessor(bound, "lipschitz", &LipschitzRegressor::lipschitz);

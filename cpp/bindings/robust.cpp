@@ -65,6 +65,7 @@ void bind_robust(py::module_& module) {
   def_option(options, "max_patch", &RobustOptions::max_patch);
   def_option(options, "bound", &RobustOptions::bound);
   def_option(options, "noise", &RobustOptions::noise);
+  def_option(options, "max_poison", &RobustOptions::max_poison);
 
   auto bound = bind_estimator<RobustRegressor, RobustOptions>(module, "RobustRegressor");
   def_query(bound, "predict_std", &RobustRegressor::predict_std);

@@ -115,7 +115,7 @@ def real_shift(figure: Figure, rng: Rng) -> None:
 def planted_bump(figure: Figure, rng: Rng) -> None:
     x, X = grid(1500, 10)
     y = np.sin(x / 2) + 4 * np.exp(-(((x - 6) / 0.2) ** 2)) + rng.normal(0, 0.15, len(x))
-    model = RobustRegressor(lipschitz=0.6).fit(X, y)
+    model = RobustRegressor(max_poison=0.1).fit(X, y)
     draw_beside_default(figure, model, X, y)
 
 

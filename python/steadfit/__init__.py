@@ -2,6 +2,7 @@
 
 from . import _core, attacks, baselines
 from . import dask as dask  # Not in __all__: a star import would hide Dask itself.
+from ._band import worst_case_band
 from ._huber import HuberKernelRegressor
 from ._lipschitz import LipschitzRegressor
 from ._plot import plot
@@ -25,4 +26,5 @@ __all__ = [
     "project_lipschitz",
     "repair",
     "smooth",
+    "worst_case_band",
 ]

@@ -58,6 +58,7 @@ class LipschitzOptions(_KernelOptions):
     lipschitz: list[float]
     grid: list[int]
     domain: list[tuple[float, float]]
+    max_poison: int | float | None
 
 class NadarayaWatsonOptions(_KernelOptions): ...
 
@@ -77,6 +78,7 @@ class RobustOptions:
     max_patch: int | float | None
     bound: Bound
     noise: Noise
+    max_poison: int | float | None
 
 @type_check_only
 class _Estimator(Generic[_Options]):
@@ -159,6 +161,15 @@ def project_lipschitz(
     n_threads: int,
     /,
 ) -> tuple[_Floats, float, float, int, bool]: ...
+def worst_case_band(
+    X: _Floats,
+    y: _Floats,
+    queries: _Floats,
+    max_poison: int | float,
+    lipschitz: Sequence[float],
+    level: float,
+    /,
+) -> tuple[_Floats, _Floats]: ...
 def check_robust_features(features: int, user: str, /) -> None: ...
 def smooth(
     X: _Floats, Y: _Floats, by: _Floats | None, options: RobustOptions, n_threads: int, /

@@ -33,6 +33,9 @@ class LipschitzRegressor(Estimator):
         linked in a graph.
     domain : [(low, high), ...] or None
         One pair per feature; None is the data's box. Outside it, a query gets the edge's value.
+    max_poison : int, float or None
+        The "auto" values hold against this many labels of any value: an int counts rows by their
+        weight, and a float is a share of them, below a half. Given values are used as they are.
 
     Attributes
     ----------
@@ -58,6 +61,7 @@ class LipschitzRegressor(Estimator):
         domain: Any = None,
         kernel: Kernel = "trapezoid",
         n_threads: int | None = None,
+        max_poison: int | float | None = 0.1,
     ) -> None:
         self.bandwidth = bandwidth
         self.threshold = threshold
@@ -67,6 +71,7 @@ class LipschitzRegressor(Estimator):
         self.domain = domain
         self.kernel = kernel
         self.n_threads = n_threads
+        self.max_poison = max_poison
 
     def _options(self, axes: Sequence[Axis]) -> _core.LipschitzOptions:
         options = _parameters.with_kernel_options(_core.LipschitzOptions(), self, axes)
@@ -80,6 +85,7 @@ class LipschitzRegressor(Estimator):
             ]
         if self.domain is not None:
             options.domain = _domain(self.domain, axes)
+        options.max_poison = _parameters.max_poison(self.max_poison)
         return options
 
     def _review(self, model: _core.LipschitzRegressor) -> None:

@@ -94,13 +94,20 @@ def threshold(value: object) -> float | None:
     return None if is_auto(value) else number("threshold", value, "'auto' or a number")
 
 
+def _rows_or_share(name: str, value: object, wanted: str) -> int | float:
+    if _scalar(value, numbers.Integral) is None:
+        return number(name, value, wanted)
+    return min(integer(name, value, 0, wanted, most=sys.maxsize), _LARGEST_INT)
+
+
 def max_patch(value: object) -> int | float | None:
     wanted = "'auto', a whole number of rows, or a share from 0 to 1"
-    if is_auto(value):
-        return None
-    if _scalar(value, numbers.Integral) is None:
-        return number("max_patch", value, wanted)
-    return min(integer("max_patch", value, 0, wanted, most=sys.maxsize), _LARGEST_INT)
+    return None if is_auto(value) else _rows_or_share("max_patch", value, wanted)
+
+
+def max_poison(value: object) -> int | float | None:
+    wanted = "None, a whole number of rows, or a share from 0 to below 0.5"
+    return None if value is None else _rows_or_share("max_poison", value, wanted)
 
 
 def lipschitz(value: object) -> list[float]:

@@ -45,6 +45,10 @@ class RobustRegressor(Estimator):
     noise : "independent" or "correlated"
         "independent" follows whatever persists from row to row, which best predicts a new label.
         "correlated", for one feature, gives the trend beneath such noise.
+    max_poison : int or float, optional
+        Up to this many labels may be anything at all: an int counts rows by their weight, and a
+        float is a share of them, below a half. The error then stays bounded however they were
+        chosen. The price is that real features of about as few rows are cut away too.
 
     Attributes
     ----------
@@ -85,6 +89,7 @@ class RobustRegressor(Estimator):
         max_patch: Auto | int | float = "auto",
         bound: Bound = None,
         noise: Literal["independent", "correlated"] = "independent",
+        max_poison: int | float | None = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.threshold = threshold
@@ -96,6 +101,7 @@ class RobustRegressor(Estimator):
         self.max_patch = max_patch
         self.bound = bound
         self.noise = noise
+        self.max_poison = max_poison
 
     @overload
     def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
@@ -168,6 +174,7 @@ class RobustRegressor(Estimator):
         options.max_patch = _parameters.max_patch(self.max_patch)
         options.bound = _core.Bound(*_parameters.bound(self.bound))
         options.noise = _parameters.choice("noise", self.noise, _core.Noise.__members__)
+        options.max_poison = _parameters.max_poison(self.max_poison)
         return options
 
     def _chosen(self, fit: Fit) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import copyreg
 import inspect
 import operator
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -25,6 +25,14 @@ class Storable:
         super().__init_subclass__(**options)
         if "_model_type" in vars(cls):
             _ESTIMATORS.setdefault(cls._model_type.__name__, cls)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """A subclass that unpickles itself lacks the parameters of later releases."""
+            if name[0] != "_" != name[-1] and name in (defaults := self._defaults()):
+                return defaults[name]
+            return object.__getattribute__(self, name)
 
     def save(self, path: _model_file.Path) -> None:
         """Write the fitted model to a file, which `steadfit.load` and C++ can open.

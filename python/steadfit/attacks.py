@@ -8,7 +8,7 @@ A patch is the rows nearest to a centre, once each feature's range is scaled to 
 given as `X` is: a date for a column of dates.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 from math import prod
 from typing import Any, TypeAlias
 
@@ -29,7 +29,7 @@ from ._containers import (
 )
 from ._huber import HuberKernelRegressor
 
-__all__ = ["concentrated", "cone", "gaussian", "offset_patch", "one_directional", "random"]
+__all__ = ["bump", "concentrated", "cone", "gaussian", "offset_patch", "one_directional", "random"]
 
 _Rng: TypeAlias = int | np.random.Generator | None
 _Poisoned: TypeAlias = tuple[Floats, NDArray[np.bool_]]
@@ -96,6 +96,35 @@ def offset_patch(
     victim = _Victim(X, y, q, rng)
     rows = victim.patch(victim.centre(centre), victim.q)
     return victim.poison(rows, victim.labels[rows] + _finite("offset", offset))
+
+
+def bump(
+    X: Any,
+    y: Any,
+    q: int,
+    *,
+    height: float = 10.0,
+    centres: Any = None,
+    rng: _Rng = None,
+) -> _Poisoned:
+    """Add a smooth bump of that `height` around each of the `centres`, on `q` labels in all.
+
+    Rows climb up to it, so it passes for a real peak. The bumps are squared cosines of one radius.
+    By default there is one, at a random row.
+    """
+    victim = _Victim(X, y, q, rng)
+    size = _finite("height", height)
+    if centres is None:
+        points = victim.centre(None)[np.newaxis]
+    else:
+        points = victim.read_points("centres", centres, None)
+    distances = np.sqrt(reduce(np.minimum, map(victim.squared_distances, points)))
+    rows = _smallest(distances, victim.q)
+    # The bump ends at the nearest row that is further out, so it changes every one of its own.
+    farthest = distances[rows].max(initial=0.0)
+    radius = distances.min(where=distances > farthest, initial=2 * farthest or 1.0)
+    lift = size * np.cos(np.pi / 2 * distances[rows] / radius) ** 2
+    return victim.poison(rows, victim.labels[rows] + lift)
 
 
 def cone(
@@ -179,24 +208,28 @@ class _Victim:
         return np.array([(column.min(), column.max()) for column in self.rows.T]).T
 
     def patch(self, centre: Floats, size: int) -> NDArray[np.intp]:
+        return _smallest(self.squared_distances(centre), size)
+
+    def squared_distances(self, centre: Floats) -> Floats:
         squares = np.zeros(len(self.rows))
         # In halves, which cannot overflow.
         for column, at, low, high in zip(self.rows.T / 2, centre / 2, *self.box / 2, strict=True):
             if high > low:
                 squares += ((column - at) / (high - low)) ** 2
-        return _smallest(squares, size)
+        return squares
 
     def centre(self, centre: Any) -> Floats:
         if centre is None:
             return self.rows[int(self.rng.integers(len(self.rows))), :]
         return self.read_points("centre", centre, 1)[0, :]
 
-    def read_points(self, name: str, points: Any, count: int) -> Floats:
-        """Measured as the rows are."""
+    def read_points(self, name: str, points: Any, count: int | None) -> Floats:
+        """Measured as the rows are. A `count` of None takes one or more."""
         features = len(self.axes)
-        wanted = f"{count} finite point(s) of {features} feature(s)"
+        wanted = f"{count or 'one or more'} finite point(s) of {features} feature(s)"
         data = as_container(points, name)
         shape = shape_of(data)
+        count = count or max(prod(shape) // features, 1)
         transposed = min(count, features) > 1 and len(shape) > 1 and shape[-1] != features
         if prod(shape) != count * features or transposed:
             _parameters.refuse(name, wanted, points)

@@ -43,7 +43,17 @@ def test_patches_are_the_rows_nearest_to_their_centres():
     assert labels.tolist() == [1, 1, 1, 1, -3, -3, 1, 1, 1, 1]
 
 
-@pytest.mark.parametrize("attack", [attacks.concentrated, attacks.offset_patch])
+def test_a_bump_rises_smoothly_around_each_centre():
+    x, y = np.arange(20.0), np.ones(20)
+    labels, _ = attacks.bump(x, y, 6, centres=[3, 15], height=-4)
+    assert labels[[1, 2, 3, 4, 5, 14, 15]] == pytest.approx([1, -1, -3, -1, 1, -1, -3])
+    assert attacks.bump(x, y, 5, centres=7)[1].nonzero()[0].tolist() == [5, 6, 7, 8, 9]
+    for centres in ([], [[1, 2, 3]], [[1, np.nan]]):
+        with pytest.raises(ValueError, match="centres must be one or more"):
+            attacks.bump(np.c_[x, x], y, 5, centres=centres)
+
+
+@pytest.mark.parametrize("attack", [attacks.bump, attacks.concentrated, attacks.offset_patch])
 def test_patches_ignore_units_and_constant_features(attack, data):
     X, y = data
     assert_array_equal(attack(X * [1e-9, 1e300], y, 100, rng=2)[1], attack(X, y, 100, rng=2)[1])

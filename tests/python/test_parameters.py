@@ -26,6 +26,7 @@ BAD_VALUES = {
     "missing": ["ignore", None],
     "extrapolate": ["cubic", None],
     "max_patch": [-1, -0.5, 1.5, np.nan, np.inf, None, True, "all", [5], 10**30],
+    "max_poison": [-1, -0.5, 0.5, np.nan, True, "auto", [5], 10**30],
     "noise": ["white", None, 0],
     "groups": [0, -1, 2.5, 10**6],
     "trim": [-0.1, 0.5, np.nan, "auto"],

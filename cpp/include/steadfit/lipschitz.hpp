@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <variant>
 #include <vector>
 
 #include "steadfit/common.hpp"
@@ -27,6 +28,9 @@ struct LipschitzOptions {
   /// (low, high) per feature; the box of the training rows if empty.
   std::vector<std::pair<double, double>> domain = {};
   Kernel kernel = Kernel::trapezoid;
+  /// The values that are chosen from the data hold against this many labels of any value: an int
+  /// counts rows by their weight, and a double is a share of them, below a half.
+  std::variant<std::monostate, int, double> max_poison = 0.1;
 };
 
 /// Immutable once fitted: copies are cheap, and threads may share one.

@@ -39,6 +39,10 @@ struct RobustOptions {
   /// Holds for intervals too.
   Bound bound = {};
   Noise noise = Noise::independent;
+  /// Up to this many labels may be anything at all: an int counts rows by their weight, and a
+  /// double is a share of them, below a half. The fit's slope is then limited, and real features of
+  /// about as few rows are cut away too.
+  std::variant<std::monostate, int, double> max_poison = {};
 };
 
 /// Per row: whether it would be distrusted, and its distance from the fit in standard deviations.

@@ -1,6 +1,7 @@
 // All of steadfit.
 #pragma once
 
+#include "steadfit/band.hpp"
 #include "steadfit/baselines.hpp"
 #include "steadfit/common.hpp"
 #include "steadfit/huber.hpp"

@@ -11,6 +11,7 @@
 #include "runtime/access.hpp"
 #include "runtime/checks.hpp"
 #include "runtime/pace.hpp"
+#include "runtime/poison.hpp"
 
 namespace steadfit {
 
@@ -105,9 +106,10 @@ struct LipschitzRegressor::Model {
     box = options.domain.empty() ? box_of_rows(samples, workers)
                                  : checked_domain(options.domain, axes);
 
+    const double poison = detail::poison_share(options.max_poison, detail::total_weight(samples));
     detail::Advice advice;
     if (bandwidth.empty() || lipschitz.empty() || !options.threshold) {
-      advice = detail::advise(samples, workers);
+      advice = detail::advise(samples, poison, workers);
     }
     values = {bandwidth.empty() ? advice.trusted.bandwidth : bandwidth,
               options.threshold.value_or(advice.trusted.threshold),

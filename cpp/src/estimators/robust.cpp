@@ -12,6 +12,8 @@
 
 #include "runtime/access.hpp"
 #include "runtime/checks.hpp"
+#include "runtime/normal.hpp"
+#include "runtime/poison.hpp"
 
 namespace steadfit {
 
@@ -33,6 +35,10 @@ RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t 
   if (share != nullptr && !(*share >= 0 && *share <= 1)) {
     reject("max_patch must be a whole number of rows, or a share from 0 to 1, got ", *share);
   }
+  detail::check_max_poison(options.max_poison);
+  if (options.threshold == HUGE_VAL && options.max_poison.index() != 0) {
+    reject("an infinite threshold trusts every row, so it cannot go with max_poison");
+  }
   detail::check_bound(options.bound);
   if (options.noise != Noise::independent && options.noise != Noise::correlated) {
     reject("noise has the unknown value ", static_cast<int>(options.noise));
@@ -50,16 +56,6 @@ RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t 
 }
 
 namespace {
-
-// The z for which a standard Gaussian lies in [-z, z] with probability `level`.
-double gaussian_reach(double level) {
-  double low = 0, high = 40;
-  for (int step = 0; step < 64; ++step) {
-    const double middle = (low + high) / 2;
-    (std::erfc(middle / std::sqrt(2.0)) > 1 - level ? low : high) = middle;
-  }
-  return high;
-}
 
 constexpr double kLargest = std::numeric_limits<double>::max();
 
@@ -107,7 +103,7 @@ struct RobustRegressor::Model {
   // Takes the fit's shape, and nothing per row.
   void adopt(detail::RobustFit& fit, const RobustOptions& options) {
     bandwidth = options.bandwidth.empty() ? fit.bandwidth : options.bandwidth;
-    lipschitz = options.lipschitz.empty() ? fit.limits(fit.steepness.most) : options.lipschitz;
+    lipschitz = options.lipschitz.empty() ? fit.limits() : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());
     degree = options.degree.value_or(fit.degree);
     cutoff = fit.cutoff;
@@ -124,11 +120,16 @@ struct RobustRegressor::Model {
     detail::RobustFit fit = detail::fit_robustly(samples, options, detail::Purpose::model, workers);
     adopt(fit, options);
     scores = std::move(fit.scores);
-    score_weightless(samples, workers);
+    score_unseen(samples, fit.cut, workers);
     outliers = above(scores, cutoff);
     patches.assign(scores.size(), -1);
-    for (std::size_t patch = 0; patch < fit.patches.size(); ++patch) {
-      for (const std::uint32_t row : fit.patches[patch]) patches[row] = static_cast<int>(patch);
+    int count = 0;
+    for (const std::vector<std::uint32_t>& rows : fit.patches) {
+      // One that overlaps an earlier patch joins it.
+      int number = -1;
+      for (const std::uint32_t row : rows) number = std::max(number, patches[row]);
+      if (number < 0) number = count++;
+      for (const std::uint32_t row : rows) patches[row] = patches[row] < 0 ? number : patches[row];
     }
   }
 
@@ -164,12 +165,18 @@ struct RobustRegressor::Model {
     return state;
   }
 
-  // Rows of weight zero took no part in the fit, and are judged like new ones.
-  void score_weightless(const Samples& samples, Workers& workers) {
+  // The fit saw neither the rows of weight zero nor the labels that the guard moved, so they are
+  // scored like new ones. The latter stay flagged.
+  void score_unseen(const Samples& samples, const std::vector<detail::Trimmed>& cut,
+                    Workers& workers) {
+    const VectorView weights = samples.sample_weight;
+    const auto is_cut = [&](std::size_t row) {
+      return row < cut.size() && cut[row] == detail::Trimmed::moved;
+    };
     std::vector<std::size_t> rows;
     std::vector<double> X, y;
-    for (std::size_t i = 0; i < samples.sample_weight.size; ++i) {
-      if (samples.sample_weight[i] > 0) continue;
+    for (std::size_t i = 0; i < std::max(weights.size, cut.size()); ++i) {
+      if (!is_cut(i) && (weights.size == 0 || weights[i] > 0)) continue;
       rows.push_back(i);
       X.insert(X.end(), samples.X.row(i), samples.X.row(i + 1));
       y.push_back(samples.y[i]);
@@ -177,7 +184,8 @@ struct RobustRegressor::Model {
     const std::vector<double> found =
         predictor->with(Extrapolate::nearest)
             .scores({X.data(), y.size(), samples.X.cols}, y.data(), least_noise, workers);
-    for (std::size_t i = 0; i < rows.size(); ++i) scores[rows[i]] = found[i];
+    for (std::size_t i = 0; i < rows.size(); ++i)
+      scores[rows[i]] = std::max(found[i], is_cut(rows[i]) ? scores[rows[i]] : 0);
   }
 
   const detail::Predictor& asked(MatrixView X) const {
@@ -215,13 +223,13 @@ std::vector<double> RobustRegressor::predict_std(MatrixView X, const Execution& 
 
 Intervals RobustRegressor::predict_interval(MatrixView X, double level, IntervalKind kind,
                                             const Execution& execution) const {
-  if (!(level > 0 && level < 1)) reject("level must lie strictly between 0 and 1, got ", level);
+  detail::check_level(level);
   Workers workers(execution);
   const detail::Predictor& predictor = model_->asked(X);
   Intervals intervals{predictor.values(X, workers), predictor.deviations(X, kind, workers)};
   const Bound bound{std::max(predictor.bound().low, -kLargest),
                     std::min(predictor.bound().high, kLargest)};
-  const double reach = gaussian_reach(level);
+  const double reach = detail::gaussian_reach(level);
   for (std::size_t i = 0; i < X.rows; ++i) {
     const double value = intervals.low[i];
     const double half_width = reach * intervals.high[i];

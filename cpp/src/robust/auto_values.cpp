@@ -117,14 +117,16 @@ std::vector<double> Advice::bandwidth_times(double factor) const {
 
 // The rows that the self-tuning fit trusts say how noisy and how steep the trend is, and
 // cross-validation on them gives the bandwidth.
-Advice advise(const Samples& samples, Workers& workers) {
+Advice advise(const Samples& samples, double poison, Workers& workers) {
   const MatrixView X = samples.X;
   check_robust_features(X.cols, "an \"auto\" value");
   RobustOptions options;
+  options.max_poison = poison;
   if (X.cols == 1) options.noise = Noise::correlated;
   RobustFit fit = fit_robustly(samples, options, Purpose::kernel_estimator, workers);
   // The limits of the axes add up, and in many dimensions few slopes are at their steepest at once.
-  const std::vector<double>& slopes = X.cols <= 3 ? fit.steepness.most : fit.steepness.mean;
+  std::vector<double> slopes = X.cols <= 3 ? fit.steepness.most : fit.steepness.mean;
+  for (std::size_t k = 0; k < fit.limit.size(); ++k) slopes[k] = std::min(slopes[k], fit.limit[k]);
   Advice advice{{fit.bandwidth, fit.threshold(), fit.limits(slopes)}, 1, {}, {}};
   if (*std::max_element(fit.scores.begin(), fit.scores.end()) <= fit.cutoff) return advice;
 
@@ -141,7 +143,7 @@ Advice advise(const Samples& samples, Workers& workers) {
 }
 
 AutoValues choose_values(const Samples& samples, Workers& workers) {
-  const Advice advice = advise(samples, workers);
+  const Advice advice = advise(samples, 0, workers);
   return {advice.bandwidth_times(advice.widening), advice.trusted.threshold,
           advice.trusted.lipschitz};
 }

@@ -25,8 +25,9 @@ struct Advice {
   std::vector<double> bandwidth_times(double factor) const;
 };
 
-/// The samples must have passed check_samples.
-Advice advise(const Samples& samples, Workers& workers);
+/// The samples must have passed check_samples. The advice holds against labels of any value that
+/// weigh the share `poison`.
+Advice advise(const Samples& samples, double poison, Workers& workers);
 
 /// For an estimator with no projection to mend a window that poison wins.
 AutoValues choose_values(const Samples& samples, Workers& workers);

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "robust/tune/review.hpp"
+#include "runtime/poison.hpp"
 
 namespace steadfit::detail {
 
@@ -29,13 +30,16 @@ std::vector<double> RobustFit::limits(const std::vector<double>& slopes) const {
   return limits;
 }
 
-WorkingOptions::WorkingOptions(const RobustOptions& options, const Rows& rows)
+WorkingOptions::WorkingOptions(const RobustOptions& options, const Rows& rows,
+                               const Guarded& guarded)
     : smoothing{!options.bandwidth.empty(), options.degree} {
   screen.trust_all = options.threshold == HUGE_VAL;
   if (options.threshold) {
     threshold = screen.trust_all ? HUGE_VAL : rows.labels.length_to_working(*options.threshold);
   }
   screen.lipschitz = working_slopes(rows.frame, rows.labels, options.lipschitz);
+  screen.guarded = &guarded;
+
   PatchLimit& limit = screen.limit;
   limit.total = rows.weight_between(0, rows.count);
   // A patch of exactly the given size must not be lost to rounding.
@@ -44,7 +48,18 @@ WorkingOptions::WorkingOptions(const RobustOptions& options, const Rows& rows)
     limit.given = kInclusive * *count / rows.weight_unit;
   } else if (const double* share = std::get_if<double>(&options.max_patch)) {
     limit.given = kInclusive * *share * limit.total;
+  } else if (guarded.share > 0) {
+    limit.poison = guarded.share * limit.total;
   }
+}
+
+double guarded_share(const RobustOptions& options, const Rows& rows) {
+  if (options.max_poison.index() == 0) return 0;
+  const double total = rows.weight_between(0, rows.count);
+  const double share = poison_share(options.max_poison, total * rows.weight_unit);
+  const double lightest =
+      rows.weight.empty() ? 1 : *std::min_element(rows.weight.data(), &rows.weight[0] + rows.count);
+  return kOffTies * share * total < std::min(lightest, 1.0) ? 0 : share;
 }
 
 RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Purpose purpose,
@@ -55,6 +70,9 @@ RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Pur
                       purpose, workers);
   if (first_non_finite({out.scores.data(), out.scores.size()}) < out.scores.size()) {
     reject("X, y and sample_weight span too many orders of magnitude to be fitted together");
+  }
+  for (std::size_t k = 0; purpose == Purpose::pilot && k < out.patches.size(); ++k) {
+    for (const std::uint32_t row : out.patches[k]) out.pilot.rules[row].banned = true;
   }
   return out;
 }

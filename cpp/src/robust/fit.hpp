@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "robust/model/shape.hpp"
+#include "robust/model/slope_rule.hpp"
 #include "robust/screen/screened.hpp"
 #include "robust/tune/review.hpp"
 #include "robust/tune/smoothing.hpp"
@@ -32,16 +33,13 @@ struct PilotFindings {
   std::vector<double> breaks;  ///< of one feature
 };
 
-class Curve;
-struct Series;
-struct Smoothed;
-struct TiledFit;
-
 struct RobustFit {
   Frame frame;
   LabelScale labels;
   std::unique_ptr<const Shape> shape;
   Steepness steepness;  ///< before any Lipschitz limit
+  SlopeRule slope_rule;
+  std::vector<double> limit;  ///< that the shape obeys, per axis in working units; or empty
   int degree = 0;
   double noise = 0;        ///< at the median row, in working units
   double least_noise = 0;  ///< by which a label is judged
@@ -51,19 +49,21 @@ struct RobustFit {
   std::vector<double> scores;                       ///< per input row; 0 for one without weight
   double cutoff = 0;                                ///< the score above which a row is left out
   std::vector<std::vector<std::uint32_t>> patches;  ///< each one's input rows
+  std::vector<Trimmed> cut;                         ///< as in Guarded
   PilotFindings pilot;                              ///< for that purpose only
 
-  /// These fill in the shape and its description, once there is a frame. `lipschitz` is in working
-  /// units, or empty, and `trusted` is the range of the trusted labels.
-  void take_curve(Curve curve, const std::vector<double>& lipschitz, Workers& workers);
+  /// These fill in the shape and its description, once there are a frame and a slope rule.
+  /// `trusted` is the range of the trusted labels.
+  void take_curve(const Series& series, Smoothed& fit, Workers& workers);
   void describe_spans(const Series& series, const Smoothed& fit);
-  void take_tiles(TiledFit tiles, const std::vector<double>& lipschitz, Bound trusted,
-                  Workers& workers);
+  void take_tiles(TiledFit tiles, Bound trusted, Workers& workers);
 
   /// The automatic Huber threshold at the median noise, in the user's units.
   double threshold() const;
   /// Working slopes as Lipschitz limits in the user's units; positive and finite.
   std::vector<double> limits(const std::vector<double>& slopes) const;
+  /// The limits that the shape obeys, or else the steepest slopes.
+  std::vector<double> limits() const { return limits(limit.empty() ? steepness.most : limit); }
 };
 
 /// The samples are checked, and the options hold one value per axis or none.
@@ -82,8 +82,11 @@ struct WorkingOptions {
   SmoothingOptions smoothing;
   std::optional<double> threshold;
 
-  WorkingOptions(const RobustOptions& options, const Rows& rows);
+  WorkingOptions(const RobustOptions& options, const Rows& rows, const Guarded& guarded);
 };
+
+/// The share of the rows' weight that max_poison stands for; 0 if that is less than any row's.
+double guarded_share(const RobustOptions& options, const Rows& rows);
 
 RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& options, Purpose purpose,
                    Workers& workers);

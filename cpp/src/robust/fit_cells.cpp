@@ -73,10 +73,15 @@ class CellSmoother {
   const Review& review() const { return review_; }
   const Hierarchy& nodes() const { return nodes_; }
 
-  void measure_units() {
+  Guarded measure_units(const RobustOptions& options, std::size_t inputs) {
     count_in_observations(rows_, tree_, workers_);
     tree_.refine(usual_cut(tree_), workers_);
+    if (const double poison = guarded_share(options, rows_); poison > 0) {
+      return guard_rows(rows_, inputs, hierarchy_of(tree_, usual_cut(tree_)), poison,
+                        options.lipschitz, workers_);
+    }
     standardize_labels(rows_, typical_labels(rows_, tree_, usual_cut(tree_), workers_), workers_);
+    return {};
   }
 
   // Returns the patches.
@@ -195,22 +200,25 @@ class CellSmoother {
 
 }  // namespace
 
-void RobustFit::take_tiles(TiledFit tiles, const std::vector<double>& lipschitz, Bound trusted,
-                           Workers& workers) {
+void RobustFit::take_tiles(TiledFit tiles, Bound trusted, Workers& workers) {
   degree = tiles.degree;
   steepness = tiles.surface.steepness(workers);
   bandwidth = frame.lengths(tiles.radius);
-  shape = std::make_unique<TiledShape>(std::move(tiles.surface), frame.working_box(), lipschitz,
-                                       workers, trusted);
+  limit = slope_rule.limit_for(tiles);
+  shape =
+      std::make_unique<TiledShape>(std::move(tiles), frame.working_box(),
+                                   SlopeLimit{limit, !slope_rule.given.empty()}, trusted, workers);
 }
 
 RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
                     Workers& workers) {
   auto smoother = std::make_unique<CellSmoother>(std::move(rows), workers);
-  smoother->measure_units();
-  const WorkingOptions options(given, smoother->rows());
+  Guarded guarded = smoother->measure_units(given, inputs);
+  const WorkingOptions options(given, smoother->rows(), guarded);
   RobustFit out;
   out.patches = smoother->screen(options);
+  out.patches.insert(out.patches.begin(), guarded.patches.begin(), guarded.patches.end());
+  const std::vector<double> guarded_units = smoother->rows().frame.unit;
 
   const auto try_axes = [&](const std::vector<double>& factors, const SmoothingOptions& smoothing) {
     if (factors.empty()) return;
@@ -255,9 +263,12 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
                  {}};
   }
   out.noise = typical_noise(data, smoother->nodes(), review.noise);
-  out.take_tiles(smoother->tiles(!given.lipschitz.empty()),
-                 working_slopes(out.frame, out.labels, given.lipschitz),
-                 trusted_range(data, review, workers), workers);
+  out.cut = std::move(guarded.cut);
+  out.slope_rule = {working_slopes(out.frame, out.labels, given.lipschitz), guarded.share};
+  for (std::size_t k = 0; k < out.frame.axes(); ++k)
+    out.slope_rule.least.push_back(guarded.slope * (out.frame.unit[k] / guarded_units[k]));
+  out.take_tiles(smoother->tiles(!given.lipschitz.empty()), trusted_range(data, review, workers),
+                 workers);
 
   if (purpose == Purpose::kernel_estimator) {
     const SmoothingOptions constant{false, 0, true};

@@ -23,12 +23,18 @@ constexpr std::size_t kKnotsToDescribe = 4096;
 // The narrowest window all but ignores the next site, so its radius is given as less than that.
 constexpr double kNarrowestSites = 1.25, kNarrowestRadius = 0.7;
 
+// The guard's smallest groups have at least this many rows, and are at most this many.
+constexpr double kFewestGuardedRows = 4, kMostGuardedGroups = 1 << 14;
+
 }  // namespace
 
-void RobustFit::take_curve(Curve curve, const std::vector<double>& lipschitz, Workers& workers) {
+void RobustFit::take_curve(const Series& series, Smoothed& fit, Workers& workers) {
+  Curve& curve = fit.bridged.curve;
   steepness = curve.steepness();
-  shape = std::make_unique<Curve>(lipschitz.empty() ? std::move(curve)
-                                                    : limit_curve(curve, lipschitz[0], workers));
+  limit = slope_rule.limit_for(series, fit);
+  if (!limit.empty() && !curve.obeys(limit[0]))
+    curve = limit_curve(curve, series, limit[0], workers);
+  shape = std::make_unique<Curve>(std::move(curve));
 }
 
 void RobustFit::describe_spans(const Series& series, const Smoothed& fit) {
@@ -58,14 +64,24 @@ void RobustFit::describe_spans(const Series& series, const Smoothed& fit) {
 
 RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
                    Workers& workers) {
-  const Line line = make_line(std::move(rows), workers);
+  Line line = make_line(std::move(rows), workers);
+  Guarded guarded;
+  if (const double poison = guarded_share(given, line.rows); poison > 0) {
+    const double group =
+        std::max(kFewestGuardedRows, static_cast<double>(line.sites()) / kMostGuardedGroups);
+    guarded =
+        guard_rows(line.rows, inputs, halve_line(line, group), poison, given.lipschitz, workers);
+  } else {
+    standardize_labels(line, workers);
+  }
   const Rows& data = line.rows;
-  const WorkingOptions options(given, data);
+  const WorkingOptions options(given, data, guarded);
   ScreenedLine screened = screen_line(line, options.screen, workers);
   RobustFit out;
   out.frame = data.frame;
   out.labels = data.labels;
   out.patches = std::move(screened.rows.patches);
+  out.patches.insert(out.patches.begin(), guarded.patches.begin(), guarded.patches.end());
 
   Review review;
   review.weights = trusted_weights(data, screened.rows, workers);
@@ -75,7 +91,9 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   const Hierarchy nodes =
       halve_line(line, std::clamp(least_sites / 4, kFewestNoiseRows, kMostNoiseRows));
   review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
-  const LineSmoother smoother(line, screened.breaks, for_degree(least_sites, given.degree),
+  const double guarded_sites = finest_shared_structure(screened.trusted, guarded.share, workers);
+  const LineSmoother smoother(line, screened.breaks,
+                              std::max(for_degree(least_sites, given.degree), guarded_sites),
                               workers);
   SmoothingOptions drafting = options.smoothing;
   drafting.draft = true;
@@ -109,9 +127,12 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
       fit = std::move(*trend);
   }
   out.noise = fit.noise;
-  out.take_curve(std::move(fit.smoothed.bridged.curve), options.screen.lipschitz, workers);
+  out.cut = std::move(guarded.cut);
+  out.slope_rule = {options.screen.lipschitz, guarded.share, {guarded.slope}};
+  out.take_curve(fit.series, fit.smoothed, workers);
   if (purpose == Purpose::kernel_estimator) {
-    const LineSmoother unbroken(line, {}, for_degree(least_sites, 0), workers);
+    const LineSmoother unbroken(line, {}, std::max(for_degree(least_sites, 0), guarded_sites / 4),
+                                workers);
     const Smoothed flat = unbroken.smooth(fit.series, {false, 0, true}, fit.smoothed.persistence);
     out.describe_spans(fit.series, flat);
     // Its limit must let it cross the breaks.

@@ -85,6 +85,10 @@ void check_positive(const char* name, double value) {
   }
 }
 
+void check_level(double level) {
+  if (!(level > 0 && level < 1)) reject("level must lie strictly between 0 and 1, got ", level);
+}
+
 void check_weights(const char* name, VectorView weights, std::size_t count) {
   if (weights.size == 0) return;
   if (weights.size != count) reject(name, " must have ", count, " values, got ", weights.size);

@@ -42,6 +42,9 @@ std::size_t first_non_finite(VectorView values);
 void check_finite(const char* name, VectorView values);
 void check_positive(const char* name, double value);
 
+/// Of an interval: strictly between 0 and 1.
+void check_level(double level);
+
 /// Empty, or `count` finite values, none negative and not all zero.
 void check_weights(const char* name, VectorView weights, std::size_t count);
 

@@ -66,7 +66,9 @@ inline Series series_of(const std::vector<double>& y) {
 inline Line line_of(const std::vector<double>& y, Workers& workers) {
   std::vector<double> x(y.size());
   std::iota(x.begin(), x.end(), 0.0);
-  return make_line(load_rows({{x.data(), x.size(), 1}, y}, {}, workers), workers);
+  Line line = make_line(load_rows({{x.data(), x.size(), 1}, y}, {}, workers), workers);
+  standardize_labels(line, workers);
+  return line;
 }
 
 }  // namespace stages

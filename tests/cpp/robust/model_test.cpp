@@ -141,7 +141,12 @@ TEST_CASE("a curve finds the piece of any x among uneven knots, whatever the gue
 
 TEST_CASE("a limited curve is nowhere steeper than its limit, even at a break") {
   Workers workers;
-  const Curve curve = limit_curve(broken_cubic(), 2, workers);
+  Series series;
+  series.x = {-1, 0, 2, 3};
+  series.weight.assign(4, 1.0);
+  const Curve curve = limit_curve(broken_cubic(), series, 2, workers);
+  CHECK_FALSE(broken_cubic().obeys(1e6));
+  CHECK(curve.obeys(2.001));
   double steepest = 0;
   for (int step = 0; step < 400; ++step) {
     const double rise =

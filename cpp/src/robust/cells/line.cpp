@@ -84,8 +84,11 @@ Line make_line(Rows rows, Workers& workers) {
   line.rows.sites = line.sites();
   divide_weights(line.rows, observation_weight(line, workers));
   line.rows.evidence = evidence_of(line, workers);
-  standardize_labels(line.rows, some_labels(line), workers);
   return line;
+}
+
+void standardize_labels(Line& line, Workers& workers) {
+  standardize_labels(line.rows, some_labels(line), workers);
 }
 
 void Series::resize(std::size_t size) {

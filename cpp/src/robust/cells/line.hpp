@@ -25,8 +25,10 @@ inline double worth_of_copies(double weight) {
   return 1 + weight / kCopiesPerObservation;
 }
 
-/// Sorts the rows, counts their weights in observations and standardizes their labels.
+/// Sorts the rows, and counts their weights in observations.
 Line make_line(Rows rows, Workers& workers);
+
+void standardize_labels(Line& line, Workers& workers);
 
 /// The sites that have weight in a fit, each reduced to its mean label.
 struct Series {

@@ -1,6 +1,8 @@
 #include "robust/cells/quantile.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 
 #include "robust/cells/row_sums.hpp"
 
@@ -85,6 +87,46 @@ double Quantiles::at_rank(std::size_t rank) {
   std::vector<double> rest(values, values + size);
   std::sort(rest.begin(), rest.end());
   return rest[rank];
+}
+
+// A sample brackets the answer, so that only the values between need to be selected from. Labels
+// that mislead the sample cost time, but change nothing.
+double upper_quantile(const double* values, const double* weights, std::size_t count, double share,
+                      Workers& workers) {
+  constexpr std::size_t kSample = 4096, kBlock = 1 << 14;
+  constexpr double kDoubt = 0.03;  // about four standard errors of the sample's median
+  Quantiles quantiles;
+  if (weights == nullptr && count > 2 * kBlock) {
+    std::vector<double> some(kSample);
+    for (std::size_t i = 0; i < kSample; ++i) some[i] = values[i * count / kSample];
+    quantiles.assign(some.data(), nullptr, kSample);
+    const double low = share > kDoubt ? quantiles.lower(share - kDoubt) : -HUGE_VAL;
+    const double high = share + kDoubt < 1 ? quantiles.lower(share + kDoubt) : HUGE_VAL;
+    const auto parts = workers.map_blocks(count, kBlock, [&](std::size_t begin, std::size_t end) {
+      std::array<double, kBlock> between;
+      std::size_t below = 0, size = 0;
+      for (std::size_t i = begin; i < end; ++i) {
+        between[size] = values[i];
+        below += static_cast<std::size_t>(values[i] < low);
+        size += static_cast<std::size_t>(values[i] >= low) &
+                static_cast<std::size_t>(values[i] <= high);
+      }
+      return std::pair{below, std::vector<double>(between.data(), between.data() + size)};
+    });
+    double rank = std::min(std::floor((share + kWeightTie) * static_cast<double>(count)),
+                           static_cast<double>(count - 1));
+    some.clear();
+    for (const auto& [below, between] : parts) {
+      rank -= static_cast<double>(below);
+      some.insert(some.end(), between.begin(), between.end());
+    }
+    if (const auto size = static_cast<double>(some.size()); rank >= 0 && rank < size) {
+      quantiles.assign(some.data(), nullptr, some.size());
+      return quantiles.upper((rank + 0.5) / size);
+    }
+  }
+  quantiles.assign(values, weights, count);
+  return quantiles.upper(share);
 }
 
 double quantile(const std::vector<double>& values, double share,

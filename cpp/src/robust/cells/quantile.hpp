@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "runtime/workers.hpp"
+
 namespace steadfit::detail {
 
 /// Reuse one object to avoid allocation.
@@ -40,6 +42,10 @@ inline double lower_median(double* values, std::size_t count) {
   std::nth_element(values, values + (count - 1) / 2, values + count);
   return values[(count - 1) / 2];
 }
+
+/// Quantiles::upper(share) of a whole column, exactly, on all threads.
+double upper_quantile(const double* values, const double* weights, std::size_t count, double share,
+                      Workers& workers);
 
 /// Midway between the lower and the upper quantile. Empty `weights` are all ones.
 double quantile(const std::vector<double>& values, double share,

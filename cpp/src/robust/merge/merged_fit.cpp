@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "robust/merge/smooth_sums.hpp"
+#include "runtime/poison.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -52,6 +53,8 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
   if (const int* rows = std::get_if<int>(&options.max_patch)) {
     for_sample.max_patch = std::min(*rows / extent.weight, 1.0);
   }
+  if (options.max_poison.index() != 0)
+    for_sample.max_poison = poison_share(options.max_poison, extent.weight);
   pilot_ = fit_robustly(sample, for_sample, Purpose::pilot, workers);
   cells_ = std::make_unique<SharedCells>(sample, pilot_, extent.box, options_, workers);
   curve_ = take_curve(pilot_);
@@ -59,6 +62,7 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
   pilot_.scores = std::vector<double>();
   pilot_.pilot.rules = std::vector<RowRule>();
   pilot_.patches.clear();
+  pilot_.cut = std::vector<Trimmed>();
 }
 
 State MergedFit::plan() const {
@@ -101,17 +105,15 @@ bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
   return squares < kSettledSquare * static_cast<double>(probes.rows);
 }
 
-RobustFit MergedFit::smooth(const std::vector<double>& lipschitz, Workers& workers) const {
-  const CellRules& rules = cells_->rules;
-  const SumsOptions options{{!options_.bandwidth.empty(), options_.degree},
-                            working_slopes(rules.frame, rules.labels, lipschitz),
-                            pilot_.pilot.narrowest};
+RobustFit MergedFit::smooth(const SlopeRule& slope_rule, Workers& workers) const {
+  const SumsOptions options{
+      {!options_.bandwidth.empty(), options_.degree}, slope_rule, pilot_.pilot.narrowest};
   return smooth_sums(*cells_, sums_, options, workers);
 }
 
 RobustRegressor MergedFit::model(Workers& workers) const {
   if (sums_.empty()) reject("there is no model before the first round");
-  RobustFit fit = smooth(options_.lipschitz, workers);
+  RobustFit fit = smooth(pilot_.slope_rule, workers);
   fit.noise = pilot_.noise;
   fit.least_noise = pilot_.least_noise;
   fit.cutoff = pilot_.cutoff;

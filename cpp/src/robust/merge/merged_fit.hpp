@@ -32,7 +32,7 @@ class MergedFit {
   RobustRegressor model(Workers& workers) const;
 
  private:
-  RobustFit smooth(const std::vector<double>& lipschitz, Workers& workers) const;
+  RobustFit smooth(const SlopeRule& slope_rule, Workers& workers) const;
 
   RobustOptions options_;
   RobustFit pilot_;  ///< without its shape and its values per row

@@ -76,7 +76,7 @@ void smooth_line(const SharedCells& cells, const std::vector<double>& sums,
       workers);
   Smoothed smoothed = smoother.smooth(series, options.smoothing);
   out.describe_spans(series, smoothed);
-  out.take_curve(std::move(smoothed.bridged.curve), options.lipschitz, workers);
+  out.take_curve(series, smoothed, workers);
 }
 
 CellMixture choose_spans(const SharedCells& cells, const Summaries& summaries,
@@ -115,8 +115,9 @@ void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
   const Summaries summaries(cells.tree, basis, cells.leaves, sums.data(), SumsLayout(basis).width,
                             workers);
   const CellMixture mixture = choose_spans(cells, summaries, options, workers);
-  out.take_tiles(fit_tiles(summaries, mixture, cells.noise, !options.lipschitz.empty(), workers),
-                 options.lipschitz, trusted_range(cells, summaries), workers);
+  out.take_tiles(
+      fit_tiles(summaries, mixture, cells.noise, !options.slope_rule.given.empty(), workers),
+      trusted_range(cells, summaries), workers);
 }
 
 }  // namespace
@@ -126,6 +127,7 @@ RobustFit smooth_sums(const SharedCells& cells, const std::vector<double>& sums,
   RobustFit out;
   out.frame = cells.rules.frame;
   out.labels = cells.rules.labels;
+  out.slope_rule = options.slope_rule;
   (out.frame.axes() == 1 ? smooth_line : smooth_cells)(cells, sums, options, out, workers);
   return out;
 }

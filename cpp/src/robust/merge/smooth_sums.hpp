@@ -9,7 +9,7 @@ namespace steadfit::detail {
 
 struct SumsOptions {
   SmoothingOptions smoothing;
-  std::vector<double> lipschitz;  ///< in working units, or empty
+  SlopeRule slope_rule;
   double narrowest = 1;  ///< the ladder goes on at least to windows with this share of the rows
 };
 

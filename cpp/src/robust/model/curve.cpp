@@ -90,6 +90,21 @@ Uncertainty Curve::uncertainty(const double* point) const {
   return spread;
 }
 
+// A cubic's slope is a parabola, which lies within its three Bernstein coefficients.
+bool Curve::obeys(double lipschitz) const {
+  for (std::size_t i = 1; i < knots_.x.size(); ++i) {
+    const double length = knots_.x[i] - knots_.x[i - 1],
+                 rise = knots_.value[i] - knots_.value[i - 1];
+    if (std::abs(rise) > lipschitz * length) return false;
+    if (knots_.slope.empty()) continue;
+    const double first = knots_.slope[i - 1], last = knots_.slope[i];
+    if (std::max(std::abs(first), std::abs(last)) > lipschitz ||
+        std::abs(3 * rise - (first + last) * length) > lipschitz * length)
+      return false;
+  }
+  return true;
+}
+
 Steepness Curve::steepness() const {
   Steepness steepness{{0}, {0}};
   for (const double slope : knots_.slope) {

@@ -29,6 +29,8 @@ class Curve : public Shape {
 
   const Knots& knots() const { return knots_; }
   Steepness steepness() const;
+  /// Whether it is nowhere steeper than this.
+  bool obeys(double lipschitz) const;
 
   /// The piece that holds `x`, named by its first knot. A break belongs to the piece after it.
   std::size_t piece_of(double x) const;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <optional>
 
 #include "lipschitz/envelope.hpp"
 #include "lipschitz/grid_fit.hpp"
@@ -13,11 +15,14 @@
 namespace steadfit::detail {
 namespace {
 
-constexpr std::size_t kMostGridAxes = 3;
-constexpr double kMostGridNodes = 1 << 16;
+// A grid has at most this many nodes, or this many for each tile.
+constexpr double kUsualGridNodes = 1 << 16, kNodesPerTile = 8;
 
 // At this many nodes per window radius, interpolation is far more exact than the fit.
 constexpr double kNodesPerRadius = 16;
+
+// The projection takes about quadratic time, so a grid is anchored at no more tiles than this.
+constexpr std::size_t kMostProjectedTiles = 1024;
 
 constexpr std::size_t kAnchorLinks = 11;
 
@@ -27,68 +32,157 @@ constexpr double kTurn = 0.5;
 // Straight pieces that replace one cubic.
 constexpr int kPiecesPerCubic = 4;
 
-// Each point counts by its precision, so that empty space cannot pull on the data.
-std::vector<double> project_by_errors(const Graph& graph, const std::vector<double>& values,
-                                      std::vector<double> errors, Workers& workers) {
-  const double small_error = std::max(quantile(errors, 0.25), 1e-100);
-  for (double& weight : errors) {
-    weight = std::max(std::pow(std::max(weight / small_error, 1.0), -2), 1e-3);
-  }
-  return project(graph, values, errors, workers).values;
+// The weight that all points share alike, over that of the rows. It keeps a point that no row is
+// nearest to in its place, where the limit allows.
+constexpr double kSharedWeight = 0.01;
+
+std::vector<double> project_rows(const Graph& graph, const std::vector<double>& values,
+                                 std::vector<double> weights, Workers& workers) {
+  const double mean =
+      std::reduce(weights.begin(), weights.end()) / static_cast<double>(graph.nodes);
+  for (double& weight : weights) weight += kSharedWeight * mean;
+  return project(graph, values, weights, workers).values;
 }
 
-std::vector<double> project_at(const Surface& surface, MatrixView points, const Graph& graph,
-                               Workers& workers) {
-  std::vector<double> values(points.rows), errors(points.rows);
-  workers.for_blocks(points.rows, 64, [&](std::size_t begin, std::size_t end, std::size_t) {
+std::vector<double> values_at(const Surface& surface, MatrixView points, Workers& workers) {
+  std::vector<double> values(points.rows);
+  workers.for_blocks(points.rows, 256, [&](std::size_t begin, std::size_t end, std::size_t) {
     surface.values({points.row(begin), end - begin, points.cols}, &values[begin]);
-    for (std::size_t i = begin; i < end; ++i) errors[i] = surface.uncertainty(points.row(i)).error;
   });
-  return project_by_errors(graph, values, std::move(errors), workers);
+  return values;
 }
 
-// Multilinear interpolation keeps the limit between the nodes.
-State limit_on_grid(const Surface& surface, const Box& box, const std::vector<double>& lipschitz,
-                    Workers& workers) {
-  const std::size_t axes = box.axes();
-  const double spacing = quantile(surface.tiles().radii, 0.1) / kNodesPerRadius;
-  const double most = std::pow(kMostGridNodes, 1 / static_cast<double>(axes));
-  std::vector<std::size_t> shape;
-  std::vector<double> steps, limits;
-  for (std::size_t k = 0; k < axes; ++k) {
-    const double width = box.high[k] - box.low[k];
-    shape.push_back(width > 0 ? static_cast<std::size_t>(std::min(width / spacing + 2.001, most))
-                              : 1);
-    steps.push_back(width > 0 ? width / static_cast<double>(shape[k] - 1) : 0);
-    limits.push_back(lipschitz[k] * steps[k]);
+// The L1 projection of the values at some points. The chain through them all joins any islands.
+std::vector<double> project_points(MatrixView anchors, const std::vector<double>& values,
+                                   const std::vector<double>& weights,
+                                   const std::vector<double>& lipschitz, Workers& workers) {
+  Graph graph{anchors.rows, {}};
+  const auto link = [&](std::uint32_t a, std::uint32_t b) {
+    graph.edges.push_back({a, b, allowed_change(anchors.row(a), anchors.row(b), lipschitz)});
+  };
+  for (std::uint32_t i = 1; i < anchors.rows; ++i) link(i - 1, i);
+  for (const auto& [a, b] : near_pairs(anchors, kAnchorLinks, Hidden::linked, workers)) {
+    if (b != a + 1) link(a, b);
   }
-  const Graph graph = grid_graph(shape, limits);
-  std::vector<double> nodes(graph.nodes * axes);
-  for (std::size_t node = 0; node < graph.nodes; ++node) {
-    for (std::size_t k = axes, rest = node; k-- > 0; rest /= shape[k]) {
-      nodes[node * axes + k] = box.low[k] + steps[k] * static_cast<double>(rest % shape[k]);
+  return project_rows(graph, values, weights, workers);
+}
+
+// A row-major grid over the box. Multilinear interpolation keeps the limit between its nodes.
+class LimitGrid {
+ public:
+  LimitGrid(const Surface& surface, const Box& box, const std::vector<double>& lipschitz)
+      : low_(box.low) {
+    const std::vector<double>& radii = surface.tiles().radii;
+    const double spacing = quantile(radii, 0.1) / kNodesPerRadius;
+    const double most =
+        std::pow(std::max(kUsualGridNodes, kNodesPerTile * static_cast<double>(radii.size())),
+                 1 / static_cast<double>(box.axes()));
+    for (std::size_t k = 0; k < box.axes(); ++k) {
+      const double width = box.high[k] - box.low[k];
+      shape_.push_back(width > 0 ? static_cast<std::size_t>(std::min(width / spacing + 2.001, most))
+                                 : 1);
+      steps_.push_back(width > 0 ? width / static_cast<double>(shape_[k] - 1) : 0);
+      limits_.push_back(lipschitz[k] * steps_[k]);
+      nodes_ *= shape_[k];
     }
   }
-  return {{{"grid", {shape.begin(), shape.end()}},
-           {"values", project_at(surface, {nodes.data(), graph.nodes, axes}, graph, workers)}}};
+
+  std::vector<double> shape() const { return {shape_.begin(), shape_.end()}; }
+
+  std::vector<double> sample(const Surface& surface, Workers& workers) const {
+    const std::size_t axes = shape_.size();
+    std::vector<double> points(nodes_ * axes);
+    for (std::size_t node = 0; node < nodes_; ++node) {
+      for (std::size_t k = axes, rest = node; k-- > 0; rest /= shape_[k])
+        points[node * axes + k] = low_[k] + steps_[k] * static_cast<double>(rest % shape_[k]);
+    }
+    return values_at(surface, {points.data(), nodes_, axes}, workers);
+  }
+
+  std::size_t nearest(const double* point) const {
+    std::size_t node = 0;
+    for (std::size_t k = 0; k < shape_.size(); ++k) {
+      const double place = steps_[k] > 0 ? (point[k] - low_[k]) / steps_[k] + 0.4999 : 0;
+      node = node * shape_[k] +
+             std::min(static_cast<std::size_t>(std::max(place, 0.0)), shape_[k] - 1);
+    }
+    return node;
+  }
+
+  // With `sign` 1, the greatest values under the limit that exceed none of these; with -1, the
+  // least that fall below none. The limits of the axes add up, so one axis is done after another.
+  std::vector<double> envelope(std::vector<double> values, double sign) const {
+    for (double& value : values) value *= sign;
+    for (std::size_t k = shape_.size(), stride = 1; k-- > 0; stride *= shape_[k]) {
+      for (std::size_t first = 0, size = stride * shape_[k]; first < nodes_; first += size) {
+        double* line = &values[first];
+        for (std::size_t i = stride; i < size; ++i)
+          line[i] = std::min(line[i], line[i - stride] + limits_[k]);
+        for (std::size_t i = size - stride; i-- > 0;)
+          line[i] = std::min(line[i], line[i + stride] + limits_[k]);
+      }
+    }
+    for (double& value : values) value *= sign;
+    return values;
+  }
+
+ private:
+  std::vector<double> low_, steps_, limits_;
+  std::vector<std::size_t> shape_;
+  std::size_t nodes_ = 1;
+};
+
+// The tiles are projected, the nodes are held between their envelopes, and what is still too steep
+// is split between its two sides.
+std::optional<State> limit_on_grid(const Surface& surface, const std::vector<double>& weights,
+                                   const Box& box, const SlopeLimit& limit, Workers& workers) {
+  const LimitGrid grid(surface, box, limit.slopes);
+  std::vector<double> values = grid.sample(surface, workers);
+  if (!limit.exact && grid.envelope(values, 1) == values) return {};
+
+  std::vector<double> points, masses;
+  const auto held =
+      std::count_if(weights.begin(), weights.end(), [](double mass) { return mass > 0; });
+  const std::size_t stride = static_cast<std::size_t>(held) / kMostProjectedTiles + 1;
+  for (std::size_t tile = 0, passed = 0; tile < weights.size(); ++tile) {
+    if (weights[tile] == 0) continue;
+    if (passed++ % stride == 0) {
+      const double* centre = &surface.tiles().centres[tile * box.axes()];
+      points.insert(points.end(), centre, centre + box.axes());
+      masses.push_back(0);
+    }
+    masses.back() += weights[tile];
+  }
+  const MatrixView anchors{points.data(), masses.size(), box.axes()};
+  const std::vector<double> before = values_at(surface, anchors, workers);
+  const std::vector<double> after = project_points(anchors, before, masses, limit.slopes, workers);
+  std::vector<double> high(values.size(), HUGE_VAL), low(values.size(), -HUGE_VAL);
+  for (std::size_t i = 0; i < anchors.rows; ++i) {
+    const std::size_t node = grid.nearest(anchors.row(i));
+    high[node] = low[node] = values[node] + (after[i] - before[i]);
+  }
+  high = grid.envelope(std::move(high), 1);
+  low = grid.envelope(std::move(low), -1);
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = Envelope{low[i], high[i]}.clamp(values[i]);
+  high = grid.envelope(values, 1);
+  low = grid.envelope(values, -1);
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = low[i] / 2 + high[i] / 2;
+  return State{{{"grid", grid.shape()}, {"values", std::move(values)}}};
 }
 
-State limit_at_anchors(const Surface& surface, const std::vector<double>& lipschitz,
-                       Workers& workers) {
-  const MatrixView anchors{surface.tiles().centres.data(), surface.tiles().radii.size(),
-                           lipschitz.size()};
+State limit_at_anchors(const Surface& surface, const std::vector<double>& weights,
+                       const std::vector<double>& lipschitz, Workers& workers) {
+  const MatrixView anchors{surface.tiles().centres.data(), weights.size(), lipschitz.size()};
   std::vector<double> slopes;
-  for (std::size_t i = 0; i < anchors.rows; ++i) {
+  for (std::size_t i = 0; i < weights.size(); ++i) {
     workers.checkpoint();
     for (const double slope : surface.slopes(i)) slopes.push_back(slope);
   }
-  Graph graph{anchors.rows, {}};
-  for (const auto& [a, b] : near_pairs(anchors, kAnchorLinks, Hidden::linked, workers)) {
-    graph.edges.push_back({a, b, allowed_change(anchors.row(a), anchors.row(b), lipschitz)});
-  }
   return {{{"centres", surface.tiles().centres},
            {"slopes", slopes},
-           {"values", project_at(surface, anchors, graph, workers)}}};
+           {"values", project_points(anchors, values_at(surface, anchors, workers), weights,
+                                     lipschitz, workers)}}};
 }
 
 // Each anchor has an upper and a lower bound that leave it along its tangent and curve away until
@@ -146,17 +240,19 @@ class AnchorFit : public Correction {
 
 }  // namespace
 
-std::unique_ptr<Correction> limit_surface(const Surface& surface, const Box& box,
-                                          const std::vector<double>& lipschitz, Workers& workers) {
-  const State state = box.axes() <= kMostGridAxes ? limit_on_grid(surface, box, lipschitz, workers)
-                                                  : limit_at_anchors(surface, lipschitz, workers);
-  return load_limited(state, box, lipschitz);
+std::unique_ptr<Correction> limit_surface(const Surface& surface,
+                                          const std::vector<double>& weights, const Box& box,
+                                          const SlopeLimit& limit, Workers& workers) {
+  const std::optional<State> state =
+      box.axes() <= kMostGridAxes ? limit_on_grid(surface, weights, box, limit, workers)
+                                  : limit_at_anchors(surface, weights, limit.slopes, workers);
+  return state ? load_limited(*state, box, limit.slopes) : nullptr;
 }
 
-Curve limit_curve(const Curve& curve, double lipschitz, Workers& workers) {
+Curve limit_curve(const Curve& curve, const Series& series, double lipschitz, Workers& workers) {
   const Knots& cubic = curve.knots();
   const std::size_t pieces = cubic.x.size() - 1;
-  const int cuts = static_cast<double>(pieces) < kMostGridNodes ? kPiecesPerCubic : 1;
+  const int cuts = static_cast<double>(pieces) < kUsualGridNodes ? kPiecesPerCubic : 1;
   Knots straight;
   Graph chain;
   const auto add = [&](std::size_t piece, double t) {
@@ -173,7 +269,13 @@ Curve limit_curve(const Curve& curve, double lipschitz, Workers& workers) {
     for (int cut = 0; cut < cuts; ++cut) add(piece, static_cast<double>(cut) / cuts);
   }
   add(pieces - 1, 1);
-  straight.value = project_by_errors(chain, straight.value, straight.error, workers);
+  std::vector<double> nearest(chain.nodes);
+  for (std::size_t i = 0, node = 0; i < series.size(); ++i) {
+    const std::vector<double>& x = straight.x;
+    while (node + 1 < x.size() && x[node + 1] - series.x[i] <= series.x[i] - x[node]) ++node;
+    nearest[node] += series.weight[i];
+  }
+  straight.value = project_rows(chain, straight.value, std::move(nearest), workers);
   return Curve(std::move(straight));
 }
 

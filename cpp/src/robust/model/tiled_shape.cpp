@@ -27,12 +27,13 @@ Surface stored_surface(const State& state, std::size_t axes, Workers& workers) {
 
 }  // namespace
 
-TiledShape::TiledShape(Surface surface, Box box, std::vector<double> lipschitz, Workers& workers,
-                       Bound labels)
-    : surface_(std::move(surface)), box_(std::move(box)), limit_(std::move(lipschitz)) {
+TiledShape::TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Bound labels,
+                       Workers& workers)
+    : surface_(std::move(fit.surface)), box_(std::move(box)) {
   const double room = kRoom * (labels.high - labels.low);
   range_ = {labels.low - room, labels.high + room};
-  if (!limit_.empty()) limited_ = limit_surface(surface_, box_, limit_, workers);
+  if (!limit.slopes.empty()) limited_ = limit_surface(surface_, fit.weights, box_, limit, workers);
+  if (limited_) limit_ = limit.slopes;
 }
 
 TiledShape::TiledShape(const State& state, Box box, Workers& workers)

@@ -5,18 +5,18 @@
 #include <vector>
 
 #include "lipschitz/correction.hpp"
+#include "robust/model/limit.hpp"
 #include "robust/model/shape.hpp"
-#include "robust/model/surface.hpp"
+#include "robust/model/tiling.hpp"
 
 namespace steadfit::detail {
 
 /// Models of format 1 have this shape for one feature too.
 class TiledShape : public Shape {
  public:
-  /// `lipschitz` has a value per axis, or none for no limit. `labels` is the range of the trusted
+  /// `labels` is the range of the trusted
   /// ones: far from any row a polynomial may run away, and is cut off a little beyond that.
-  TiledShape(Surface surface, Box box, std::vector<double> lipschitz, Workers& workers,
-             Bound labels = {});
+  TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Bound labels, Workers& workers);
   TiledShape(const State& state, Box box, Workers& workers);
   void save(State& state) const override;
 

@@ -195,9 +195,12 @@ TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
   });
 
   Tiles tiles;
+  std::vector<double> masses;
   std::size_t next = 0;
   for (const NodeId id : parts.preorder) {
     if (next < cells.size() && id == cells[next]) {
+      const std::size_t count = of_cell[next].radii.size();
+      masses.insert(masses.end(), count, summaries.mass(id) / static_cast<double>(count));
       append(tiles, std::exchange(of_cell[next++], {}));
     } else {
       tiles.split_axis.push_back(tree[id].axis);
@@ -206,7 +209,7 @@ TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
   }
   return {Surface(Basis(tree.axes(), degree), std::move(tiles), workers),
           static_cast<int>(std::lround(quantile(degrees, 0.5, weights))),
-          quantile(radii, 0.5, weights)};
+          quantile(radii, 0.5, weights), std::move(masses)};
 }
 
 }  // namespace steadfit::detail

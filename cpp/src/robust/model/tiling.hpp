@@ -16,8 +16,9 @@ Followed studentize_cells(const Rows& rows, Followed followed, const double* wei
 
 struct TiledFit {
   Surface surface;
-  int degree;     ///< of most rows
-  double radius;  ///< of the window at the median row
+  int degree;                   ///< of most rows
+  double radius;                ///< of the window at the median row
+  std::vector<double> weights;  ///< of the trusted rows of each tile
 };
 
 /// The tiles are the cells of the narrowest rung that matters at each place, with more of them in

@@ -25,9 +25,11 @@ constexpr double kCommonCliffs = 12;
 struct PatchLimit {
   double total = 0;             ///< of all the rows
   std::optional<double> given;  ///< the user's; it also says that such faults are expected
+  /// What max_poison labels can own. They can also fake the rims of a patch, so no more may go.
+  double poison = HUGE_VAL;
 
   /// Of all patches together, beyond which they are the curve.
-  double in_all() const { return total * (given ? 0.5 : kMostPatchShare); }
+  double in_all() const { return std::min(total * (given ? 0.5 : kMostPatchShare), poison); }
   /// A stuck patch needs only be a minority.
   double largest(bool stuck) const {
     return std::min(given.value_or(stuck ? total : in_all()), total / 2);

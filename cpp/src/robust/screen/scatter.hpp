@@ -40,6 +40,7 @@ struct Followed {
   double poisoned = 0;         ///< the share of the rows that following the data dropped
   Buffer<char> discrete = {};  ///< with a resolution: whether equal labels are common around a row
 
+  double guarded_share = 0;  ///< as in Guarded
   bool all_trusted = false;  ///< by the user's wish, so the far rows are noise too
 
   /// Verdicts that leave nothing to fit are no verdicts: the dropped rows come back or, if there

@@ -42,6 +42,7 @@ Screened screen_cells(const Rows& rows, CellTree& tree, const ScreenOptions& opt
   const Bulk bulk = find_bulk(rows, workers);
   FollowedCells followed = follow_cells(rows, tree, bulk, workers);
   followed.rows = as_wished(std::move(followed.rows), options);
+  ban_cut(followed.rows, rows, options);
   CellScreen screen(rows, tree, std::move(followed), bulk, workers);
   if (!options.trust_all) {
     screen.update_resolution();

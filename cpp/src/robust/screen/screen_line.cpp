@@ -184,6 +184,11 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
       remove(found.patches);
     }
   }
+  // Only now, since what the guard leaves of a patch may not look like one.
+  if (ban_cut(screened, line.rows, options)) {
+    series = {};
+    series = gather_series(line, trusted_weights(line.rows, screened, workers), workers);
+  }
   if (!options.lipschitz.empty()) drop(find_steep(series, options.lipschitz[0], workers));
   if (screened.resolution > 0 && !screened.patches.empty())
     screened.resolution = confirmed(screened.resolution, resolution_of(line, screened));

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "robust/cells/blocks.hpp"
+#include "robust/cells/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -18,6 +19,9 @@ constexpr double kPeakMargin = 1.3, kSumMargin = 5;
 
 // The narrowest radius, as a share of the narrowest blocks that show structure.
 constexpr double kRadiusPerBlock = 0.7;
+
+// The median of fewer sites is little more than one of them.
+constexpr std::size_t kFewestInBlock = 4;
 
 // The squared third differences of the blocks' means, in units of one row's variance.
 struct Contrasts {
@@ -54,6 +58,35 @@ double variance_within_sites(const Series& series, double least_freedom) {
              : HUGE_VAL;
 }
 
+// How much more often neighbours lie on one side of the polygon through the blocks' medians than on
+// opposite sides, as a share of the sites.
+double sign_agreement(const Series& series, std::size_t width, Workers& workers) {
+  const std::size_t blocks = series.size() / width, per_task = kRowBlock / width + 1;
+  std::vector<double> medians(blocks);
+  workers.for_blocks(blocks, per_task, [&](std::size_t begin, std::size_t end, std::size_t) {
+    Quantiles quantiles;
+    for (std::size_t k = begin; k < end; ++k) {
+      quantiles.assign(&series.y[k * width], nullptr, width);
+      medians[k] = quantiles.lower(0.5);
+    }
+  });
+  const auto sums =
+      workers.map_blocks(blocks - 1, per_task, [&](std::size_t begin, std::size_t end) {
+        int sum = 0;
+        for (std::size_t k = begin; k < end; ++k) {
+          const double *x = &series.x[k * width + width / 2], *y = &series.y[k * width + width / 2];
+          const double slope = (medians[k + 1] - medians[k]) / (x[width] - x[0]);
+          const auto side = [&](std::size_t i) {
+            const double residual = y[i] - medians[k] - slope * (x[i] - x[0]);
+            return (residual > 1e-9 ? 1 : 0) - (residual < -1e-9 ? 1 : 0);
+          };
+          for (std::size_t i = 0; i < width; ++i) sum += side(i) * side(i + 1);
+        }
+        return sum;
+      });
+  return std::accumulate(sums.begin(), sums.end(), 0.0) / static_cast<double>((blocks - 1) * width);
+}
+
 }  // namespace
 
 double finest_structure(const Series& series, Workers& workers) {
@@ -70,6 +103,14 @@ double finest_structure(const Series& series, Workers& workers) {
       break;
   }
   return kRadiusPerBlock * static_cast<double>(std::size_t{1} << level);
+}
+
+double finest_shared_structure(const Series& series, double share, Workers& workers) {
+  // A real feature on that share of the sites must still span several blocks.
+  auto width = static_cast<std::size_t>(share * static_cast<double>(series.size()) / 3) | 1U;
+  while (width > kFewestInBlock && sign_agreement(series, width, workers) > share)
+    width = (width / 3) | 1U;
+  return width > kFewestInBlock ? kRadiusPerBlock * static_cast<double>(width) : 0;
 }
 
 }  // namespace steadfit::detail

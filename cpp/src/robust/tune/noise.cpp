@@ -101,16 +101,22 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
         lean_on_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed, workers);
     if (std::abs(noise[0] - before) < kSettledChange * before) break;
   }
+  // Labels that were planted without noise must not count for more than honest ones.
+  if (followed.guarded_share > 0) {
+    const double least = typical_noise(rows, nodes, noise, followed.guarded_share);
+    for (double& value : noise) value = std::max(value, least);
+  }
   return followed.all_trusted ? with_tails(rows, nodes, followed, std::move(noise)) : noise;
 }
 
-double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise) {
+double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise,
+                     double share) {
   std::vector<double> noises, weights;
   for (const NodeId id : nodes.leaves) {
     noises.push_back(noise[id]);
     weights.push_back(data.weight_between(nodes.nodes[id].begin, nodes.nodes[id].end));
   }
-  return quantile(noises, 0.5, weights);
+  return quantile(noises, share, weights);
 }
 
 }  // namespace steadfit::detail

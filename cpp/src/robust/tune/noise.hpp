@@ -14,7 +14,8 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
                                    const Followed& followed, const std::vector<double>& earlier,
                                    Workers& workers);
 
-/// The median over the rows of the noise.
-double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise);
+/// The noise that `share` of the rows fall short of.
+double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise,
+                     double share = 0.5);
 
 }  // namespace steadfit::detail

@@ -155,7 +155,7 @@ std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const
     for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
       rules[data.source[i]] = {noise, review.rows.all_trusted ? HUGE_VAL : limits(noise, i),
                                huber_threshold(review, threshold, tolerance(rows, noise, i), i),
-                               std::abs(rows.residuals[i]), rows.verdicts[i] == Verdict::banned};
+                               std::abs(rows.residuals[i])};
     }
   });
   return rules;

@@ -45,7 +45,7 @@ struct RowRule {
   double limit = 0;      ///< the distance from the fit beyond which it is dropped
   double threshold = 0;  ///< Huber's
   double distance = 0;   ///< its own
-  bool banned = false;
+  bool banned = false;   ///< it is in a patch
 };
 
 /// At each row's place among `size` input rows. `threshold` is as for review_rows.

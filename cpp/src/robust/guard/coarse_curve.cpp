@@ -1,0 +1,128 @@
+#include "robust/guard/coarse_curve.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "lipschitz/envelope.hpp"
+#include "lipschitz/project.hpp"
+#include "robust/cells/quantile.hpp"
+#include "robust/cells/row_sums.hpp"
+#include "robust/guard/least_slope.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// Under faint noise, the least slope falls short of the steepest by a factor of 1.4 on a sine, and
+// by more where the steep part is short. At 3, ramps in corners pass.
+constexpr double kShortfall = 2;
+
+// Under loud noise it falls far shorter. But q labels can then hide a bump as high as the noise in
+// any case, so the limit may also rise by this share of the labels' quartile range across q rows.
+constexpr double kNoiseRise = 0.15;
+
+// Enough to surround a cell in three dimensions.
+constexpr std::size_t kNeighbours = 10;
+
+// The L1 projection leaves a tent over a patch, so it is repeated, and a cell counts for less the
+// further it was last moved. Starting from these shares of the limit lets the majority settle
+// first.
+constexpr std::array<double, 4> kStages{0.25, 0.5, 1, 1};
+
+// What each cell's rows show.
+struct Survey {
+  std::vector<Testimony> testimonies;
+  std::vector<double> centres, extents;  // per cell and axis
+
+  Survey(const Rows& rows, const std::vector<CoarseCurve::Cell>& cells, Workers& workers)
+      : testimonies(cells.size()), centres(cells.size() * rows.axes()), extents(centres.size()) {
+    const std::size_t per_task = cells.size() * kRowBlock / (4 * rows.count) + 1;
+    workers.for_blocks(cells.size(), per_task, [&](std::size_t first, std::size_t last, auto) {
+      Quantiles labels;
+      for (std::size_t i = first; i < last; ++i) {
+        const std::size_t begin = cells[i].begin, size = cells[i].end - begin;
+        const double* weights = rows.weights_from(begin);
+        labels.assign(&rows.y[begin], weights, size);
+        testimonies[i] = Testimony::of(labels, cells[i].total);
+        for (std::size_t k = 0; k < rows.axes(); ++k) {
+          const double* x = &rows.x[k][begin];
+          const ColumnSums sums = STEADFIT_PICK(column_sums)(x, weights, size, x[0], 1);
+          const double centre = centres[i * rows.axes() + k] = x[0] + sums.sum / sums.weight;
+          extents[i * rows.axes() + k] = std::max(sums.high - centre, centre - sums.low);
+        }
+      }
+    });
+  }
+
+  // The median over the cells of the distance from floor `j` to ceiling `j`.
+  double spread(std::size_t j, Bound range) const {
+    std::vector<double> spreads;
+    spreads.reserve(testimonies.size());
+    for (const Testimony& cell : testimonies) spreads.push_back(cell.ceilings[j] - cell.floors[j]);
+    return std::min(quantile(spreads, 0.5), range.high - range.low);
+  }
+};
+
+// The usual L1 radius of a box of rows that weigh `poison`.
+double radius_of(double poison, const Survey& survey, const std::vector<CoarseCurve::Cell>& cells) {
+  const std::size_t axes = survey.extents.size() / cells.size();
+  std::vector<double> radii;
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    const double* extents = &survey.extents[i * axes];
+    const double growth = std::pow(poison / cells[i].total, 1 / static_cast<double>(axes));
+    if (const double radius = std::accumulate(extents, extents + axes, 0.0); radius > 0)
+      radii.push_back(growth * radius);
+  }
+  return radii.empty() ? HUGE_VAL : quantile(radii, 0.5);
+}
+
+}  // namespace
+
+CoarseCurve fit_coarse_curve(const Rows& rows, std::vector<CoarseCurve::Cell> cells, double poison,
+                             std::vector<double> lipschitz, Bound range, Workers& workers) {
+  const std::size_t count = cells.size(), axes = rows.axes();
+  const Survey survey(rows, cells, workers);
+  const MatrixView centres{survey.centres.data(), count, axes};
+  CoarseCurve curve{std::move(cells), {}, 0};
+  if (lipschitz.empty()) {
+    curve.slope = kShortfall * least_slope(survey.testimonies, centres, poison, workers) +
+                  kNoiseRise * survey.spread(1, range) / radius_of(poison, survey, curve.cells);
+    lipschitz.assign(axes, curve.slope);
+  }
+  for (std::size_t i = 0; i < count * axes; ++i)
+    curve.cells[i / axes].reach += lipschitz[i % axes] * survey.extents[i];
+
+  // The chain through all the cells leaves no island free to go anywhere.
+  Graph limits{count, {}};
+  double across = 0;
+  const auto link = [&](std::uint32_t a, std::uint32_t b) {
+    limits.edges.push_back({a, b, allowed_change(centres.row(a), centres.row(b), lipschitz)});
+    across = std::max(across, allowed_change(centres.row(0), centres.row(b), lipschitz));
+  };
+  for (std::uint32_t i = 1; i < count; ++i) link(i - 1, i);
+  if (axes > 1) curve.links = near_pairs(centres, kNeighbours, Hidden::left_out, workers);
+  for (const auto& [a, b] : curve.links) {
+    if (b != a + 1) link(a, b);
+  }
+
+  std::vector<double> medians, weights;
+  for (std::size_t i = 0; i < count; ++i) {
+    medians.push_back(
+        std::clamp(survey.testimonies[i].median, range.low - 2 * across, range.high + 2 * across));
+    weights.push_back(curve.cells[i].total);
+  }
+  const double doubt = std::max(survey.spread(0, range), 1e-4 * across + 1e-200);
+  for (const double stage : kStages) {
+    Graph graph = limits;
+    for (Edge& edge : graph.edges) edge.limit *= stage;
+    const std::vector<double> values = project(graph, medians, weights, workers).values;
+    for (std::size_t i = 0; i < count; ++i) {
+      curve.cells[i].value = values[i];
+      const double trust = doubt / (doubt + std::abs(values[i] - medians[i]));
+      weights[i] = curve.cells[i].total * std::max(trust * trust, 1e-9);
+    }
+  }
+  return curve;
+}
+
+}  // namespace steadfit::detail

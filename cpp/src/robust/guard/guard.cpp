@@ -1,0 +1,120 @@
+#include "robust/guard/guard.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "robust/cells/quantile.hpp"
+#include "robust/guard/corridor.hpp"
+#include "runtime/sets.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+// The coarse curve has this many cells for q rows, so that it resolves what it must keep.
+constexpr double kCellsInPoison = 4;
+// Chance silences three tenths of the labels in the lightest cell, and a tenth in an ample one.
+constexpr double kLightestCell = 12, kAmpleCell = 100;
+// The search for the least slope, and the projection, are about quadratic in the cells.
+constexpr double kMostCells = 256;
+
+// Fewer cut rows side by side are scattered poison, not a patch.
+constexpr std::size_t kFewestInPatch = 3;
+
+std::vector<CoarseCurve::Cell> coarse_cells(const Rows& rows, const Hierarchy& tree,
+                                            double heaviest) {
+  struct Part {
+    NodeId node;
+    double total;
+    void operator+=(const Part& other) { total += other.total; }
+  };
+  Buffer<Part> parts;
+  parts.reserve(tree.leaves.size());
+  for (const NodeId id : tree.leaves)
+    parts.push_back({id, rows.weight_between(tree.nodes[id].begin, tree.nodes[id].end)});
+  coarsen(parts, tree, heaviest);
+  std::vector<CoarseCurve::Cell> cells;
+  cells.reserve(parts.size());
+  for (const auto& [id, total] : parts)
+    cells.push_back({tree.nodes[id].begin, tree.nodes[id].end, total});
+  return cells;
+}
+
+using Patches = std::vector<std::vector<std::uint32_t>>;
+
+// With one feature the rows are in order. A patch is a run in which no two neighbours were spared.
+Patches runs_of_cuts(const Rows& rows, const Buffer<Trimmed>& cut) {
+  Patches runs;
+  std::vector<std::uint32_t> run;
+  for (std::size_t i = 0; i < rows.count + 2; ++i) {
+    if (i < rows.count && cut[i] != Trimmed::no) {
+      run.push_back(rows.source[i]);
+    } else if (!run.empty() && (i > rows.count || cut[i - 1] == Trimmed::no)) {
+      if (run.size() >= kFewestInPatch) runs.push_back(run);
+      run.clear();
+    }
+  }
+  return runs;
+}
+
+// With several, it is what was cut from neighbouring cells in which some leaf lost most of its
+// rows.
+Patches regions_of_cuts(const Rows& rows, const Hierarchy& tree, const CoarseCurve& curve,
+                        const Buffer<Trimmed>& cut) {
+  std::vector<char> struck(curve.cells.size());
+  std::size_t cell = 0;
+  for (const NodeId id : tree.leaves) {
+    const auto [begin, end, parent] = tree.nodes[id];
+    if (curve.cells[cell].end <= begin) ++cell;
+    const auto lost = static_cast<std::size_t>(std::count_if(
+        &cut[begin], cut.data() + end, [](Trimmed each) { return each != Trimmed::no; }));
+    if (lost >= kFewestInPatch && 2 * lost > end - begin) struck[cell] = 1;
+  }
+  DisjointSets sets(struck.size());
+  for (const auto& [a, b] : curve.links) {
+    if (struck[a] != 0 && struck[b] != 0) sets.join(a, b);
+  }
+  Patches regions(struck.size());
+  for (std::uint32_t k = 0; k < struck.size(); ++k) {
+    for (std::size_t i = curve.cells[k].begin; struck[k] != 0 && i < curve.cells[k].end; ++i) {
+      if (cut[i] != Trimmed::no) regions[sets.find(k)].push_back(rows.source[i]);
+    }
+  }
+  regions.erase(std::remove(regions.begin(), regions.end(), Patches::value_type()), regions.end());
+  return regions;
+}
+
+}  // namespace
+
+Guarded guard_rows(Rows& rows, std::size_t inputs, const Hierarchy& tree, double poison,
+                   const std::vector<double>& lipschitz, Workers& workers) {
+  const double total = rows.weight_between(0, rows.count);
+  Guarded out;
+  // By a bare majority in each group, changed labels own twice their number of rows. The second
+  // factor keeps the share below a half, and above `poison`.
+  out.share = 2 * poison * (1 - poison);
+
+  // Both ends lie within the honest labels' range.
+  const auto label_at = [&](double share) {
+    return upper_quantile(rows.y.data(), rows.weights_from(0), rows.count, share, workers);
+  };
+  const Bound range{label_at(poison), label_at(1 - poison - 1e-10)};
+  const double heaviest = std::max(
+      {std::min(poison * total / kCellsInPoison, kAmpleCell), kLightestCell, total / kMostCells});
+  const CoarseCurve curve =
+      fit_coarse_curve(rows, coarse_cells(rows, tree, heaviest), poison * total,
+                       working_slopes(rows.frame, rows.labels, lipschitz), range, workers);
+
+  const Buffer<Trimmed> cut = cut_to_corridor(rows, tree, curve, out.share, workers);
+  out.patches =
+      rows.axes() == 1 ? runs_of_cuts(rows, cut) : regions_of_cuts(rows, tree, curve, cut);
+  out.cut.resize(inputs);
+  for (std::size_t i = 0; i < rows.count; ++i) {
+    if (cut[i] != Trimmed::no) out.cut[rows.source[i]] = cut[i];
+  }
+
+  standardize_labels(rows, {range.low, range.high}, workers);
+  out.slope = curve.slope / rows.labels.unit;
+  return out;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,26 @@
+// Bounds what any q labels can do, before any other stage sees them: finds the least slope that all
+// but q labels allow, fits a coarse curve under it, and cuts what lies outside a corridor around
+// that. Every size in it is an order statistic that q labels cannot own.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "robust/guard/corridor.hpp"
+
+namespace steadfit::detail {
+
+struct Guarded {
+  std::vector<Trimmed> cut;                         ///< per input row; empty without a guard
+  std::vector<std::vector<std::uint32_t>> patches;  ///< the input rows that were cut together
+  double slope = 0;  ///< the coarse curve's limit in the new working units, unless one was given
+  /// What fewer rows than this share show may have been planted; 0 without a guard.
+  double share = 0;
+};
+
+/// `poison` is a share of the rows' weight, above 0 and below a half. `lipschitz` is the user's
+/// limit, in the user's units, or empty. Moves far labels in, and then standardizes them all.
+Guarded guard_rows(Rows& rows, std::size_t inputs, const Hierarchy& tree, double poison,
+                   const std::vector<double>& lipschitz, Workers& workers);
+
+}  // namespace steadfit::detail
