@@ -74,8 +74,10 @@ TEST_CASE("the count of heads is the binomial quantile") {
     for (const double risk : {0.3, 0.01, 1e-7}) {
       std::size_t heads = tosses;
       double chance = std::ldexp(1.0, -static_cast<int>(tosses)), tail = chance;
-      for (; tail <= risk; --heads, tail += chance)
+      for (; tail <= risk; --heads) {
         chance *= static_cast<double>(heads) / static_cast<double>(tosses - heads + 1);
+        tail += chance;
+      }
       CHECK(most_heads(tosses, risk) == heads);
     }
   }

@@ -80,7 +80,8 @@ double least_slope(const std::vector<Testimony>& cells, MatrixView centres, doub
       continue;
     }
     const double taken = std::min(floors[pair.high].weight, ceilings[pair.low].weight);
-    if ((paired += taken) > kOffTies * poison) return pair.slope;
+    paired += taken;
+    if (paired > kOffTies * poison) return pair.slope;
     floors[pair.high].take(taken, cells[pair.high].step);
     ceilings[pair.low].take(taken, cells[pair.low].step);
   }
