@@ -38,15 +38,17 @@ def main() -> None:
     rows = {"marker": ".", "linestyle": "none", "color": "0.55", "markersize": 3}
     dropped = {"marker": "x", "linestyle": "none", "color": "tab:red", "markersize": 4}
 
-    follow.set_title("1. Follow the labels, and drop the rows far from them", loc="left")
+    follow.set_title("1. Set aside the rows far from a running median", loc="left")
     follow.plot(x[~scattered], y[~scattered], **rows)
     follow.plot(x[scattered], y[scattered], **dropped)
     follow.plot(x, median, color="black", linewidth=0.8)
 
-    cliffs.set_title("2. Find the cliffs: steps that stand out from the data's own", loc="left")
+    cliffs.set_title(
+        "2. Find the change points: steps that stand out from the data's own", loc="left"
+    )
     cliffs.plot(x[~scattered][1:], np.diff(y[~scattered]), color="black", linewidth=0.8)
 
-    patches.set_title("3. Drop what cliffs enclose, where the curve resumes", loc="left")
+    patches.set_title("3. Score what cliffs enclose, and drop the faults", loc="left")
     patches.plot(x[~model.outliers_], y[~model.outliers_], **rows)
     patches.plot(x[patch], y[patch], **dropped)
     notes = {

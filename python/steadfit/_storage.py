@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from ._axes import Axis, Kind
 
-FORMAT = 2
+FORMAT = 3
 _MODEL = "model."
 _KEYS = {"format", "attributes", "deleted", "arrays", "checksum"}
 

@@ -95,9 +95,10 @@ def test_trusting_every_row_gives_the_mean_of_skewed_noise_and_follows_no_spike(
     assert np.abs(fitted - truth(X) - 1).max() < 0.4
 
 
-def test_a_heavy_row_is_no_less_noisy():
+@pytest.mark.parametrize("seed", [1, 3, 10, 11])
+def test_a_heavy_row_is_no_less_noisy(seed):
     X, y = wave(30_000)
-    weights = np.random.default_rng(1).lognormal(0, 2, len(y))
+    weights = np.random.default_rng(seed).lognormal(0, 2, len(y))
     model = RobustRegressor().fit(X, y, sample_weight=weights)
     assert_kept(model)
     assert np.abs(model.predict(X) - truth(X)).max() < 0.15

@@ -21,7 +21,7 @@ def nearest(X, centre, count):
 @pytest.mark.parametrize("features", [1, 2, 3])
 def test_clean_gaussian_noise_is_rarely_flagged(features):
     X, y = wave(5000, features, noise=1)
-    assert RobustRegressor().fit(X, y).outliers_.mean() < 0.005
+    assert RobustRegressor().fit(X, y).outliers_.mean() < 0.0005
 
 
 @pytest.mark.parametrize("features", [1, 2])
@@ -104,7 +104,7 @@ def test_noise_that_varies_is_followed():
     y = truth(X) + noise * rng.normal(size=len(X))
     model = RobustRegressor().fit(X, y)
     low, high = model.predict_interval([[0.05], [0.6]], kind="label")
-    assert model.outliers_.mean() < 0.005
+    assert model.outliers_.mean() < 0.001
     assert_allclose((high - low) / (2 * 1.96), [0.1, 0.65], rtol=0.35)
 
 
@@ -153,6 +153,7 @@ def test_a_given_limit_defends_where_no_cliff_shows(features, attack):
         for make in (RobustRegressor, LipschitzRegressor)
     )
     assert robust <= 1.5 * paper
+    assert robust < 0.2  # under half of the noise
 
 
 def test_a_sharp_peak_in_exact_data_is_kept():
@@ -171,4 +172,4 @@ def test_one_far_feature_value_does_not_flatten_its_axis(far):
 def test_a_long_season_has_no_cliffs_by_chance():
     x = np.arange(100_000.0)
     y = np.sin(x / 32) + np.random.default_rng(0).normal(0, 0.2, len(x))
-    assert RobustRegressor().fit(x[:, None], y).outliers_.mean() < 0.005
+    assert RobustRegressor().fit(x[:, None], y).outliers_.mean() < 0.0005

@@ -107,10 +107,11 @@ def test_a_high_patch_does_not_hide_a_low_one():
     assert_dropped_as_patch(fit(X, y + 1.5 * high + 0.2 * low)[0], high | low)
 
 
-def test_a_load_that_switches_on_again_and_again_is_kept():
-    minutes = np.arange(4000)
-    load = 100.0 * (minutes % 200 < 30) + np.random.default_rng(0).normal(size=4000)
-    assert_kept(fit(minutes, load)[0])
+@pytest.mark.parametrize("share", [0.3, 0.4, 0.5])
+def test_a_load_that_is_on_for_much_of_the_time_is_kept(share):
+    rng = np.random.default_rng(0)
+    on = np.repeat(rng.permutation(100) < 100 * share, 40)
+    assert_kept(fit(np.arange(4000), 100.0 * on + rng.normal(size=4000))[0])
 
 
 def test_branches_that_overlap_give_no_patches():

@@ -95,7 +95,8 @@ std::vector<int> stored_patches(const State& state, std::size_t rows) {
 struct RobustRegressor::Model {
   std::unique_ptr<const detail::Predictor> predictor;
   std::vector<double> bandwidth, lipschitz, scores;
-  double threshold = 0, cutoff = 0, least_noise = 0;
+  double threshold = 0, cutoff = 0;
+  detail::ScaleFloor floor;
   int degree = 0;
   std::vector<bool> outliers;
   std::vector<int> patches;
@@ -107,7 +108,7 @@ struct RobustRegressor::Model {
     threshold = options.threshold.value_or(fit.threshold());
     degree = options.degree.value_or(fit.degree);
     cutoff = fit.cutoff;
-    least_noise = fit.least_noise;
+    floor = std::move(fit.floor);
     predictor = std::make_unique<const detail::Predictor>(
         fit.frame, fit.labels, std::move(fit.shape), options.extrapolate, options.bound);
   }
@@ -142,7 +143,7 @@ struct RobustRegressor::Model {
     const bool trusts_all = state.format >= 2 && state.array("threshold").empty();
     threshold = trusts_all ? HUGE_VAL : state.positive("threshold", 1)[0];
     cutoff = state.positive("cutoff", 1)[0];
-    least_noise = state.format >= 2 ? state.scalar("least_noise") : 0;
+    floor = {state, bandwidth.size()};
     degree = static_cast<int>(state.count("degree", 0, 2));
     outliers = above(scores, cutoff);
     patches = stored_patches(state, scores.size());
@@ -154,13 +155,13 @@ struct RobustRegressor::Model {
                  {"scores", scores},
                  {"threshold", std::vector<double>(threshold < HUGE_VAL ? 1 : 0, threshold)},
                  {"cutoff", {cutoff}},
-                 {"least_noise", {least_noise}},
                  {"degree", {static_cast<double>(degree)}}}};
     std::vector<double>& pairs = state.arrays["patches"];
     for (std::size_t row = 0; row < patches.size(); ++row) {
       if (patches[row] < 0) continue;
       pairs.insert(pairs.end(), {static_cast<double>(row), static_cast<double>(patches[row])});
     }
+    floor.save(state);
     predictor->save(state);
     return state;
   }
@@ -183,7 +184,7 @@ struct RobustRegressor::Model {
     }
     const std::vector<double> found =
         predictor->with(Extrapolate::nearest)
-            .scores({X.data(), y.size(), samples.X.cols}, y.data(), least_noise, workers);
+            .scores({X.data(), y.size(), samples.X.cols}, y.data(), floor, workers);
     for (std::size_t i = 0; i < rows.size(); ++i)
       scores[rows[i]] = std::max(found[i], is_cut(rows[i]) ? scores[rows[i]] : 0);
   }
@@ -249,7 +250,7 @@ Judgement RobustRegressor::judge(MatrixView X, VectorView y, const Execution& ex
   const detail::Predictor& predictor = model_->asked(X);
   if (y.size != X.rows) reject("y must have one value per row of X (", X.rows, "), got ", y.size);
   detail::check_finite("y", y);
-  std::vector<double> scores = predictor.scores(X, y.data, model_->least_noise, workers);
+  std::vector<double> scores = predictor.scores(X, y.data, model_->floor, workers);
   return {above(scores, model_->cutoff), std::move(scores)};
 }
 

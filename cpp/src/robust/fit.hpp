@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "robust/model/scale_floor.hpp"
 #include "robust/model/shape.hpp"
 #include "robust/model/slope_rule.hpp"
 #include "robust/screen/screened.hpp"
@@ -29,6 +30,7 @@ struct PilotFindings {
   std::vector<RowRule> rules;  ///< per input row
   double weight_unit = 1;      ///< the user's weight of one observation
   double fades_at = 1;         ///< as for kept_share
+  bool precisions = false;     ///< as in a Review
   double narrowest = 1;        ///< the share of the rows in the narrowest window
   std::vector<double> breaks;  ///< of one feature
 };
@@ -41,8 +43,8 @@ struct RobustFit {
   SlopeRule slope_rule;
   std::vector<double> limit;  ///< that the shape obeys, per axis in working units; or empty
   int degree = 0;
-  double noise = 0;        ///< at the median row, in working units
-  double least_noise = 0;  ///< by which a label is judged
+  double noise = 0;  ///< at the median row, in working units
+  ScaleFloor floor;
 
   std::vector<double> bandwidth;  ///< per axis at the median row, in the user's units
 

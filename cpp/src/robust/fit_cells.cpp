@@ -133,8 +133,9 @@ class CellSmoother {
 
   // The rung that the residuals call for, if neighbours among them agree.
   int hidden_rung() const {
-    const double mass = hidden_mass(rows_, tree_, nodes_.leaves, review_.rows.residuals.data(),
-                                    review_.weights.data(), workers_);
+    const double mass =
+        lack_of_fit_in_cells(rows_, tree_, nodes_.leaves, review_.rows.residuals.data(),
+                             review_.weights.data(), workers_);
     return mass < HUGE_VAL
                ? std::min(std::ilogb(kOffTies * tree_[0].weight / std::max(mass, 1.0)), last_rung_)
                : 0;
@@ -142,6 +143,15 @@ class CellSmoother {
 
   std::vector<double> axis_factors() const {
     return axis_relevance(rows_, tree_, review_.weights, workers_);
+  }
+
+  ScaleFloor scale_floor() const {
+    return {nodes_, scale_floors(nodes_, review_, workers_), [&](NodeId id) {
+              const NodeId parent = tree_[id].parent;
+              return ScaleFloor::Split{
+                  tree_[parent].axis,
+                  rows_.frame.to_user(tree_[parent].axis, tree_.split_of(parent))};
+            }};
   }
 
   TiledFit tiles(bool limited) const {
@@ -166,7 +176,7 @@ class CellSmoother {
       ((columns = gathered(columns, places, workers_)), ...);
     };
     Followed& known = review_.rows;
-    move(known.verdicts, known.residuals, known.slack, known.leverage, known.discrete,
+    move(known.verdicts, known.residuals, known.lack_of_fit, known.leverage, known.discrete,
          review_.weights);
   }
 
@@ -254,11 +264,12 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
   out.labels = data.labels;
   out.scores = input_scores(data, smoother->nodes(), review, inputs, workers);
   out.cutoff = flagging_score(review);
-  out.least_noise = least_noise(review);
+  out.floor = smoother->scale_floor();
   if (purpose == Purpose::pilot) {
     out.pilot = {input_rules(data, smoother->nodes(), review, options.threshold, inputs, workers),
                  data.weight_unit,
-                 fading_thresholds(review, options.threshold),
+                 review.fades_at,
+                 review.precisions,
                  std::ldexp(1.0, -smoother->chosen_range().at_least),
                  {}};
   }

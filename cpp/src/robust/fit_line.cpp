@@ -115,11 +115,17 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   fit.noise = typical_noise(data, nodes, review.noise);
   out.scores = input_scores(data, nodes, review, inputs, workers);
   out.cutoff = flagging_score(review);
-  out.least_noise = least_noise(review);
+  out.floor = {nodes, scale_floors(nodes, review, workers), [&](NodeId id) {
+                 const double* x = &data.x[0][nodes.nodes[id].begin];
+                 return ScaleFloor::Split{0, data.frame.to_user(0, x[-1] / 2 + x[0] / 2)};
+               }};
   if (purpose == Purpose::pilot) {
     out.pilot = {input_rules(data, nodes, review, options.threshold, inputs, workers),
-                 data.weight_unit, fading_thresholds(review, options.threshold),
-                 fit.smoothed.narrowest() / static_cast<double>(line.sites()), screened.breaks};
+                 data.weight_unit,
+                 review.fades_at,
+                 review.precisions,
+                 fit.smoothed.narrowest() / static_cast<double>(line.sites()),
+                 screened.breaks};
   }
 
   if (given.noise == Noise::correlated) {

@@ -47,6 +47,13 @@ inline std::vector<double> shifted(std::vector<double> y, Stretch rows, double s
   return y;
 }
 
+inline std::vector<double> with_peak(std::vector<double> y, double height, double width) {
+  for (std::size_t i = 0; i < y.size(); ++i) {
+    y[i] += height * std::exp(-std::pow((static_cast<double>(i) - 1000) / width, 2));
+  }
+  return y;
+}
+
 /// Labels at x = 0, 1, 2 and so on, in the units given, with a weight and a precision of 1.
 inline Series series_of(const std::vector<double>& y) {
   Series series;

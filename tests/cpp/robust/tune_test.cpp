@@ -6,6 +6,7 @@
 #include "robust/tune/mixture.hpp"
 #include "robust/tune/noise.hpp"
 #include "robust/tune/persistence.hpp"
+#include "robust/tune/second_noise.hpp"
 #include "robust/tune/tail.hpp"
 #include "runtime/instruction_sets.hpp"
 
@@ -119,28 +120,28 @@ TEST_CASE("a ladder takes narrow windows only where the curve is fast") {
 TEST_CASE("the cutoff lies beyond the noise's own tail, and falls amid scattered poison") {
   const Tail gaussian = tail_of(std::normal_distribution<double>());
   const Tail heavy = tail_of(std::student_t_distribution<double>(3));
-  CHECK(gaussian.weight_beyond(gaussian.cutoff(false)) < 10);
-  CHECK(heavy.cutoff(false) > 1.5 * gaussian.cutoff(false));
-  CHECK(heavy.weight_beyond(heavy.cutoff(false)) < 100);
+  CHECK(gaussian.weight_beyond(gaussian.cutoff()) < 10);
+  CHECK(heavy.cutoff() > 1.5 * gaussian.cutoff());
+  CHECK(heavy.weight_beyond(heavy.cutoff()) < 100);
 
   Tail poisoned = gaussian;
   poisoned += tail_of(std::uniform_real_distribution<double>(0, 40));
   CHECK(poisoned.weight() == 20000);
-  CHECK(poisoned.cutoff(false) == Approx(3.5).margin(0.5));
-  CHECK(poisoned.cutoff(false) < gaussian.cutoff(false));
+  CHECK(poisoned.cutoff() == Approx(3.5).margin(0.5));
+  CHECK(poisoned.cutoff() < gaussian.cutoff());
 }
 
 TEST_CASE("a slow tail is noise if it lies on one side, and ends before the poison beyond it") {
   const std::lognormal_distribution<double> skewed(0, 1.5);
   Tail tail = tail_of(skewed);
-  CHECK(tail.weight_beyond(tail.cutoff(false)) < 400);
+  CHECK(tail.weight_beyond(tail.cutoff()) < 400);
 
   Tail both = tail;
   both += tail_of([draw = skewed](std::mt19937& random) mutable { return -draw(random); });
-  CHECK(both.cutoff(false) < tail.cutoff(false) / 2);
+  CHECK(both.cutoff() < tail.cutoff() / 2);
 
   tail += tail_of(std::uniform_real_distribution<double>(400, 900));
-  CHECK(tail.cutoff(false) < 100);
+  CHECK(tail.cutoff() < 100);
 }
 
 TEST_CASE("far rows are a second noise if they thin out from the curve on, and not beyond a gap") {
@@ -165,7 +166,7 @@ TEST_CASE("the noise is pooled where it is even, follows a change, and ignores b
   on_each_instruction_set([&] {
     for (const double loud : {1.0, 8.0}) {
       Followed followed;
-      followed.slack.assign(4096, 0.0F);
+      followed.lack_of_fit.assign(4096, 0.0F);
       for (std::size_t i = 0; i < 4096; ++i) {
         const bool banned = i >= 500 && i < 540;
         followed.verdicts.push_back(banned ? Verdict::banned : Verdict::trusted);

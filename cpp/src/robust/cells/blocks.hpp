@@ -15,6 +15,11 @@ inline Block merged(const Block& a, const Block& b) {
   return {a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), weight};
 }
 
+/// The line through two blocks, at `x`.
+inline double chord(const Block& a, const Block& b, double x) {
+  return a.y + (b.y - a.y) * ((x - a.x) / (b.x - a.x));
+}
+
 class Blocks {
  public:
   Blocks(const Series& series, Workers& workers);

@@ -1,8 +1,10 @@
 #include "robust/cells/copies.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <numeric>
+#include <utility>
 
 #include "robust/cells/quantile.hpp"
 
@@ -49,7 +51,6 @@ class SiteTable {
     return sites_;
   }
 
- private:
   static std::uint64_t hash(const Rows& rows, std::uint32_t i) {
     std::uint64_t state = 0;
     for (const Buffer<double>& column : rows.x) {
@@ -61,6 +62,7 @@ class SiteTable {
     return state;
   }
 
+ private:
   static bool same_x(const Rows& rows, std::uint32_t a, std::uint32_t b) {
     return std::all_of(rows.x.begin(), rows.x.end(),
                        [=](const Buffer<double>& column) { return column[a] == column[b]; });
@@ -69,6 +71,43 @@ class SiteTable {
   std::vector<std::uint32_t> slots_;
   std::vector<Site> sites_;
 };
+
+// The greatest weight of which all are whole multiples, or 0 if that is below `least`.
+double common_divisor(const Rows& rows, double least) {
+  double divisor = rows.weight[0];
+  for (std::size_t i = 1; i < rows.count; ++i) {
+    double other = rows.weight[i];
+    while (other > least / 100)
+      divisor = std::exchange(other, std::abs(std::remainder(divisor, other)));
+    if (divisor < least) return 0;
+    // Euclid's steps add up rounding errors, which this undoes.
+    divisor = rows.weight[i] / std::max(std::round(rows.weight[i] / divisor), 1.0);
+  }
+  return divisor;
+}
+
+// A table of frequencies has few labels, and each only once at any x.
+bool is_table(const Rows& rows) {
+  std::vector<std::pair<double, std::uint64_t>> entries(rows.count);
+  for (std::uint32_t i = 0; i < rows.count; ++i) entries[i] = {rows.y[i], SiteTable::hash(rows, i)};
+  std::sort(entries.begin(), entries.end());
+  std::size_t labels = 1;
+  for (std::size_t i = 1; i < entries.size(); ++i) {
+    if (entries[i] == entries[i - 1]) return false;
+    labels += entries[i].first != entries[i - 1].first ? 1 : 0;
+  }
+  return 2 * labels <= rows.count;
+}
+
+// Where a site's labels differ, each row is one observation, as in a survey. But weights that are
+// small multiples of one, or those of a table, are counts. Only their ratios tell which.
+double weight_of_one_count(const Rows& rows, double total) {
+  constexpr double kSmallMultiple = 8, kLargestCount = 1e6;
+  const double mean = total / static_cast<double>(rows.count);
+  if (rows.weight.empty()) return mean;
+  const double divisor = common_divisor(rows, mean / kLargestCount);
+  return divisor > 0 && (mean < kSmallMultiple * divisor || is_table(rows)) ? divisor : mean;
+}
 
 }  // namespace
 
@@ -93,8 +132,7 @@ void SiteTally::operator+=(const SiteTally& other) {
 
 double SiteTally::observation_weight(const Rows& rows) const {
   const double total = std::accumulate(all_.begin(), all_.end(), mixed_);
-  // Where a site's labels differ, its weights are counts, unless they are too small to be.
-  const double one_count = std::min(1 / rows.weight_unit, total / static_cast<double>(rows.count));
+  const double one_count = weight_of_one_count(rows, total);
   std::vector<double> each = each_, all = all_;
   each.push_back(one_count);
   all.push_back(mixed_);

@@ -43,6 +43,12 @@ inline double lower_median(double* values, std::size_t count) {
   return values[(count - 1) / 2];
 }
 
+/// The same, but midway between the lower and the upper median.
+inline double middle_of(double* values, std::size_t count) {
+  const double lower = lower_median(values, count);
+  return lower / 2 + *std::min_element(values + count / 2, values + count) / 2;
+}
+
 /// Quantiles::upper(share) of a whole column, exactly, on all threads.
 double upper_quantile(const double* values, const double* weights, std::size_t count, double share,
                       Workers& workers);

@@ -59,8 +59,9 @@ Roughness::Result Roughness::measure(const Rows& rows, const CellTree& tree, Nod
 }
 
 // Two analyses of variance: small bins against their cells, and cells against the fit.
-double hidden_mass(const Rows& rows, const CellTree& tree, const std::vector<NodeId>& cells,
-                   const double* residuals, const double* kept, Workers& workers) {
+double lack_of_fit_in_cells(const Rows& rows, const CellTree& tree,
+                            const std::vector<NodeId>& cells, const double* residuals,
+                            const double* kept, Workers& workers) {
   if (tree.axes() > kMostBinnedAxes) return HUGE_VAL;
   std::vector<Roughness::Result> results(cells.size());
   std::vector<Roughness> roughness(workers.count());

@@ -45,7 +45,8 @@ class Roughness {
 
 /// The mass of the narrowest window that these residuals call for, because close neighbours among
 /// them agree; infinite if they do not. `cells` are a partition.
-double hidden_mass(const Rows& rows, const CellTree& tree, const std::vector<NodeId>& cells,
-                   const double* residuals, const double* kept, Workers& workers);
+double lack_of_fit_in_cells(const Rows& rows, const CellTree& tree,
+                            const std::vector<NodeId>& cells, const double* residuals,
+                            const double* kept, Workers& workers);
 
 }  // namespace steadfit::detail

@@ -35,6 +35,9 @@ struct Frame {
   /// Subtracting the box's point nearest to zero neither overflows nor loses a digit.
   double origin(std::size_t axis) const { return std::clamp(0.0, low[axis], high[axis]); }
   double to_working(std::size_t axis, double x) const { return (x - origin(axis)) / unit[axis]; }
+  double to_user(std::size_t axis, double x) const {
+    return std::clamp(2 * (origin(axis) / 2 + x / 2 * unit[axis]), low[axis], high[axis]);
+  }
   Box working_box() const;
   /// A working length along each axis, in the user's units; positive and finite.
   std::vector<double> lengths(double working) const;

@@ -19,14 +19,14 @@ constexpr double kFarWidths = 4;
 struct Group {
   NodeId node;
   double total;  // the weight of all its rows
-  double weight, residuals, slack;
+  double weight, residuals, allowance;
   double clipped;  // the residuals, each held to a size that honest rows show
 
   void operator+=(const Group& other) {
     total += other.total;
     weight += other.weight;
     residuals += other.residuals;
-    slack += other.slack;
+    allowance += other.allowance;
     clipped += other.clipped;
   }
 };
@@ -96,7 +96,8 @@ class Corridor {
     for (std::size_t i = tree_.nodes[id].begin; i < tree_.nodes[id].end; ++i) {
       if (cell->end <= i) ++cell;
       // The deviations take in the curve's change within a usual cell, but not within a wider one.
-      const double slack = std::max(cell->reach - usual_reach_, 0.0), width = row_width_ + slack;
+      const double allowance = std::max(cell->reach - usual_reach_, 0.0),
+                   width = row_width_ + allowance;
       const double residual = rows_.y[i] - cell->value, weight = rows_.weight_of(i);
       group.total += weight;
       if (cut_[i] != Trimmed::no || std::abs(residual) > width ||
@@ -111,7 +112,7 @@ class Corridor {
                 0,
                 weight,
                 weight * residual,
-                weight * slack,
+                weight * allowance,
                 weight * std::clamp(residual, -usual_, usual_)};
     }
     return group;
@@ -133,7 +134,7 @@ class Corridor {
         std::max(exceeded(sizes.data(), nullptr, count) * widening(static_cast<double>(count)),
                  usual_ / gaussian_reach(1 - share_));
     for (Group& group : groups) {
-      const double excess = std::abs(group.residuals) - group.slack;
+      const double excess = std::abs(group.residuals) - group.allowance;
       // The mean of a light group is noisier.
       if (excess <= 0 ||
           excess <= kOffTies * width * std::sqrt(group.weight * std::max(group.weight, weight)))

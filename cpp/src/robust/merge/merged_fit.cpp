@@ -115,7 +115,7 @@ RobustRegressor MergedFit::model(Workers& workers) const {
   if (sums_.empty()) reject("there is no model before the first round");
   RobustFit fit = smooth(pilot_.slope_rule, workers);
   fit.noise = pilot_.noise;
-  fit.least_noise = pilot_.least_noise;
+  fit.floor = pilot_.floor;
   fit.cutoff = pilot_.cutoff;
   return rowless_regressor(std::move(fit), options_);
 }

@@ -147,7 +147,8 @@ void add_batch(const CellRules& rules, const Basis& basis, Batch batch, double* 
         squared += x == columns[k][i] ? (x - centre[k]) * (x - centre[k]) : HUGE_VAL;
         batch.x[k][i] = x;
       }
-      const double distance = std::abs(batch.y[i] - batch.fitted[i]);
+      const double distance = std::abs(batch.y[i] - batch.fitted[i]) *
+                              (rules.precisions ? std::sqrt(batch.weights[i]) : 1);
       const bool trusted =
           distance <= rules.limit[cell] && squared <= rules.reach[cell] * rules.reach[cell];
       double& weight = batch.weights[i];
@@ -170,6 +171,7 @@ void CellRules::save(State& state) const {
   state.arrays["cells.weight_unit"] = {weight_unit};
   state.arrays["cells.degree"] = {static_cast<double>(degree)};
   state.arrays["cells.fades_at"] = {fades_at};
+  state.arrays["cells.precisions"] = {precisions ? 1.0 : 0.0};
 }
 
 CellRules CellRules::load(const State& state) {
@@ -179,6 +181,7 @@ CellRules CellRules::load(const State& state) {
   rules.labels = {scale[0], scale[1], static_cast<int>(std::clamp(scale[2], -1e4, 1e4))};
   rules.weight_unit = state.positive("cells.weight_unit", 1)[0];
   rules.degree = static_cast<int>(state.count("cells.degree", 0, 2));
+  rules.precisions = state.scalar("cells.precisions") != 0;
   rules.fades_at = state.positive("cells.fades_at", 1)[0];
 
   const std::size_t axes = rules.frame.axes(), cells = rules.cells(), nodes = 2 * cells - 1;

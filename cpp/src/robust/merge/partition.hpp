@@ -12,9 +12,10 @@ namespace steadfit::detail {
 struct CellRules {
   Frame frame;
   LabelScale labels;
-  double weight_unit = 1;  ///< the user's weight of one observation
-  int degree = 0;          ///< of the moments
-  double fades_at = 1;     ///< as for kept_share
+  double weight_unit = 1;   ///< the user's weight of one observation
+  int degree = 0;           ///< of the moments
+  double fades_at = 1;      ///< as for kept_share
+  bool precisions = false;  ///< as in a Review
 
   /// Per node of the tree. A row goes to node `child`, or to the one after it if it lies above
   /// `split_at`. A cell is its own child, and `cell` is its number.

@@ -167,6 +167,7 @@ SharedCells::SharedCells(const Samples& sample, const RobustFit& pilot, const Bo
   rules.weight_unit = pilot.pilot.weight_unit;
   rules.degree = degree_of_moments(axes, leaves.size(), options.degree);
   rules.fades_at = pilot.pilot.fades_at;
+  rules.precisions = pilot.pilot.precisions;
   write_tree(tree, leaves, rules);
   noise.resize(tree.size());
   std::vector<NodeId> faint;

@@ -189,7 +189,7 @@ std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Worke
   });
 }
 
-std::vector<double> Predictor::scores(MatrixView X, const double* y, double least_noise,
+std::vector<double> Predictor::scores(MatrixView X, const double* y, const ScaleFloor& floor,
                                       Workers& workers) const {
   const auto limit = [&](double end) { return std::isfinite(end) ? labels_.to_working(end) : end; };
   const Bound bound{limit(bound_.low), limit(bound_.high)};
@@ -200,7 +200,7 @@ std::vector<double> Predictor::scores(MatrixView X, const double* y, double leas
     for (std::size_t i = 0; i < block.points.rows; ++i) {
       const Uncertainty spread = uncertainty(block, i, point);
       block.out[i] = std::abs(labels_.to_working(labels[i]) - clip(block.out[i], bound)) /
-                     std::hypot(spread.error, std::max(spread.noise, least_noise));
+                     std::hypot(spread.error, std::max(spread.noise, floor.at(block.given.row(i))));
     }
   });
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "robust/cells/rows.hpp"
+#include "robust/model/scale_floor.hpp"
 #include "robust/model/shape.hpp"
 #include "steadfit/robust.hpp"
 
@@ -27,9 +28,8 @@ class Predictor {
   std::vector<double> gradients(MatrixView X, Workers& workers) const;
   /// The standard deviation of a prediction's distance from the curve, or from a new label.
   std::vector<double> deviations(MatrixView X, IntervalKind kind, Workers& workers) const;
-  /// Each label's distance from the fit over the latter, with a noise of at least `least_noise`
-  /// in working units.
-  std::vector<double> scores(MatrixView X, const double* y, double least_noise,
+  /// Each label's distance from the fit over the latter, with a noise of at least `floor`.
+  std::vector<double> scores(MatrixView X, const double* y, const ScaleFloor& floor,
                              Workers& workers) const;
 
   /// The same model, but for what a query outside the box gets.

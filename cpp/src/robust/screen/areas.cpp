@@ -180,10 +180,9 @@ class LinkReader {
 
 }  // namespace
 
-std::vector<std::uint32_t> find_areas(const Rows& rows, const CellTree& tree,
-                                      const FollowedCells& followed, const Relief& relief,
-                                      Workers& workers) {
-  const LinkReader reader(rows, tree, followed, relief);
+std::vector<std::uint32_t> find_areas(const CellScreen& screen, const Relief& relief) {
+  const FollowedCells& followed = screen.followed;
+  const LinkReader reader(screen.rows, screen.tree, followed, relief);
   std::vector<const Link*> links;
   Differences steps;
   for (const Link& link : followed.graph.links) {
@@ -202,7 +201,7 @@ std::vector<std::uint32_t> find_areas(const Rows& rows, const CellTree& tree,
   }
 
   // borders[a][b] is taken from a to b. The queue may hold borders that have since changed.
-  Pace pace(workers);
+  Pace pace(screen.workers);
   std::vector<std::map<std::uint32_t, Evidence>> borders(relief.levels.size());
   for (const Link* link : links) {
     const std::uint32_t a = sets.find(link->a), b = sets.find(link->b);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "robust/cells/row_sums.hpp"
 
@@ -26,15 +27,21 @@ ColumnSums within(Labels labels, double centre, double reach) {
 
 }  // namespace
 
-Band BandSeeder::seed(Labels labels, double lean) {
+Band BandSeeder::seed(Labels labels, double quantile_shift) {
   quantiles_.assign(labels.values, labels.weights, labels.count);
-  Band band{quantiles_.lower(0.5 + lean), quantiles_.upper(0.5 + lean)};
+  Band band{quantiles_.lower(0.5 + quantile_shift), quantiles_.upper(0.5 + quantile_shift)};
   band.level = band.lower_median / 2 + band.upper_median / 2;
   distances_.resize(labels.count);
   for (std::size_t i = 0; i < labels.count; ++i)
     distances_[i] = std::abs(labels.values[i] - band.level);
   quantiles_.assign(distances_.data(), labels.weights, labels.count);
-  band.spread = quantiles_.upper(kBandSeedShare);
+  // Fewer labels may be close by chance. But a seed must not reach past a clear majority.
+  constexpr double kFewestInSeed = 5 * kOffTies, kLargestSeed = 0.6 * kOffTies;
+  const double weight = labels.weights == nullptr
+                            ? static_cast<double>(labels.count)
+                            : std::accumulate(labels.weights, labels.weights + labels.count, 0.0);
+  const double share = kFewestInSeed / weight;
+  band.spread = quantiles_.upper(std::clamp(share, kBandSeedShare, kLargestSeed));
   return band;
 }
 

@@ -30,8 +30,8 @@ struct Band {
 /// Holds scratch memory: use one per thread.
 class BandSeeder {
  public:
-  /// The labels nearest to the median, or to the quantile that is `lean` above it.
-  Band seed(Labels labels, double lean = 0);
+  /// The labels nearest to the median, or to the quantile that is `quantile_shift` above it.
+  Band seed(Labels labels, double quantile_shift = 0);
 
  private:
   Quantiles quantiles_;

@@ -1,121 +1,77 @@
-// The cells of several features while their patches are being found and banned.
+// The cells of several features, as the searches for their patches see them.
 #pragma once
 
 #include <algorithm>
+#include <unordered_set>
 #include <utility>
 #include <vector>
 
-#include "robust/screen/areas.hpp"
-#include "robust/screen/screened.hpp"
+#include "robust/screen/follow_cells.hpp"
+#include "robust/screen/score.hpp"
 
 namespace steadfit::detail {
 
-/// Cells, by their number in the graph.
-using Groups = std::vector<std::vector<std::uint32_t>>;
+/// Cells, by their number in the graph, in order.
+using Group = std::vector<std::uint32_t>;
 
 /// `numbers` has each cell's group.
-Groups members_of(const std::vector<std::uint32_t>& numbers);
+std::vector<Group> members_of(const std::vector<std::uint32_t>& numbers);
 
-/// Each kind of patch has a source file of its own.
-class CellScreen {
- public:
-  CellScreen(const Rows& rows, const CellTree& tree, FollowedCells followed, Bulk bulk,
-             Workers& workers)
-      : rows_(rows), tree_(tree), followed_(std::move(followed)), bulk_(bulk), workers_(workers) {}
+struct CellPatch {
+  std::vector<std::uint32_t> rows;
+  Loss loss;
+};
 
-  /// Areas in which most labels are one value, from which the labels beside them keep away.
-  void drop_stuck(double largest);
-  /// Areas that cliffs enclose, or that lie far beyond the other labels.
-  void drop_displaced(PatchLimit limit);
-  /// Cells that the user's limits, in working units, forbid.
-  void drop_steep(const std::vector<double>& lipschitz);
+struct CellScreen {
+  const Rows& rows;
+  const CellTree& tree;
+  const FollowedCells& followed;
+  Bulk bulk;
+  Workers& workers;
 
-  void update_resolution() {
-    if (followed_.rows.resolution > 0) find_resolution(rows_, tree_, followed_, workers_);
-  }
-
-  Screened finish() && { return {std::move(followed_.rows), std::move(patches_)}; }
-
- private:
-  using Link = CellGraph::Link;
-
-  const CellGraph& graph() const { return followed_.graph; }
+  const CellGraph& graph() const { return followed.graph; }
   std::size_t cells() const { return graph().cells.size(); }
-  const CellTree::Node& node(std::size_t cell) const { return tree_[graph().cells[cell]]; }
-  const double* centre(std::size_t cell) const { return tree_.centre(graph().cells[cell]); }
-  double label(std::size_t cell) const { return followed_.bands[cell].lower_median; }
-  bool is_trusted(std::size_t row) const {
-    return followed_.rows.verdicts[row] == Verdict::trusted;
-  }
+  const CellTree::Node& node(std::size_t cell) const { return tree[graph().cells[cell]]; }
+  const double* centre(std::size_t cell) const { return tree.centre(graph().cells[cell]); }
+  bool is_trusted(std::size_t row) const { return followed.rows.verdicts[row] == Verdict::trusted; }
 
   template <class Visit>
   void for_rows(std::size_t cell, const Visit& visit) const {
-    for (std::size_t i = node(cell).begin; i < node(cell).end; ++i) visit(i);
-  }
-  double trusted_weight(std::size_t cell) const {
-    double weight = 0;
-    for_rows(cell, [&](std::size_t i) { weight += is_trusted(i) ? rows_.weight_of(i) : 0; });
-    return weight;
+    for (std::uint32_t i = node(cell).begin; i < node(cell).end; ++i) visit(i);
   }
 
-  // Bans the rows of some cells, and of `rings` rings of cells around them, for which
-  // belongs(row, nearest cell inside, nearest cell outside) holds. Those two are one cell where no
-  // border is near.
+  /// A patch does not end where its cells do. It has the rows of its cells, and of those around,
+  /// for which belongs(row, its cell, the nearest cell of the group) holds.
   template <class Belongs>
-  void ban(const std::vector<std::uint32_t>& group, int rings, const Belongs& belongs) {
-    std::vector<std::uint32_t> members;
-    const auto ban_in = [&](std::uint32_t cell, std::uint32_t inner, std::uint32_t outer) {
-      for_rows(cell, [&](std::size_t i) {
-        Verdict& verdict = followed_.rows.verdicts[i];
-        if (verdict == Verdict::banned || !belongs(i, inner, outer)) return;
-        verdict = Verdict::banned;
-        members.push_back(rows_.source[i]);
+  CellPatch patch_of(const Group& group, Loss loss, const Belongs& belongs) const {
+    CellPatch patch{{}, loss};
+    std::unordered_set<std::uint32_t> seen(group.begin(), group.end());
+    std::vector<std::pair<std::uint32_t, std::uint32_t>> pending;
+    for (const std::uint32_t cell : group) pending.emplace_back(cell, cell);
+    for (std::size_t k = 0, rings = 0; k < pending.size(); ++k) {
+      const std::uint32_t cell = pending[k].first, inner = pending[k].second;
+      const std::size_t before = patch.rows.size();
+      for_rows(cell, [&](std::uint32_t i) {
+        if (followed.rows.verdicts[i] == Verdict::banned || !belongs(i, cell, inner)) return;
+        patch.rows.push_back(i);
+        patch.loss.weight += rows.weight_of(i);
       });
-    };
-    const auto is_inside = [&](std::uint32_t cell) {
-      return std::binary_search(group.begin(), group.end(), cell);
-    };
-    for (const std::uint32_t cell : group) {
-      // The highest step out of the cell is the one that no straddling blurs.
-      std::uint32_t outer = cell;
-      const auto step = [&](std::uint32_t to) {
-        return std::abs(followed_.bands[to].level - followed_.bands[cell].level);
-      };
-      graph().for_neighbors(cell, [&](std::uint32_t other, const Link&) {
-        if (rings == 0 || is_inside(other)) return;
-        if (step(other) > step(outer)) outer = other;
-        const std::size_t before = members.size();
-        ban_in(other, cell, other);
-        // Where the patch reaches well into the next cell, it may reach beyond.
-        constexpr std::size_t kRowsPerReaching = 8;
-        if (rings == 1 && kRowsPerReaching * (members.size() - before) < node(other).size()) return;
-        graph().for_neighbors(other, [&](std::uint32_t next, auto&) {
-          if (!is_inside(next)) ban_in(next, cell, next);
-        });
+      // Where it reaches into a cell beside it, it may reach one further.
+      if (cell != inner && (k >= rings || patch.rows.size() == before)) continue;
+      graph().for_neighbors(cell, [&](std::uint32_t other, auto&) {
+        if (seen.insert(other).second) pending.emplace_back(other, inner);
       });
-      ban_in(cell, cell, outer);
+      if (cell == inner) rings = pending.size();
     }
-    if (!members.empty()) patches_.push_back(std::move(members));
+    return patch;
   }
-
-  bool has_sites(const std::vector<std::uint32_t>& run, std::size_t enough) const;
-  bool is_cut_off(const std::vector<std::uint32_t>& run, const std::vector<double>& repeats,
-                  double weight) const;
-
-  Relief find_relief() const;
-  Relief with_levels(Relief relief) const;
-  Area describe(const std::vector<std::uint32_t>& group, const std::vector<std::uint32_t>& numbers,
-                const Relief& relief, double usual_spread) const;
-  std::vector<Border> borders_of(const std::vector<std::uint32_t>& numbers,
-                                 const std::vector<Area>& areas, const Relief& relief,
-                                 PatchLimit limit) const;
-
-  const Rows& rows_;
-  const CellTree& tree_;
-  FollowedCells followed_;
-  Bulk bulk_;
-  Workers& workers_;
-  Groups patches_;
 };
+
+/// Areas in which most labels are one value, amid noise.
+std::vector<CellPatch> find_stuck(const CellScreen& screen);
+
+/// Areas that cliffs enclose, or that lie far beyond the other labels. With `expected`, the user
+/// has said that there are faults, so they need not be rare.
+std::vector<CellPatch> find_displaced(const CellScreen& screen, bool expected);
 
 }  // namespace steadfit::detail

@@ -25,7 +25,7 @@ constexpr double kFewestCells = 24;
 constexpr double kLeastSpread = 0.8;
 
 // The fit must not judge a row by less than this share of its band's spread.
-constexpr double kBandSlack = 0.1;
+constexpr double kLackPerBandSpread = 0.2;
 
 // Equal labels are common where they are more than this share of the rows.
 constexpr double kTiedRows = 0.06;
@@ -33,10 +33,10 @@ constexpr double kTiedRows = 0.06;
 // A cell holds this many times the rows that outvote the poison, since a split may halve it.
 constexpr double kCellMargin = 1.3;
 
-// The cells are cut anew this many times at most, if they or the bands' lean would change this
+// The cells are cut anew this many times at most, if they or the bands' quantile would change this
 // much.
 constexpr int kMostRecuts = 3;
-constexpr double kLeastGrowth = 1.3, kLeastLeanChange = 0.05;
+constexpr double kLeastGrowth = 1.3, kLeastShiftChange = 0.05;
 
 // Poison is this many times as one-sided as the rows that the bands drop.
 constexpr double kFoundTilt = 2;
@@ -84,14 +84,14 @@ double median_spread(std::vector<double>& spreads, std::size_t cells) {
 
 // Each band's spread is at least that of the cells around it.
 FollowedCells find_bands(const Rows& rows, const CellTree& tree, std::vector<NodeId> cells,
-                         double lean, Workers& workers) {
+                         double quantile_shift, Workers& workers) {
   FollowedCells out{{}, link_cells(tree, std::move(cells), workers), {}};
   const CellGraph& graph = out.graph;
   out.bands.resize(graph.cells.size());
   std::vector<BandSeeder> seeders(workers.count());
   tree.for_cells(graph.cells, workers, [&](std::size_t i, std::size_t worker) {
     const Labels labels = labels_of(rows, tree[graph.cells[i]]);
-    out.bands[i] = grow_band(seeders[worker].seed(labels, lean), labels, 0);
+    out.bands[i] = grow_band(seeders[worker].seed(labels, quantile_shift), labels, 0);
   });
   find_resolution(rows, tree, out, workers);
 
@@ -122,7 +122,7 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
   Followed& out = cells.rows;
   out.verdicts.resize(rows.count);
   out.residuals.resize(rows.count);
-  out.slack.resize(rows.count);
+  out.lack_of_fit.resize(rows.count);
   std::vector<PoisonShares> found(cells.bands.size());
   tree.for_cells(cells.graph.cells, workers, [&](std::size_t cell, std::size_t) {
     const CellTree::Node& node = tree[cells.graph.cells[cell]];
@@ -130,7 +130,7 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
     const int cell_side = bulk.side(band.lower_median) == bulk.side(band.upper_median)
                               ? bulk.side(band.lower_median)
                               : 0;
-    const double slack = kBandSlack * band.spread;
+    const double lack_of_fit = kLackPerBandSpread * band.spread;
     for (std::size_t i = node.begin; i < node.end; ++i) {
       const double label = rows.y[i];
       const int side = bulk.side(label);
@@ -147,7 +147,7 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
         });
       }
       out.verdicts[i] = far || cut_off ? Verdict::dropped : Verdict::trusted;
-      out.slack[i] = cut_off ? 0 : slack;
+      out.lack_of_fit[i] = cut_off ? 0 : lack_of_fit;
       if (cut_off || std::abs(label - band.level) > far_score * band.spread) {
         (label > band.level ? found[cell].above : found[cell].below) += rows.weight_of(i);
       }
@@ -215,18 +215,19 @@ FollowedCells follow_cells(const Rows& rows, CellTree& tree, Bulk bulk, Workers&
   FollowedCells out =
       find_bands(rows, tree, split_steep_cells(rows, tree, cut, workers), 0, workers);
   PoisonShares poison = judge_rows(rows, tree, bulk, kFarScore, out, workers);
-  double lean = 0;
+  double quantile_shift = 0;
   for (int round = 0; round < kMostRecuts; ++round) {
     // Where poison won a cell, it found the honest rows on its other side.
     const PoisonShares likely = PoisonShares::tilted(
         poison.all(), kFoundTilt * (poison.above - poison.below) / std::max(poison.all(), 1e-9));
     const double wanted =
-        std::min(kCellMargin * likely.rows_with_lean(), tree[0].weight / kFewestCells);
-    if (wanted < kLeastGrowth * cut.weight && std::abs(likely.lean() - lean) < kLeastLeanChange)
+        std::min(kCellMargin * likely.rows_to_outvote(), tree[0].weight / kFewestCells);
+    if (wanted < kLeastGrowth * cut.weight &&
+        std::abs(likely.quantile_shift() - quantile_shift) < kLeastShiftChange)
       break;
     cut.weight = std::max(kOffTies * wanted, cut.weight);
-    lean = likely.lean();
-    out = find_bands(rows, tree, tree.cells(cut), lean, workers);
+    quantile_shift = likely.quantile_shift();
+    out = find_bands(rows, tree, tree.cells(cut), quantile_shift, workers);
     poison = judge_rows(rows, tree, bulk, poison.far_score(), out, workers);
   }
   out.rows.poisoned = dropped_share(rows, out.rows, bulk);

@@ -13,12 +13,12 @@ namespace {
 constexpr double kClimbSpreads = 2.2 * kOffTies;
 
 // With more poison than this, the next row from an end says nothing of a climb.
-constexpr double kMostPoisonForLean = 0.15;
+constexpr double kMostPoisonForRise = 0.15;
 
 // The sites at each end that may continue the trend, the reach of the median that gives its far
 // level, and how much faster than before they may go.
-constexpr std::size_t kOutposts = 6, kSitesForTrend = 50;
-constexpr double kOutpostTrends = 2.5;
+constexpr std::size_t kEndSites = 6, kSitesForTrend = 50;
+constexpr double kEndTrends = 2.5;
 
 // The stretch over which the share of poison, and so the window, is taken to be constant.
 constexpr std::size_t kStretchSites = 512;
@@ -35,7 +35,7 @@ constexpr double kChanceOfCalm = 1e-3;
 
 // The fit must not judge a row by less than these shares of its window's spread, of the noise
 // around it, and of the trend's rise out to it.
-constexpr double kSlackSpreads = 0.15, kSlackNoises = 0.4, kOutpostSlack = 0.4;
+constexpr double kLackPerSpread = 0.3, kLackPerNoise = 0.5, kLackPerRise = 0.6;
 
 // Any stretch may have this many far rows without being poisoned.
 constexpr double kChanceInStretch = 2;
@@ -86,7 +86,7 @@ class Follower {
 
   std::size_t window_rows(PoisonShares poison) const {
     const double most = std::max(static_cast<double>(votes_.size()) / 4, 5.0);
-    const auto rows = static_cast<std::size_t>(std::min(poison.rows_with_lean(), most));
+    const auto rows = static_cast<std::size_t>(std::min(poison.rows_to_outvote(), most));
     return rows + 1 - rows % 2;
   }
 
@@ -156,7 +156,7 @@ class Follower {
         out.residuals[i] = label - near.level_for(label);
         if (is_near && side == 0) {
           out.verdicts[i] = Verdict::trusted;
-          out.slack[i] = kSlackSpreads * spread;
+          out.lack_of_fit[i] = kLackPerSpread * spread;
           continue;
         }
         const double local = is_near ? 0 : noise_around(site);
@@ -165,7 +165,7 @@ class Follower {
         const bool far = cut_off || (distance > far_score_ * std::max(least, local) &&
                                      distance > climb(site, label, spread));
         out.verdicts[i] = far ? Verdict::dropped : Verdict::trusted;
-        out.slack[i] = cut_off ? 0 : std::max(kSlackSpreads * spread, kSlackNoises * local);
+        out.lack_of_fit[i] = cut_off ? 0 : std::max(kLackPerSpread * spread, kLackPerNoise * local);
 
         if (cut_off) gross += rows.weight_of(i);
         if (far) (label > near.median ? above : below) += rows.weight_of(i);
@@ -197,12 +197,12 @@ class Follower {
                after = static_cast<double>(last - own_last);
     if ((first > 0 && last < votes_.size()) || before == after) return kClimbSpreads * spread;
     const std::size_t inner = before < after ? site + 1 : site - 1;
-    const double lean = std::min(before, after) > 1 || poison_.all() > kMostPoisonForLean
+    const double rise = std::min(before, after) > 1 || poison_.all() > kMostPoisonForRise
                             ? 0
                             : votes_.median(inner) - at(site).median;
     const double lopsided = std::abs(after - before) / (after + before);
     return kClimbSpreads * (1 + lopsided) *
-           (spread + std::max(label > at(site).median ? lean : -lean, 0.0));
+           (spread + std::max(label > at(site).median ? rise : -rise, 0.0));
   }
 
   const Neighbours& at(std::size_t site) const { return neighbours_[site - begin_]; }
@@ -270,9 +270,9 @@ PoisonShares follow_stretch(Follower& follower, std::size_t begin, std::size_t e
 
 // The rows at an end of a heavy-tailed feature lie far from their window. They are not far from the
 // curve if they continue the trend of the whole line.
-void keep_outposts(const Line& line, const Votes& votes, Followed& out) {
+void keep_steep_ends(const Line& line, const Votes& votes, Followed& out) {
   const std::size_t sites = line.sites();
-  if (sites < 2 * kOutposts) return;
+  if (sites < 2 * kEndSites) return;
   const auto level = [&](std::size_t begin, std::size_t end) {
     return quantile({votes.from(votes.first(begin)), votes.from(votes.first(end))}, 0.5);
   };
@@ -281,7 +281,7 @@ void keep_outposts(const Line& line, const Votes& votes, Followed& out) {
     const auto level_at = [&](std::size_t inwards, std::size_t reach) {
       return level(site(inwards) - reach, site(inwards) + reach + 1);
     };
-    const std::size_t base = std::min(kOutposts, sites / 4),
+    const std::size_t base = std::min(kEndSites, sites / 4),
                       reach = std::min(sites / 4, kSitesForTrend);
     const double from = level_at(base, std::min<std::size_t>(base, 2)), x = line.x(site(base));
     const double slope =
@@ -290,9 +290,9 @@ void keep_outposts(const Line& line, const Votes& votes, Followed& out) {
       const double rise = slope * (line.x(site(inwards)) - x);
       for (std::size_t i = line.first[site(inwards)]; i < line.first[site(inwards) + 1]; ++i) {
         const double share = (line.rows.y[i] - from) / rise;
-        if (!(share > 0 && share < kOutpostTrends)) continue;
+        if (!(share > 0 && share < kEndTrends)) continue;
         out.verdicts[i] = Verdict::trusted;
-        out.slack[i] = std::max(out.slack[i], std::abs(rise) * kOutpostSlack);
+        out.lack_of_fit[i] = std::max(out.lack_of_fit[i], std::abs(rise) * kLackPerRise);
       }
     }
   }
@@ -349,14 +349,14 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
                     [](auto some) { return some.all() < kThickShare; }))
       return;
     std::sort(around.begin(), around.end(),
-              [](auto a, auto b) { return a.rows_with_lean() < b.rows_with_lean(); });
+              [](auto a, auto b) { return a.rows_to_outvote() < b.rows_to_outvote(); });
     const PoisonShares usual = around[around.size() / 2];
     if (usual.all() < kThickShare || follower.window_rows(usual) <= follower.window_rows(poison[i]))
       return;
     follower.follow(begin, end, usual);
     follower.judge(begin, end, noise, out);
   });
-  keep_outposts(line, votes, out);
+  keep_steep_ends(line, votes, out);
   out.poisoned = dropped_share(line.rows, out, bulk);
   return out;
 }

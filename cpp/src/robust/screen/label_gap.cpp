@@ -11,7 +11,7 @@ namespace steadfit::detail {
 namespace {
 
 // The bulk has at least this share of the weight, and this many observations.
-constexpr double kBulkShare = 0.6001, kFewestInBulk = 11.5;
+constexpr double kBulkShare = 0.6001, kFewestInBulk = 2.5;
 
 // A gap is at least the bulk's range; a little less, so that the step of a lattice is none.
 constexpr double kGapRanges = 1.001;
@@ -64,7 +64,8 @@ Bulk find_bulk(const Rows& rows, Workers& workers) {
       if (bin.weight == 0) continue;
       const double range = reach[0] + reach[1];
       const bool formed = weight > kBulkShare * total && unequal > kFewestInBulk;
-      if (formed && bin.near - reach[side] > kGapRanges * range) {
+      if (formed &&
+          bin.near - reach[side] > kGapRanges * range * std::max(std::pow(12 / unequal, 2), 1.0)) {
         next[side] = std::min(next[side], bin.near);
         continue;
       }

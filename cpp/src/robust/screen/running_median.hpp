@@ -115,9 +115,10 @@ class SortedWindow {
   Neighbours summary(PoisonShares poison) const {
     const std::size_t size = values_.size();
     const double quartile = poison.honest_median() / 2;
-    const auto shift =
-        static_cast<std::size_t>(std::abs(poison.lean()) * static_cast<double>(size) + 0.4999);
-    const std::size_t lower = poison.lean() < 0 ? (size - 1) / 2 - shift : (size - 1) / 2 + shift,
+    const auto shift = static_cast<std::size_t>(
+        std::abs(poison.quantile_shift()) * static_cast<double>(size) + 0.4999);
+    const std::size_t lower = poison.quantile_shift() < 0 ? (size - 1) / 2 - shift
+                                                          : (size - 1) / 2 + shift,
                       upper = lower + 1 - size % 2;
     const auto step = static_cast<std::size_t>(quartile * static_cast<double>(size));
     const std::size_t far = std::min({std::max<std::size_t>(step, 1), lower, size - 1 - upper});

@@ -26,7 +26,7 @@ constexpr double kChanceRows = 3;
 
 // Minus the logarithm of the chance that poison wins a window. The more there is of it, the more
 // a lost window costs, and the less exactly its share is known.
-constexpr double kRarity = 11, kRarityPerShare = 14;
+constexpr double kNatsOfUpset = 11, kNatsPerShare = 14;
 
 // The far score falls by this times the share of poison, up to the second number.
 constexpr double kScorePerShare = 6, kShareForScore = 0.25;
@@ -107,16 +107,16 @@ double Differences::resolution() const {
   return counts_[0] > kTiedShare * (counts_[0] + count_above(0)) ? usual() : 0;
 }
 
-double PoisonShares::lean() const {
+double PoisonShares::quantile_shift() const {
   return (std::min(below, kMostOnOneSide) - std::min(above, kMostOnOneSide)) / 2;
 }
 
-double PoisonShares::rows_with_lean() const {
+double PoisonShares::rows_to_outvote() const {
   const double share = std::clamp(std::max(above, below), 1e-9, kMostOnOneSide),
-               needed = 0.5 + std::abs(lean());
-  const double rarity =
+               needed = 0.5 + std::abs(quantile_shift());
+  const double nats_per_row =
       needed * std::log(needed / share) + (1 - needed) * std::log((1 - needed) / (1 - share));
-  return std::max(5.0, (kRarity + kRarityPerShare * share) / rarity);
+  return std::max(5.0, (kNatsOfUpset + kNatsPerShare * share) / nats_per_row);
 }
 
 double PoisonShares::far_score() const {

@@ -15,11 +15,17 @@ namespace steadfit::detail {
 /// A row this many standard deviations from the median of its neighbours is scattered poison.
 constexpr double kFarScore = 5;
 
+/// A step of this many standard errors is a change point: chance gives one in 16,000 places.
+constexpr double kChangeScore = 4;
+
 /// A Gaussian's standard deviation over its median absolute value.
 constexpr double kDeviationsPerMedian = 1.4826;
 
 /// Its standard deviation over its mean absolute value, and a median's error over a mean's.
 constexpr double kErrorOfMedian = 1.2533;
+
+/// One or two rows may be anything. From this weight on, three rows, they count as evidence.
+constexpr double kFewestRows = 2.5;
 
 /// Where labels come in steps, the noise is taken to be at least this many of them.
 constexpr double kStepsInNoise = 0.7;
@@ -32,8 +38,8 @@ inline double rounding_near(double label) { return 1e-7 * (1 + std::abs(label));
 
 struct Followed {
   Buffer<Verdict> verdicts;
-  Buffer<double> residuals;  ///< from the median of each row's neighbours
-  Buffer<double> slack;      ///< the least noise by which a row may be judged: its surroundings'
+  Buffer<double> residuals;    ///< from the median of each row's neighbours
+  Buffer<double> lack_of_fit;  ///< a floor under the scale by which each row is judged
   /// How much of its own label the fit at each row rests on; empty before there is a fit.
   Buffer<float> leverage = {};
   double resolution = 0;       ///< the usual step between labels, if many are equal; else 0
@@ -139,9 +145,9 @@ struct PoisonShares {
 
   double all() const { return above + below; }
   /// The quantile of a window's labels that is the median of the honest ones, less a half.
-  double lean() const;
+  double quantile_shift() const;
   /// The rows that a window needs for poison to take that quantile about once in 10^6.
-  double rows_with_lean() const;
+  double rows_to_outvote() const;
   /// The more poison, the less it takes to be thought part of it.
   double far_score() const;
   /// The quantile of absolute residuals that is the median of the honest ones.

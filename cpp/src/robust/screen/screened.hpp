@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "robust/guard/guard.hpp"
-#include "robust/screen/patches.hpp"
 #include "robust/screen/scatter.hpp"
+#include "robust/screen/score.hpp"
 
 namespace steadfit::detail {
 

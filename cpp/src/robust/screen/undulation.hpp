@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "robust/cells/cell_graph.hpp"
-#include "robust/screen/patches.hpp"
+#include "robust/screen/steep.hpp"
 
 namespace steadfit::detail {
 

@@ -175,7 +175,10 @@ LineLadder::Weights LineLadder::weigh(double persistence, Workers& workers) cons
   for (Buffer<PerDegree>& losses : all_losses(persistence, workers)) {
     std::vector<NodeId> nodes(losses.size());
     std::iota(nodes.begin(), nodes.end(), first_of[std::max(rungs_[table.size()].level, bottom)]);
-    table.push_back({std::move(nodes), std::move(losses)});
+    // On fewer than four of its cells, a fit may be far out and still match their means.
+    const std::size_t level = rungs_[table.size()].level;
+    const NodeId fewest = table.empty() ? 1 : 4U >> (std::max(level, bottom) - level);
+    table.push_back({std::move(nodes), std::move(losses), fewest});
   }
   return mix_rungs(parents, table, options_.one_span ? HUGE_VAL : kSplitCost, workers);
 }

@@ -24,7 +24,7 @@ class NodeTable {
     return {values_.data(), &values_[nodes_], &values_[2 * nodes_]};
   }
 
-  // The rung's losses, which are infinite below its cells.
+  // The rung's losses, which are infinite on the nodes that cannot take it.
   void sum_up(const std::vector<NodeId>& parents, const RungLosses& rung) {
     std::fill(values_.begin(), values_.end(), HUGE_VAL);
     const std::array<double*, 3> sums = columns();
@@ -38,9 +38,20 @@ class NodeTable {
       const bool first = sums[0][parent] == HUGE_VAL;
       for (double* column : sums) column[parent] = column[id] + (first ? 0 : column[parent]);
     }
+    if (rung.fewest_cells > 1) forbid_small_nodes(parents, rung);
   }
 
  private:
+  void forbid_small_nodes(const std::vector<NodeId>& parents, const RungLosses& rung) {
+    std::vector<NodeId> cells(nodes_);
+    for (const NodeId id : rung.cells) cells[id] = 1;
+    for (std::size_t id = nodes_; id-- > 1;) {
+      cells[parents[id]] += cells[id];
+      if (cells[id] >= rung.fewest_cells) continue;
+      for (double* column : columns()) column[id] = HUGE_VAL;
+    }
+  }
+
   std::size_t nodes_;
   Buffer<double> values_;
 };

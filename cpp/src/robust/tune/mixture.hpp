@@ -28,6 +28,7 @@ constexpr double kSplitCost = 8;
 struct RungLosses {
   std::vector<NodeId> cells;
   Buffer<PerDegree> losses;
+  NodeId fewest_cells = 1;  ///< that a node needs to take it; 1 for the first rung
 };
 
 /// The posterior weight of each rung and degree on each of its cells, in the layout of `rungs`.

@@ -10,8 +10,8 @@
 namespace steadfit::detail {
 namespace {
 
-// A node's noise leans on its parent's as on this many rows of its own, unless the two differ by
-// more than this many standard errors.
+// A node's noise shrinks to its parent's, which counts as this many rows of its own, unless the two
+// differ by more than this many standard errors.
 constexpr double kParentRows = 60;
 constexpr double kClearly = 3;
 
@@ -36,9 +36,9 @@ ResidualRun run_of(const Rows& rows, const Followed& followed, Hierarchy::Node n
           node.end - node.begin};
 }
 
-std::vector<double> lean_on_parents(const Hierarchy& tree, Buffer<ResidualSums> sums,
-                                    double variance_left, const Followed& followed,
-                                    Workers& workers) {
+std::vector<double> shrink_to_parents(const Hierarchy& tree, Buffer<ResidualSums> sums,
+                                      double variance_left, const Followed& followed,
+                                      Workers& workers) {
   for (std::size_t id = sums.size(); id-- > 1;) {
     sums[tree.nodes[id].parent].weight += sums[id].weight;
     sums[tree.nodes[id].parent].squares += sums[id].squares;
@@ -97,8 +97,8 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
       sums[id] = sum(run_of(rows, followed, node), step > 0, 1 / reach);
     });
     const double before = step > 0 ? noise[0] : 0;
-    noise =
-        lean_on_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed, workers);
+    noise = shrink_to_parents(nodes, std::move(sums), step > 0 ? kTaperedVariance : 1, followed,
+                              workers);
     if (std::abs(noise[0] - before) < kSettledChange * before) break;
   }
   // Labels that were planted without noise must not count for more than honest ones.
@@ -107,6 +107,20 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
     for (double& value : noise) value = std::max(value, least);
   }
   return followed.all_trusted ? with_tails(rows, nodes, followed, std::move(noise)) : noise;
+}
+
+// The logarithm of a residual's size falls by half that of its weight, or not at all.
+bool are_precisions(const Rows& rows, const Followed& followed) {
+  // That logarithm has a variance of pi^2 / 8 under Gaussian noise.
+  constexpr double kVariance = 1.234, kClearNats = 5;
+  double count = 0, u = 0, v = 0, uu = 0, uv = 0;
+  for (std::size_t i = 0; i < rows.count && !rows.weight.empty(); i += rows.count / kRowBlock + 1) {
+    if (followed.verdicts[i] == Verdict::banned || followed.residuals[i] == 0) continue;
+    const double weight = -std::log(rows.weight[i]) / 2,
+                 size = std::log(std::abs(followed.residuals[i]));
+    count += 1, u += weight, v += size, uu += weight * weight, uv += weight * size;
+  }
+  return count > 0 && (uv - u * v / count) - (uu - u * u / count) / 2 > kClearNats * kVariance;
 }
 
 double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise,

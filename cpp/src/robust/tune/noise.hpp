@@ -14,6 +14,10 @@ std::vector<double> estimate_noise(const Rows& rows, const Hierarchy& nodes,
                                    const Followed& followed, const std::vector<double>& earlier,
                                    Workers& workers);
 
+/// Whether a row's variance is inversely proportional to its weight, rather than the same for all.
+/// The residuals must show it clearly.
+bool are_precisions(const Rows& rows, const Followed& followed);
+
 /// The noise that `share` of the rows fall short of.
 double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise,
                      double share = 0.5);

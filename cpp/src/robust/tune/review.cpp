@@ -7,27 +7,24 @@
 #include <utility>
 
 #include "robust/tune/noise.hpp"
+#include "robust/tune/second_noise.hpp"
 #include "robust/tune/tail.hpp"
 
 namespace steadfit::detail {
 namespace {
 
-// Counts and events get their mean: their threshold is at least this many of their usual steps, and
-// more if their own cutoff is above kOrdinaryCutoff.
-constexpr double kStepsToThreshold = 3, kOrdinaryCutoff = 6;
+// Counts and events get their mean: their threshold is half the cutoff, in their usual steps, and
+// at least this many.
+constexpr double kStepsToThreshold = 3;
 
-// Past this many thresholds a row's pull falls again, so that poison under the cutoff does little.
-constexpr double kFadingIfThick = 1.3, kFadingIfThin = 1.7;
+// A row's pull falls again past the first of these many thresholds, which costs Gaussian noise 3%
+// in variance. It is the second once 3% of the rows lie beyond a score of 3, as poison that is too
+// near to be dropped does.
+constexpr double kLatestFading = 1.7, kEarliestFading = 1.3;
 
-// Where scattered poison is thin, the cutoff is at least this score, and this many times the slack.
-constexpr double kThinCutoff = 4.8, kThinSlacks = 9;
-
-// A fit that rests on a few rows knows no more than their median did, so the cutoff is at least
-// this many times a row's leverage; but under thick poison, at most kThickCutoff for that.
-constexpr double kCutoffPerLeverage = 20, kThickCutoff = 4;
-
-// Few rows tell the noise badly, so the cutoff grows by this many over their number.
-constexpr double kRowsOfDoubt = 8;
+// A fit that rests on a few rows knows no more than their median did. From a leverage of a quarter
+// on, its lack of fit is taken to grow in proportion.
+constexpr double kNoisesPerLeverage = 4;
 
 // A banned row's score is at least this, however near the bridge over its patch it lies.
 constexpr double kLeastBannedScore = 3.5;
@@ -36,40 +33,19 @@ constexpr double kLeastBannedScore = 3.5;
 constexpr double kSettledShare = 0.002, kSettledNoise = 0.7;
 constexpr int kMostRounds = 6;
 
-// Poison too near to be dropped shows as more than this share of the rows beyond this score.
-constexpr double kThickTail = 0.04, kTailScore = 3;
-
-// What a row's residual is measured in, before the cutoff is known.
-inline double tolerance(const Followed& rows, double noise, std::size_t i) {
-  return std::max({noise, kStepsInNoise * rows.resolution_at(i), rows.slack[i]});
+// What a row's residual is measured in: the noise, or more where labels come in steps or the fit
+// may lack.
+inline double scale_of(const Followed& rows, double noise, std::size_t i) {
+  return std::max({noise * std::max(kNoisesPerLeverage * rows.leverage[i], 1.0),
+                   kStepsInNoise * rows.resolution_at(i), rows.lack_of_fit[i]});
 }
 
-// The residual beyond which each row is dropped.
-class Limits {
- public:
-  explicit Limits(const Review& review)
-      : review_(review),
-        thick_(review.rows.is_thick()),
-        least_(review.second_noise * review.cutoff) {}
+// The residual beyond which a row of this scale is dropped.
+inline double limit_of(const Review& review, double scale) {
+  return review.rows.all_trusted ? HUGE_VAL : review.cutoff * std::max(scale, review.second_noise);
+}
 
-  double operator()(double noise, std::size_t i) const {
-    const Followed& rows = review_.rows;
-    const double by_leverage = kCutoffPerLeverage * rows.leverage[i];
-    double cutoff =
-        thick_ ? std::min(by_leverage, kThickCutoff) : std::max(by_leverage, kThinCutoff);
-    if (rows.resolution_at(i) > 0)
-      cutoff = std::max(review_.discrete_cutoff, std::min(by_leverage, kFarScore));
-    return std::max({tolerance(rows, noise, i) * std::max(cutoff, review_.cutoff), least_,
-                     thick_ ? 0 : kThinSlacks * rows.slack[i]});
-  }
-
- private:
-  const Review& review_;
-  bool thick_;
-  double least_;
-};
-
-// Adds up what body(row, its noise, sum) puts in a `Sum`, over the rows that are not banned.
+// Adds up what body(row, its scale, sum) puts in a `Sum`, over the rows that are not banned.
 template <class Sum, class Body>
 Sum sum_rows(const Hierarchy& tree, const Review& review, Workers& workers, const Body& body) {
   const std::size_t block = tree.leaves_per_task();
@@ -81,7 +57,8 @@ Sum sum_rows(const Hierarchy& tree, const Review& review, Workers& workers, cons
                          const Hierarchy::Node node = tree.nodes[tree.leaves[leaf]];
                          const double noise = review.noise[tree.leaves[leaf]];
                          for (std::size_t i = node.begin; i < node.end; ++i) {
-                           if (review.rows.verdicts[i] != Verdict::banned) body(i, noise, sum);
+                           if (review.rows.verdicts[i] != Verdict::banned)
+                             body(i, scale_of(review.rows, noise, i), sum);
                          }
                        }
                        sums[begin / block] = std::move(sum);
@@ -90,53 +67,41 @@ Sum sum_rows(const Hierarchy& tree, const Review& review, Workers& workers, cons
   return std::move(sums[0]);
 }
 
-struct Tails {
-  Tail plain, discrete;
-
-  void operator+=(const Tails& other) {
-    plain += other.plain;
-    discrete += other.discrete;
-  }
-};
-
-Review with_cutoffs(const Rows& data, const Hierarchy& nodes, Review review, Workers& workers) {
+Review with_cutoff(const Rows& data, const Hierarchy& nodes, Review review, Workers& workers) {
   const Followed& rows = review.rows;
-  const auto tails =
-      sum_rows<Tails>(nodes, review, workers, [&](std::size_t i, double noise, Tails& sums) {
-        (rows.resolution_at(i) > 0 ? sums.discrete : sums.plain)
-            .add(rows.residuals[i], tolerance(rows, noise, i), data.weight_of(i));
+  const auto tail =
+      sum_rows<Tail>(nodes, review, workers, [&](std::size_t i, double scale, Tail& sum) {
+        const double step = rows.resolution_at(i);
+        if (step == 0) return sum.add(rows.residuals[i], scale, data.weight_of(i));
+        // A rounded label stands for its whole step, or the rings between steps would be empty.
+        for (const double shift : {-step / 3, 0.0, step / 3})
+          sum.add(rows.residuals[i] + shift, scale, data.weight_of(i) / 3);
       });
-  review.weight = tails.plain.weight() + tails.discrete.weight();
-  const double doubt = 1 + kRowsOfDoubt / std::max(review.weight, kRowsOfDoubt);
-  review.cutoff = doubt * tails.plain.cutoff(false);
-  review.discrete_cutoff = doubt * tails.discrete.cutoff(true);
-  review.far_share = tails.plain.weight_beyond(kTailScore) / std::max(review.weight, 1e-100);
+  review.weight = tail.weight();
+  // The verdicts move the tail that gave them, so the rounds would swing without damping.
+  const double cutoff = tail.cutoff();
+  review.cutoff = review.cutoff > 0 ? std::sqrt(review.cutoff * cutoff) : cutoff;
+  const double far_share = tail.weight_beyond(3) / std::max(review.weight, 1e-100);
+  review.fades_at =
+      std::clamp(kEarliestFading + 20 * (0.03 - far_share), kEarliestFading, kLatestFading);
   review.second_noise = 0;
-  if (tails.plain.weight_beyond(review.cutoff) + tails.discrete.weight_beyond(review.cutoff) <
-      FarRows::kShare * review.weight / 2)
-    return review;
-  const Limits limits(review);
+  if (tail.weight_beyond(review.cutoff) < FarRows::kShare * review.weight) return review;
   const auto far =
-      sum_rows<FarRows>(nodes, review, workers, [&](std::size_t i, double noise, FarRows& sums) {
-        sums.add(data.y[i], std::abs(rows.residuals[i]), limits(noise, i), data.weight_of(i));
+      sum_rows<FarRows>(nodes, review, workers, [&](std::size_t i, double scale, FarRows& sum) {
+        sum.add(data.y[i], std::abs(rows.residuals[i]), review.cutoff * scale, data.weight_of(i));
       });
   review.second_noise = far.reach_of_second_noise() / review.cutoff;
   return review;
 }
 
-double huber_threshold(const Review& review, std::optional<double> given, double unit,
+double huber_threshold(const Review& review, std::optional<double> given, double scale,
                        std::size_t i) {
-  if (given) return std::max(*given, 1e-6 * unit);
-  const double steps = kStepsToThreshold * std::max(review.discrete_cutoff / kOrdinaryCutoff, 1.0);
-  return std::max(kHuberScore * unit, steps * review.rows.resolution_at(i));
+  if (given) return std::max(*given, 1e-6 * scale);
+  return std::max(kHuberScore * scale,
+                  std::max(review.cutoff / 2, kStepsToThreshold) * review.rows.resolution_at(i));
 }
 
 }  // namespace
-
-double fading_thresholds(const Review& review, std::optional<double> threshold) {
-  if (threshold) return std::numeric_limits<double>::max();
-  return review.rows.is_thick() || review.far_share > kThickTail ? kFadingIfThick : kFadingIfThin;
-}
 
 double kept_share(double distance, double threshold, double fades_at) {
   const double pull = std::min(threshold / distance, 1.0);
@@ -147,15 +112,14 @@ double kept_share(double distance, double threshold, double fades_at) {
 std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const Review& review,
                                  std::optional<double> threshold, std::size_t size,
                                  Workers& workers) {
-  const Followed& rows = review.rows;
-  const Limits limits(review);
   std::vector<RowRule> rules(size);
+  const std::vector<double> floors = scale_floors(nodes, review, workers);
   nodes.for_leaves(workers, [&](NodeId id) {
-    const double noise = review.noise[id];
     for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
-      rules[data.source[i]] = {noise, review.rows.all_trusted ? HUGE_VAL : limits(noise, i),
-                               huber_threshold(review, threshold, tolerance(rows, noise, i), i),
-                               std::abs(rows.residuals[i])};
+      const double scale = std::max(review.noise[id], floors[id]);
+      rules[data.source[i]] = {review.noise[id], limit_of(review, scale),
+                               huber_threshold(review, threshold, scale, i),
+                               std::abs(review.rows.residuals[i])};
     }
   });
   return rules;
@@ -165,34 +129,49 @@ double flagging_score(const Review& review) {
   return review.rows.all_trusted ? std::numeric_limits<double>::max() : review.cutoff;
 }
 
-double least_noise(const Review& review) {
-  return std::max(kStepsInNoise * review.rows.resolution, review.second_noise);
+std::vector<double> scale_floors(const Hierarchy& nodes, const Review& review, Workers& workers) {
+  const Followed& rows = review.rows;
+  std::vector<double> floors(nodes.nodes.size());
+  nodes.for_leaves(workers, [&](NodeId id) {
+    const double noise = review.noise[id];
+    double floor = review.second_noise;
+    for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
+      floor = std::max(floor, kStepsInNoise * rows.resolution_at(i));
+      const double distance = std::abs(rows.residuals[i]);
+      if (distance > review.cutoff * noise && rows.verdicts[i] == Verdict::trusted)
+        floor = std::max(floor, scale_of(rows, noise, i));
+    }
+    floors[id] = floor;
+  });
+  return floors;
 }
 
 Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
                    std::optional<double> threshold, Workers& workers) {
+  earlier.precisions = are_precisions(data, earlier.rows);
+  for (std::size_t i = 0; i < data.count && earlier.precisions; ++i)
+    earlier.rows.residuals[i] *= std::sqrt(data.weight[i]);
   std::vector<double> noises = estimate_noise(data, nodes, earlier.rows, earlier.noise, workers);
   earlier.noise_ratio = noises[0] / earlier.noise[0];
   earlier.noise = std::move(noises);
-  Review review = with_cutoffs(data, nodes, std::move(earlier), workers);
+  Review review = with_cutoff(data, nodes, std::move(earlier), workers);
+  if (threshold) review.fades_at = std::numeric_limits<double>::max();
 
   Followed& rows = review.rows;
-  const Limits limits(review);
-  const double fades_at = fading_thresholds(review, threshold);
-  review.changed =
-      sum_rows<double>(
-          nodes, review, workers,
-          [&](std::size_t i, double noise, double& sum) {
-            const double unit = tolerance(rows, noise, i), distance = std::abs(rows.residuals[i]);
-            const double huber = huber_threshold(review, threshold, unit, i);
-            const bool far = !review.rows.all_trusted && distance > review.cutoff * unit &&
-                             distance > limits(noise, i);
-            const Verdict verdict = far ? Verdict::dropped : Verdict::trusted;
-            sum += verdict != rows.verdicts[i] ? data.weight_of(i) : 0;
-            rows.verdicts[i] = verdict;
-            review.weights[i] = far ? 0 : data.weight_of(i) * kept_share(distance, huber, fades_at);
-          }) /
-      std::max(review.weight, 1e-100);
+  const auto changed =
+      sum_rows<double>(nodes, review, workers, [&](std::size_t i, double scale, double& sum) {
+        const double distance = std::abs(rows.residuals[i]);
+        const bool far = distance > limit_of(review, scale);
+        const Verdict verdict = far ? Verdict::dropped : Verdict::trusted;
+        sum += verdict != rows.verdicts[i] ? data.weight_of(i) : 0;
+        rows.verdicts[i] = verdict;
+        review.weights[i] =
+            far ? 0
+                : data.weight_of(i) * kept_share(distance,
+                                                 huber_threshold(review, threshold, scale, i),
+                                                 review.fades_at);
+      });
+  review.changed = changed / std::max(review.weight, 1e-100);
   if (rows.trust_if_none_is_left()) review.weights = trusted_weights(data, rows, workers);
   return review;
 }
@@ -206,15 +185,14 @@ bool is_settled(int round, const Review& review) {
 std::vector<double> input_scores(const Rows& data, const Hierarchy& nodes, const Review& review,
                                  std::size_t size, Workers& workers) {
   const Followed& rows = review.rows;
-  const Limits limits(review);
   const double least_dropped = std::nextafter(review.cutoff, HUGE_VAL);
   const std::array<double, 3> least{0, least_dropped,
                                     std::max(least_dropped, kLeastBannedScore + 1e-9)};
   std::vector<double> scores = large_vector(size);
   nodes.for_leaves(workers, [&](NodeId id) {
     for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
-      const double score =
-          review.cutoff * std::abs(rows.residuals[i]) / limits(review.noise[id], i);
+      const double score = std::abs(rows.residuals[i]) /
+                           std::max(scale_of(rows, review.noise[id], i), review.second_noise);
       const bool capped = rows.verdicts[i] == Verdict::trusted && !review.rows.all_trusted;
       scores[data.source[i]] =
           std::min(std::max(score, least[static_cast<std::size_t>(rows.verdicts[i])]),

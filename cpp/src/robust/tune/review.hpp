@@ -1,4 +1,5 @@
-// Judges each row against a fit: its verdict, its score and its weight in the next fit.
+// The one rule for a row. Its score is its distance from the fit over the local scale, and it is an
+// outlier if that exceeds the cutoff. The scale is the noise, or a floor under it.
 #pragma once
 
 #include <optional>
@@ -13,16 +14,16 @@ namespace steadfit::detail {
 constexpr double kHuberScore = 1.345;
 
 struct Review {
-  Followed rows;               ///< with the new verdicts
-  Buffer<double> weights;      ///< of each row in the next fit
-  std::vector<double> noise;   ///< in each node
-  double cutoff = 0;           ///< the score above which a row is dropped
-  double discrete_cutoff = 0;  ///< the same, where equal labels are common
-  double second_noise = 0;     ///< the least noise by which a row is dropped, if there are two
-  double weight = 0;           ///< of the rows that were judged
-  double far_share = 0;        ///< the share of that weight in the tail
-  double changed = 0;          ///< the share of that weight whose verdict changed
-  double noise_ratio = 1;      ///< the noise over that of the review before
+  Followed rows;              ///< with the new verdicts
+  Buffer<double> weights;     ///< of each row in the next fit
+  std::vector<double> noise;  ///< in each node
+  double cutoff = 0;          ///< the score above which a row is dropped
+  double second_noise = 0;    ///< the least noise by which a row is dropped, if there are two
+  double weight = 0;          ///< of the rows that were judged
+  double fades_at = 1;        ///< past this many thresholds a row's pull falls again
+  double changed = 0;         ///< the share of that weight whose verdict changed
+  bool precisions = false;  ///< as for are_precisions; the residuals are then those of unit weight
+  double noise_ratio = 1;   ///< the noise over that of the review before
 };
 
 /// The rows of `earlier` hold studentized residuals from a new fit. `threshold` is the user's in
@@ -34,7 +35,7 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
 /// Whether fitting and judging have alternated enough.
 bool is_settled(int round, const Review& review);
 
-/// Each row's residual over the noise by which it was judged, at its place among `size` input rows.
+/// Each row's residual over the scale by which it was judged, at its place among `size` input rows.
 /// Only the scores of rows that are not trusted exceed the cutoff.
 std::vector<double> input_scores(const Rows& data, const Hierarchy& nodes, const Review& review,
                                  std::size_t size, Workers& workers);
@@ -53,16 +54,14 @@ std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const
                                  std::optional<double> threshold, std::size_t size,
                                  Workers& workers);
 
-/// Past this many thresholds a row's pull falls again; never, in effect, if the user gave one.
-double fading_thresholds(const Review& review, std::optional<double> threshold);
-
-/// The share of its weight that a trusted row keeps. `fades_at` is the number above.
+/// The share of its weight that a trusted row keeps. `fades_at` is as in a Review.
 double kept_share(double distance, double threshold, double fades_at);
 
 /// The score above which a row is flagged; finite.
 double flagging_score(const Review& review);
 
-/// The least noise by which a new row is judged.
-double least_noise(const Review& review);
+/// For each leaf, by its number among the nodes, the least scale by which a new row is judged. It
+/// has the lack of fit only where a trusted row needed it.
+std::vector<double> scale_floors(const Hierarchy& nodes, const Review& review, Workers& workers);
 
 }  // namespace steadfit::detail
