@@ -23,7 +23,7 @@ steadfit_unit(local "local/")
 steadfit_unit(neighbors "neighbors/")
 steadfit_unit(runtime "runtime/")
 steadfit_unit(fit "robust/(fit|auto_values)")
-foreach(stage cells guard screen smooth tune model merge)
+foreach(stage cells guard season screen smooth tune model merge)
   steadfit_unit(${stage} "robust/${stage}/")
 endforeach()
 

@@ -28,19 +28,22 @@ void def_view(py::class_<RobustRegressor>& bound, const char* name,
   });
 }
 
-// Gives the flat values, and each series' counts of complete rows and of rows in patches.
+// Gives the flat values, and each series' counts of complete rows, of rows in patches and of
+// outliers.
 template <class Function>
 void def_series(py::module_& module, const char* name, Function function) {
   module.def(name, [function](const Array& X, const Array& Y, const std::optional<Array>& by,
+                              const std::optional<Array>& weights, std::optional<double> max_gap,
                               const RobustOptions& options, int n_threads) {
-    const SeriesTable table{matrix_view(X), matrix_view(Y), vector_view(by)};
+    const SeriesTable table{matrix_view(X), matrix_view(Y), vector_view(by), vector_view(weights),
+                            max_gap};
     SeriesResult result = call_released(
         n_threads, [&](const Execution& execution) { return function(table, options, execution); });
     const auto counts = [](const std::vector<std::size_t>& values) {
       return py::array_t<std::size_t>(static_cast<py::ssize_t>(values.size()), values.data());
     };
     return py::make_tuple(to_python(std::move(result.values)), counts(result.rows),
-                          counts(result.patch_rows));
+                          counts(result.patch_rows), counts(result.outlier_rows));
   });
 }
 
@@ -66,9 +69,11 @@ void bind_robust(py::module_& module) {
   def_option(options, "bound", &RobustOptions::bound);
   def_option(options, "noise", &RobustOptions::noise);
   def_option(options, "max_poison", &RobustOptions::max_poison);
+  def_option(options, "period", &RobustOptions::period);
 
   auto bound = bind_estimator<RobustRegressor, RobustOptions>(module, "RobustRegressor");
   def_query(bound, "predict_std", &RobustRegressor::predict_std);
+  def_query(bound, "trend", &RobustRegressor::trend);
   def_query(bound, "gradient", &RobustRegressor::gradient);
   bound.def("predict_interval", [](const RobustRegressor& self, const Array& X, double level,
                                    int kind, int n_threads) {
@@ -78,6 +83,7 @@ void bind_robust(py::module_& module) {
   });
   def_accessor(bound, "threshold", &RobustRegressor::threshold);
   def_accessor(bound, "lipschitz", &RobustRegressor::lipschitz);
+  def_accessor(bound, "periods", &RobustRegressor::periods);
   def_accessor(bound, "degree", &RobustRegressor::degree);
   add_property(bound, "outliers", [](py::handle self) -> py::object {
     return flags_array(self.cast<const RobustRegressor&>().outliers());

@@ -79,6 +79,7 @@ class RobustOptions:
     bound: Bound
     noise: Noise
     max_poison: int | float | None
+    period: list[float] | None
 
 @type_check_only
 class _Estimator(Generic[_Options]):
@@ -114,6 +115,7 @@ class RobustRegressor(_Estimator[RobustOptions]):
     def predict_interval(
         self, X: _Floats, level: float, kind: IntervalKind, n_threads: int, /
     ) -> tuple[_Floats, _Floats]: ...
+    def trend(self, X: _Floats, n_threads: int, /) -> _Floats: ...
     def gradient(self, X: _Floats, n_threads: int, /) -> _Floats: ...
     @property
     def threshold(self) -> float: ...
@@ -121,6 +123,8 @@ class RobustRegressor(_Estimator[RobustOptions]):
     def lipschitz(self) -> list[float]: ...
     @property
     def degree(self) -> int: ...
+    @property
+    def periods(self) -> list[float]: ...
     @property
     def outliers(self) -> NDArray[np.bool_]: ...
     @property
@@ -172,8 +176,22 @@ def worst_case_band(
 ) -> tuple[_Floats, _Floats]: ...
 def check_robust_features(features: int, user: str, /) -> None: ...
 def smooth(
-    X: _Floats, Y: _Floats, by: _Floats | None, options: RobustOptions, n_threads: int, /
-) -> tuple[_Floats, NDArray[np.uintp], NDArray[np.uintp]]: ...
+    X: _Floats,
+    Y: _Floats,
+    by: _Floats | None,
+    weights: _Floats | None,
+    max_gap: float | None,
+    options: RobustOptions,
+    n_threads: int,
+    /,
+) -> tuple[_Floats, NDArray[np.uintp], NDArray[np.uintp], NDArray[np.uintp]]: ...
 def repair(
-    X: _Floats, Y: _Floats, by: _Floats | None, options: RobustOptions, n_threads: int, /
-) -> tuple[_Floats, NDArray[np.uintp], NDArray[np.uintp]]: ...
+    X: _Floats,
+    Y: _Floats,
+    by: _Floats | None,
+    weights: _Floats | None,
+    max_gap: float | None,
+    options: RobustOptions,
+    n_threads: int,
+    /,
+) -> tuple[_Floats, NDArray[np.uintp], NDArray[np.uintp], NDArray[np.uintp]]: ...

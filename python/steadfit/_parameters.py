@@ -24,6 +24,8 @@ Bandwidth = Any
 Bound = float | tuple[float, float] | None
 Kernel = Literal["trapezoid", "uniform", "epanechnikov", "tricube"]
 PerAxis = Auto | ArrayLike
+Period = Any
+"""'auto', None, a number or a duration, or several of the last two."""
 
 
 def refuse(name: str, wanted: str, value: object) -> NoReturn:
@@ -124,16 +126,29 @@ def bandwidth(value: object, axes: Sequence[Axis]) -> list[float]:
         widths *= len(axes)
     if len(widths) != len(axes):
         refuse("bandwidth", f"one value or one per feature ({len(axes)})", value)
-    return [_width(width, axis) for width, axis in zip(widths, axes, strict=True)]
+    return [
+        length("bandwidth", width, axis, "'auto'") for width, axis in zip(widths, axes, strict=True)
+    ]
 
 
-def _width(value: object, axis: Axis) -> float:
+def period(value: Any, axes: Sequence[Axis]) -> list[float] | None:
+    """None is the core's word for "auto"."""
+    if is_auto(value):
+        return None
+    periods = [] if value is None else list(value) if is_sequence(value) else [value]
+    if periods and len(axes) != 1:
+        raise ValueError(f"period needs one feature, but X has {len(axes)}")
+    return [length("period", each, axes[0], "'auto', None") for each in periods]
+
+
+def length(name: str, value: object, axis: Axis, others: str) -> float:
+    """Along an axis, in its units. `others` names what else the parameter may be."""
     if axis.kind == Kind.NUMBERS:
-        return number("bandwidth", value, "'auto', or a number for each feature that holds numbers")
+        return number(name, value, f"{others}, or a number for each feature that holds numbers")
     if is_duration(value):
-        width = Column(np.array([as_duration(value)]), "bandwidth")
-        return float(Axis(Kind.DURATIONS).measure(width)[0])
-    return number("bandwidth", value, "'auto', a timedelta or a number of seconds")
+        duration = Column(np.array([as_duration(value)]), name)
+        return float(Axis(Kind.DURATIONS).measure(duration)[0])
+    return number(name, value, f"{others}, a timedelta or a number of seconds")
 
 
 def bound(value: Any) -> tuple[float, float]:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CURVE_POINTS = 1000
+_CYCLE_POINTS = 24
+_MOST_CURVE_POINTS = 100_000
 _MAP_POINTS = 150
 _VIEW_REACH = 10
 """Labels further from the fit than this many times its height are drawn on the view's edge."""
@@ -141,7 +143,9 @@ def _draw_curve(
 ) -> None:
     core, (axis,) = model._fit.model, model._fit.axes
     n_threads = _parameters.threads(model.n_threads)
-    grid = np.linspace(x.min(), x.max(), _CURVE_POINTS)
+    cycles = np.ptp(x) / min(getattr(core, "periods", ()), default=np.inf)
+    points = int(np.clip(_CYCLE_POINTS * cycles, _CURVE_POINTS, _MOST_CURVE_POINTS))
+    grid = np.linspace(x.min(), x.max(), points)
     curve = _drawable(core.predict(grid[:, np.newaxis], n_threads))
     labels = _drawable(labels)
     low, high = _view(curve, labels[~distrusted])

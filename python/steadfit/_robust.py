@@ -11,7 +11,7 @@ from ._axes import Axis
 from ._base import Estimator, spread_out
 from ._columns import Floats
 from ._inputs import read_labels
-from ._parameters import Auto, Bandwidth, Bound, PerAxis
+from ._parameters import Auto, Bandwidth, Bound, PerAxis, Period
 from ._storage import Fit
 
 
@@ -49,6 +49,8 @@ class RobustRegressor(Estimator):
         Up to this many labels may be anything at all: an int counts rows by their weight, and a
         float is a share of them, below a half. The error then stays bounded however they were
         chosen. The price is that real features of about as few rows are cut away too.
+    period : "auto", None, float, timedelta, or several
+        The length of each season of one feature. "auto" finds up to two, given four cycles.
 
     Attributes
     ----------
@@ -59,6 +61,8 @@ class RobustRegressor(Estimator):
         dropped as missing gets NaN.
     patches_ : ndarray of int, one per row given to `fit`
         The number of the dropped patch that the row belongs to, from 0, or -1.
+    periods_ : ndarray
+        The periods in use, if any, shortest first, in the feature's units (seconds for dates).
     bandwidth_, lipschitz_ : ndarray, one per feature
     threshold_ : float
     degree_ : int
@@ -75,6 +79,7 @@ class RobustRegressor(Estimator):
     threshold_: float
     lipschitz_: Floats
     degree_: int
+    periods_: Floats
 
     def __init__(
         self,
@@ -90,6 +95,7 @@ class RobustRegressor(Estimator):
         bound: Bound = None,
         noise: Literal["independent", "correlated"] = "independent",
         max_poison: int | float | None = None,
+        period: Period = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.threshold = threshold
@@ -102,6 +108,7 @@ class RobustRegressor(Estimator):
         self.bound = bound
         self.noise = noise
         self.max_poison = max_poison
+        self.period = period
 
     @overload
     def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
@@ -131,6 +138,11 @@ class RobustRegressor(Estimator):
             X, lambda model, rows, n: model.predict_interval(rows, share, target, n)
         )
         return low, high
+
+    def trend(self, X: Any) -> Floats:
+        """The fit without its seasons, at each row of X."""
+        (values,) = self._query(X, lambda model, rows, n: [model.trend(rows, n)])
+        return values
 
     def gradient(self, X: Any) -> Floats:
         """The fit's slope along each feature (per second for dates), in the shape of X."""
@@ -175,6 +187,7 @@ class RobustRegressor(Estimator):
         options.bound = _core.Bound(*_parameters.bound(self.bound))
         options.noise = _parameters.choice("noise", self.noise, _core.Noise.__members__)
         options.max_poison = _parameters.max_poison(self.max_poison)
+        options.period = _parameters.period(self.period, axes)
         return options
 
     def _chosen(self, fit: Fit) -> dict[str, Any]:
@@ -182,6 +195,7 @@ class RobustRegressor(Estimator):
             "threshold_": fit.model.threshold,
             "lipschitz_": np.array(fit.model.lipschitz),
             "degree_": fit.model.degree,
+            "periods_": np.array(fit.model.periods),
             "outliers_": spread_out(fit.model.outliers, fit.kept, False),
             "outlier_scores_": spread_out(fit.model.outlier_scores, fit.kept, np.nan),
             "patches_": spread_out(fit.model.patches, fit.kept, -1),

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +11,23 @@ from . import _core, _parameters
 from ._axes import Axis, Kind, measure_groups
 from ._columns import Column, Floats
 from ._groups import read_groups
-from ._inputs import Table, as_table, read_array
+from ._inputs import Table, as_table, read_array, read_weights
 from ._robust import RobustRegressor
 
 Task = Literal["smooth", "repair"]
 
-_NOTABLE_PATCH_SHARE = 0.1
+_NOTABLE_SHARE = 0.1
+
+
+class Request(NamedTuple):
+    task: Task
+    sample_weight: Any
+    max_gap: Any
+    params: dict[str, Any]
 
 
 class PatchWarning(UserWarning):
-    """Patches that hold over a tenth of a series' rows were dropped, and might be real."""
+    """Over a tenth of a series' rows were dropped as patches, or replaced, and might be real."""
 
     __module__ = "steadfit"
 
@@ -28,8 +35,9 @@ class PatchWarning(UserWarning):
 class SeriesFit:
     """What all the series of one call share: the checked x, groups and parameters. It pickles."""
 
-    def __init__(self, task: Task, x: Any, by: Any, params: dict[str, Any], many: bool) -> None:
+    def __init__(self, request: Request, x: Any, by: Any, many: bool) -> None:
         """Unless there are `many` series, one with no complete row is an error."""
+        task, params = request.task, request.params
         self.task, self.many = task, many
         self.model = RobustRegressor(**{"missing": "drop", **params})
         self._unwarned = [True]
@@ -38,6 +46,10 @@ class SeriesFit:
         if task == "smooth" and "noise" not in params and X.shape[1:] == (1,):
             self.model.noise = "correlated"
         self._read_rows(X, by)
+        self.weights = read_weights(request.sample_weight, len(self.rows))
+        self.max_gap: float | None = None
+        if request.max_gap is not None and self.axes is not None:
+            self.max_gap = _parameters.length("max_gap", request.max_gap, self.axes[0], "None")
 
     def _read_rows(self, X: Any, by: Any) -> None:
         self.groups: Floats | None = None
@@ -75,28 +87,38 @@ class SeriesFit:
             at = int(finite.all(axis=0).argmin())
             name = "y" if labels.ndim == 1 else f"column {at} of y"
             self.model._refuse_missing([Column(columns[:, at], name)])
-        values, rows, patch_rows = self._run(columns)
+        values, rows, patch_rows, outlier_rows = self._run(columns)
         if not (self.many or rows.any()):
+            if (np.isfinite(columns) & np.isfinite(self.rows)).all(axis=1).any():
+                raise ValueError("sample_weight must not be zero in every complete row")
             raise ValueError(f"X or y is missing or infinite in each of the {len(labels)} rows")
-        self._warn_of_patches(rows, patch_rows)
+        self._warn(rows, patch_rows, outlier_rows if self.task == "repair" else patch_rows)
         return np.moveaxis(values.reshape(labels.shape), 0, axis)
 
-    def _run(self, columns: Floats) -> tuple[Floats, NDArray[Any], NDArray[Any]]:
+    def _run(self, columns: Floats) -> tuple[Floats, NDArray[Any], NDArray[Any], NDArray[Any]]:
         if self.axes is None:
-            return columns.copy(), np.empty(0), np.empty(0)
+            return columns.copy(), np.empty(0), np.empty(0), np.empty(0)
         fit = _core.smooth if self.task == "smooth" else _core.repair
         n_threads = _parameters.threads(self.model.n_threads)
-        return fit(self.rows, columns, self.groups, self.model._options(self.axes), n_threads)
+        options = self.model._options(self.axes)
+        return fit(self.rows, columns, self.groups, self.weights, self.max_gap, options, n_threads)
 
-    def _warn_of_patches(self, rows: NDArray[Any], patch_rows: NDArray[Any]) -> None:
-        notable = patch_rows > _NOTABLE_PATCH_SHARE * rows
+    def _warn(self, rows: NDArray[Any], patch_rows: NDArray[Any], lost: NDArray[Any]) -> None:
+        notable = lost > _NOTABLE_SHARE * rows
         if not notable.any():
             return
         where = f", in {notable.sum()} of {len(rows)} series" if len(rows) > 1 else ""
-        message = (
-            f"{patch_rows[notable].sum()} of {rows[notable].sum()} rows were dropped as patches of "
-            f"wrong labels{where}; if they are real, lower max_patch (0 keeps them all)"
-        )
+        if (patch_rows > _NOTABLE_SHARE * rows)[notable].all():
+            message = (
+                f"{patch_rows[notable].sum()} of {rows[notable].sum()} rows were dropped as "
+                f"patches of wrong labels{where}; if they are real, lower max_patch "
+                "(0 keeps them all)"
+            )
+        else:
+            message = (
+                f"{lost[notable].sum()} of {rows[notable].sum()} labels were replaced{where}; if "
+                "they are real, give their period, lower max_patch, or set threshold=np.inf"
+            )
         try:
             self._unwarned.pop()  # One step, so only one of the chunks' threads passes.
         except IndexError:

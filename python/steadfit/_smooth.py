@@ -9,10 +9,12 @@ import numpy as np
 from ._columns import NUMBER_KINDS, Floats
 from ._containers import as_container, is_from, shape_of
 from ._inputs import require_labels
-from ._series import SeriesFit, Task
+from ._series import Request, SeriesFit
 
 
-def smooth(x: Any, y: Any, *, by: Any = None, **params: Any) -> Any:
+def smooth(
+    x: Any, y: Any, *, by: Any = None, sample_weight: Any = None, max_gap: Any = None, **params: Any
+) -> Any:
     """The robust fit of y on x, row for row, for one series or many.
 
     Rows with a missing or infinite value take no part in the fit, but every row whose x is known
@@ -27,6 +29,11 @@ def smooth(x: Any, y: Any, *, by: Any = None, **params: Any) -> Any:
         A DataArray that is backed by Dask stays lazy.
     by : array-like of shape (n_rows,) or (n_rows, n_keys), optional
         A group's key per row; each group is a series. A row whose key is missing is in none.
+    sample_weight : array-like of shape (n_rows,), optional
+        For every series alike.
+    max_gap : float or timedelta, optional
+        Where the trusted rows around some missing or dropped ones are further apart than this,
+        those get NaN. For one feature.
     **params
         Parameters of `RobustRegressor`. With one feature, `noise` defaults to "correlated".
 
@@ -39,24 +46,29 @@ def smooth(x: Any, y: Any, *, by: Any = None, **params: Any) -> Any:
     PatchWarning
         Once, if dropped patches hold over a tenth of some series' rows.
     """
-    return _fit_series("smooth", x, y, by, params)
+    return _fit_series(Request("smooth", sample_weight, max_gap, params), x, y, by)
 
 
-def repair(x: Any, y: Any, *, by: Any = None, **params: Any) -> Any:
+def repair(
+    x: Any, y: Any, *, by: Any = None, sample_weight: Any = None, max_gap: Any = None, **params: Any
+) -> Any:
     """y, with only its distrusted and missing labels replaced by the robust fit.
 
     Arguments, result and warning are as for `smooth`, but `noise` defaults to "independent". A row
-    whose x or key is missing is not judged, and keeps its label.
+    whose x or key is missing is not judged, and keeps its label. It also warns if it replaces over
+    a tenth of some series' labels, in patches or not.
     """
-    return _fit_series("repair", x, y, by, params)
+    return _fit_series(Request("repair", sample_weight, max_gap, params), x, y, by)
 
 
-def _fit_series(task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]) -> Any:
+def _fit_series(request: Request, x: Any, y: Any, by: Any) -> Any:
     require_labels(y)
     if is_from("xarray", y, "Dataset"):
-        raise TypeError(f"y must be a DataArray, got a Dataset; call {task} on each variable")
+        raise TypeError(
+            f"y must be a DataArray, got a Dataset; call {request.task} on each variable"
+        )
     if is_from("xarray", y, "DataArray"):
-        fit, axis = _along_dimension(task, x, y, by, params)
+        fit, axis = _along_dimension(request, x, y, by)
         result = y.copy(
             deep=False, data=_lazily(fit, y.data, axis) if y.chunks else fit(y.data, axis)
         )
@@ -64,7 +76,7 @@ def _fit_series(task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]) -> 
         return result
     if isinstance(x, str):
         raise ValueError(f"x is the name {x!r}, so y must be a DataArray, got {type(y).__name__}")
-    fit = SeriesFit(task, x, by, params, many=by is not None or len(shape_of(y)) > 1)
+    fit = SeriesFit(request, x, by, many=by is not None or len(shape_of(y)) > 1)
     if (shape := shape_of(y))[:1] > (0,):  # Before y is converted.
         fit.check_shape(shape)
     labels = as_container(y, "y")
@@ -72,9 +84,7 @@ def _fit_series(task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]) -> 
     return _like(y if is_from("pyarrow", y, "RecordBatch") else labels, fit(labels), x)
 
 
-def _along_dimension(
-    task: Task, x: Any, y: Any, by: Any, params: dict[str, Any]
-) -> tuple[SeriesFit, int]:
+def _along_dimension(request: Request, x: Any, y: Any, by: Any) -> tuple[SeriesFit, int]:
     named = np.isscalar(x)
     if (named and x not in y.dims) or not y.dims:
         raise ValueError(f"x must name a dimension of y, one of {y.dims}, got {x!r}")
@@ -85,9 +95,12 @@ def _along_dimension(
         by = y.coords[by]
     if is_from("xarray", by, "DataArray") and by.dims != (dimension,):
         raise ValueError(f"by must lie along {dimension!r} alone, got dimensions {by.dims}")
+    weights = request.sample_weight
+    if is_from("xarray", weights, "DataArray") and weights.dims != (dimension,):
+        raise ValueError(f"sample_weight must lie along {dimension!r} alone, got {weights.dims}")
     if named:
         x = y.indexes.get(dimension, y[dimension])
-    fit = SeriesFit(task, x, by, params, many=by is not None or y.ndim > 1)
+    fit = SeriesFit(request, x, by, many=by is not None or y.ndim > 1)
     fit.check_shape((y.sizes[dimension],))
     return fit, y.get_axis_num(dimension)
 

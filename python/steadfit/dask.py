@@ -28,7 +28,8 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     """Fit `model` to rows in any order, in at most 11 passes over them, and return it.
 
     It becomes an ordinary model, but holds nothing per row: `outliers_`, `outlier_scores_` and
-    `patches_` are empty. If the fit fails or is interrupted, the model stays as it was.
+    `patches_` are empty. It finds no seasons. If the fit fails or is interrupted, the model stays
+    as it was.
 
     Parameters
     ----------
@@ -41,10 +42,16 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     n_threads = _parameters.threads(model.n_threads)
     data = Partitioned(X, y=y, sample_weight=sample_weight)
     model._check_size(X)
+    if not (model.period is None or _parameters.is_auto(model.period)):
+        raise ValueError(
+            f"steadfit.dask.fit fits no seasons, so period must be 'auto' or None, got "
+            f"{model.period!r}; fit the rows in memory instead"
+        )
     names = feature_names(list(X.columns)) if data.is_frame else None
 
     contents = _survey(data, None if model._drops_missing() else model._missing_advice)
     options = model._options(contents.axes)
+    options.period = []
     _core.check_robust_options(options, len(contents.axes))
     sample, draw = _sample(data, contents)
     if draw.rate == 1:

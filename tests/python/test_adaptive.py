@@ -174,7 +174,6 @@ def test_a_steep_rim_does_not_throw_the_bridge_out_of_the_labels_range():
 
 @pytest.mark.parametrize("cycle", [24, 53.5, 200])
 @pytest.mark.parametrize("evenly", [True, False])
-@pytest.mark.xfail(reason="the season is not yet taken out before the screening")
 def test_a_faint_patch_on_a_fast_season_is_found_and_nothing_else(cycle, evenly):
     found = []
     for seed in range(8):

@@ -15,6 +15,7 @@ X, Y = wave(features=2)
 NOT_POSITIVE = [0, -1.5, np.nan, np.inf, "wide", None, True, 1j, 10**400]
 NOT_PER_AXIS = [*NOT_POSITIVE, [], [1, 2, 3], [1, -1], [[1, 2]], ["auto", 1]]
 BAD_VALUES = {
+    "period": ["weekly", -1, 0, np.nan, [7, "x"]],
     "bandwidth": NOT_PER_AXIS,
     "lipschitz": NOT_PER_AXIS,
     "threshold": [*NOT_POSITIVE, [1, 2]],

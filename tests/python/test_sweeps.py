@@ -53,7 +53,9 @@ def test_a_larger_fault_is_never_found_less_often(curve, fault, rows):
 def test_a_fault_does_not_become_real_by_recurring(curve, count, rows):
     for seed in range(3):
         y, rng = log(curve, seed)
-        bad = stretches(rng.choice(np.arange(60, ROWS - 99, 73), count, replace=False), rows)
+        apart = 2 * rows + 20
+        starts = np.sort(rng.choice(ROWS - 120 - apart * count, count)) + apart * np.arange(count)
+        bad = stretches(60 + starts, rows)
         flags = fit(X, y + 50 * bad)[0].outliers_
         assert flags[bad].mean() > 0.95
         assert flags[~bad].mean() < 0.005

@@ -43,6 +43,8 @@ struct RobustOptions {
   /// double is a share of them, below a half. The fit's slope is then limited, and real features of
   /// about as few rows are cut away too.
   std::variant<std::monostate, int, double> max_poison = {};
+  /// The periods of one feature's seasons. An empty vector says that there are none.
+  std::optional<std::vector<double>> period = {};
 };
 
 /// Per row: whether it would be distrusted, and its distance from the fit in standard deviations.
@@ -62,6 +64,9 @@ class RobustRegressor : public detail::Storable<RobustRegressor> {
                            const Execution& execution = {});
 
   std::vector<double> predict(MatrixView X, const Execution& execution = {}) const;
+
+  /// The fit without its seasons.
+  std::vector<double> trend(MatrixView X, const Execution& execution = {}) const;
 
   /// The standard error of each prediction.
   std::vector<double> predict_std(MatrixView X, const Execution& execution = {}) const;
@@ -88,6 +93,8 @@ class RobustRegressor : public detail::Storable<RobustRegressor> {
   double threshold() const;
   const std::vector<double>& lipschitz() const;
   int degree() const;
+  /// Those in use, shortest first; there may be none.
+  const std::vector<double>& periods() const;
 
  private:
   friend struct detail::Access;

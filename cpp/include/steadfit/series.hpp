@@ -17,6 +17,11 @@ struct SeriesTable {
   MatrixView Y;
   /// A group's key per row; none means one group. A row whose key is missing is in no series.
   VectorView by = {};
+  /// One per row, for every column; none means 1.
+  VectorView sample_weight = {};
+  /// For one feature: the rows between two trusted ones that are further apart than this, or as far
+  /// from the only one beside them, get NaN instead of a fitted value.
+  std::optional<double> max_gap = {};
 };
 
 struct SeriesResult {
@@ -25,6 +30,8 @@ struct SeriesResult {
   /// Per series: its complete rows, and how many of those were dropped as patches. Groups come in
   /// the order of their first rows, each with an entry per column of Y.
   std::vector<std::size_t> rows, patch_rows;
+  /// Per series: how many of its complete rows were distrusted, in patches or not.
+  std::vector<std::size_t> outlier_rows = {};
 };
 
 /// Each series' own RobustRegressor, fitted on its complete rows, at every row whose X is known.

@@ -46,6 +46,16 @@ RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t 
   if (options.noise == Noise::correlated && axes > 1) {
     reject("noise=\"correlated\" needs one feature, but X has ", axes);
   }
+  if (options.period && !options.period->empty()) {
+    std::vector<double>& periods = *options.period;
+    if (axes > 1) reject("period needs one feature, but X has ", axes);
+    for (const double period : periods) {
+      if (!(period > 0 && period < HUGE_VAL))
+        reject("period must be positive and finite, got ", period);
+    }
+    std::sort(periods.begin(), periods.end());
+    periods.erase(std::unique(periods.begin(), periods.end()), periods.end());
+  }
   if (options.degree && (*options.degree < 0 || *options.degree > 2)) {
     reject("degree must be 0, 1 or 2, got ", *options.degree);
   }
@@ -74,6 +84,17 @@ std::vector<bool> above(const std::vector<double>& scores, double cutoff) {
   return flags;
 }
 
+std::vector<double> bounded_values(const detail::Predictor& predictor, MatrixView X,
+                                   const Execution& execution) {
+  Workers workers(execution);
+  std::vector<double> values = predictor.values(X, workers);
+  const Bound bound = predictor.bound();
+  if (std::isfinite(bound.low) || std::isfinite(bound.high)) {
+    for (double& value : values) value = detail::clip(value, bound);
+  }
+  return values;
+}
+
 // Few rows are in patches, so only those are stored: a row, then its patch's number.
 std::vector<int> stored_patches(const State& state, std::size_t rows) {
   std::vector<int> patches(rows, -1);
@@ -94,7 +115,7 @@ std::vector<int> stored_patches(const State& state, std::size_t rows) {
 
 struct RobustRegressor::Model {
   std::unique_ptr<const detail::Predictor> predictor;
-  std::vector<double> bandwidth, lipschitz, scores;
+  std::vector<double> bandwidth, lipschitz, periods, scores;
   double threshold = 0, cutoff = 0;
   detail::ScaleFloor floor;
   int degree = 0;
@@ -107,6 +128,7 @@ struct RobustRegressor::Model {
     lipschitz = options.lipschitz.empty() ? fit.limits() : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());
     degree = options.degree.value_or(fit.degree);
+    periods = options.period.value_or(fit.periods);
     cutoff = fit.cutoff;
     floor = std::move(fit.floor);
     predictor = std::make_unique<const detail::Predictor>(
@@ -138,6 +160,7 @@ struct RobustRegressor::Model {
     predictor = std::make_unique<const detail::Predictor>(state, workers);
     bandwidth = state.positive("bandwidth", predictor->frame().axes());
     lipschitz = state.positive("lipschitz", predictor->frame().axes());
+    if (state.format >= 3) periods = state.positive("periods", state.array("periods").size());
     scores = state.array("scores");
     // A state holds no infinity.
     const bool trusts_all = state.format >= 2 && state.array("threshold").empty();
@@ -152,6 +175,7 @@ struct RobustRegressor::Model {
   State save() const {
     State state{{{"bandwidth", bandwidth},
                  {"lipschitz", lipschitz},
+                 {"periods", periods},
                  {"scores", scores},
                  {"threshold", std::vector<double>(threshold < HUGE_VAL ? 1 : 0, threshold)},
                  {"cutoff", {cutoff}},
@@ -184,6 +208,7 @@ struct RobustRegressor::Model {
     }
     const std::vector<double> found =
         predictor->with(Extrapolate::nearest)
+            .of(detail::Part::typical)
             .scores({X.data(), y.size(), samples.X.cols}, y.data(), floor, workers);
     for (std::size_t i = 0; i < rows.size(); ++i)
       scores[rows[i]] = std::max(found[i], is_cut(rows[i]) ? scores[rows[i]] : 0);
@@ -208,13 +233,11 @@ RobustRegressor detail::rowless_regressor(RobustFit fit, const RobustOptions& op
 }
 
 std::vector<double> RobustRegressor::predict(MatrixView X, const Execution& execution) const {
-  Workers workers(execution);
-  std::vector<double> values = model_->asked(X).values(X, workers);
-  const Bound bound = model_->predictor->bound();
-  if (std::isfinite(bound.low) || std::isfinite(bound.high)) {
-    for (double& value : values) value = detail::clip(value, bound);
-  }
-  return values;
+  return bounded_values(model_->asked(X), X, execution);
+}
+
+std::vector<double> RobustRegressor::trend(MatrixView X, const Execution& execution) const {
+  return bounded_values(model_->asked(X).of(detail::Part::trend), X, execution);
 }
 
 std::vector<double> RobustRegressor::predict_std(MatrixView X, const Execution& execution) const {
@@ -250,7 +273,8 @@ Judgement RobustRegressor::judge(MatrixView X, VectorView y, const Execution& ex
   const detail::Predictor& predictor = model_->asked(X);
   if (y.size != X.rows) reject("y must have one value per row of X (", X.rows, "), got ", y.size);
   detail::check_finite("y", y);
-  std::vector<double> scores = predictor.scores(X, y.data, model_->floor, workers);
+  std::vector<double> scores =
+      predictor.of(detail::Part::typical).scores(X, y.data, model_->floor, workers);
   return {above(scores, model_->cutoff), std::move(scores)};
 }
 
@@ -267,6 +291,8 @@ double RobustRegressor::threshold() const { return model_->threshold; }
 const std::vector<double>& RobustRegressor::lipschitz() const { return model_->lipschitz; }
 
 int RobustRegressor::degree() const { return model_->degree; }
+
+const std::vector<double>& RobustRegressor::periods() const { return model_->periods; }
 
 STEADFIT_STORABLE(RobustRegressor)
 

@@ -20,7 +20,7 @@ using RowList = std::vector<std::uint32_t>;
 enum class Replace { every_label, bad_labels };
 
 void check_table(const SeriesTable& table) {
-  const auto [X, Y, by] = table;
+  const auto& [X, Y, by, weights, max_gap] = table;
   if (X.rows > detail::kMaxRows) reject("X has ", X.rows, " rows; the limit is ", detail::kMaxRows);
   detail::check_queries({nullptr, 0, X.cols}, X.cols);
   if (Y.rows != X.rows) reject("Y must have one row per row of X (", X.rows, "), got ", Y.rows);
@@ -30,6 +30,17 @@ void check_table(const SeriesTable& table) {
   if (X.data == nullptr && X.rows > 0) reject("X is a null pointer");
   if (Y.data == nullptr && Y.rows > 0 && Y.cols > 0) reject("Y is a null pointer");
   if (by.data == nullptr && by.size > 0) reject("by is a null pointer");
+  if (weights.size != 0) {
+    if (weights.size != X.rows)
+      reject("sample_weight must have one value per row of X (", X.rows, "), got ", weights.size);
+    if (weights.data == nullptr) reject("sample_weight is a null pointer");
+    for (std::size_t i = 0; i < X.rows; ++i) {
+      if (!(weights[i] >= 0 && weights[i] < HUGE_VAL))
+        reject("sample_weight must be finite and not negative, got ", weights[i], " at row ", i);
+    }
+  }
+  if (max_gap && X.cols > 1) reject("max_gap needs one feature, but X has ", X.cols);
+  if (max_gap && !(*max_gap >= 0)) reject("max_gap must not be negative, got ", *max_gap);
 }
 
 // Each group's rows whose features are known.
@@ -72,7 +83,7 @@ struct SeriesFitter {
     const std::size_t column = series % table.Y.cols;
     const RowList& rows = groups[series / table.Y.cols];
     RowList complete, replaced;
-    std::vector<double> labels, points;
+    std::vector<double> labels, points, weights;
     complete.reserve(rows.size());
     labels.reserve(rows.size());
     for (const std::uint32_t row : rows) {
@@ -80,18 +91,25 @@ struct SeriesFitter {
       if (!std::isfinite(label)) continue;
       complete.push_back(row);
       labels.push_back(label);
+      if (table.sample_weight.size > 0) weights.push_back(table.sample_weight[row]);
     }
-    if (complete.empty()) return;
+    if (complete.empty() ||
+        (!weights.empty() && *std::max_element(weights.begin(), weights.end()) == 0))
+      return;
 
-    const RobustRegressor model({rows_of(table.X, complete, points), labels}, options, execution);
+    const RobustRegressor model({rows_of(table.X, complete, points), labels, weights}, options,
+                                execution);
     result.rows[series] = complete.size();
     result.patch_rows[series] = static_cast<std::size_t>(std::count_if(
         model.patches().begin(), model.patches().end(), [](int patch) { return patch >= 0; }));
+    result.outlier_rows[series] = static_cast<std::size_t>(
+        std::count(model.outliers().begin(), model.outliers().end(), true));
 
     if (replace == Replace::bad_labels) replaced = bad_rows(rows, complete, model.outliers());
     const RowList& asked = replace == Replace::bad_labels ? replaced : rows;
     if (asked.empty()) return;
-    const std::vector<double> values = model.predict(rows_of(table.X, asked, points), execution);
+    std::vector<double> values = model.predict(rows_of(table.X, asked, points), execution);
+    if (table.max_gap) leave_gaps_open(trusted_x(complete, model.outliers()), asked, values);
     for (std::size_t i = 0; i < asked.size(); ++i) {
       result.values[asked[i] * table.Y.cols + column] = values[i];
     }
@@ -105,6 +123,33 @@ struct SeriesFitter {
       if (result.rows.size() == 1) throw;
       reject("in the series that starts at row ", groups[series / table.Y.cols].front(),
              " of column ", series % table.Y.cols, ": ", error.what());
+    }
+  }
+
+  std::vector<double> trusted_x(const RowList& complete, const std::vector<bool>& outliers) const {
+    std::vector<double> x;
+    for (std::size_t i = 0; i < complete.size(); ++i) {
+      if (!outliers[i] && (table.sample_weight.size == 0 || table.sample_weight[complete[i]] > 0))
+        x.push_back(table.X.data[complete[i]]);
+    }
+    std::sort(x.begin(), x.end());
+    return x;
+  }
+
+  void leave_gaps_open(const std::vector<double>& trusted, const RowList& asked,
+                       std::vector<double>& values) const {
+    const auto [first, last] = std::minmax_element(asked.begin(), asked.end(), [&](auto a, auto b) {
+      return table.X.data[a] < table.X.data[b];
+    });
+    // A gap of exactly that length must not be lost to rounding.
+    const double longest = table.max_gap.value_or(HUGE_VAL) * (1 + 1e-9);
+    for (std::size_t i = 0; i < asked.size(); ++i) {
+      const double x = table.X.data[asked[i]];
+      const auto after = std::lower_bound(trusted.begin(), trusted.end(), x);
+      if (after != trusted.end() && *after == x) continue;
+      const double from = after == trusted.begin() ? table.X.data[*first] : after[-1],
+                   to = after == trusted.end() ? table.X.data[*last] : *after;
+      if (to - from > longest) values[i] = std::numeric_limits<double>::quiet_NaN();
     }
   }
 
@@ -130,7 +175,8 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
   const std::size_t columns = table.Y.cols, count = groups.size() * columns;
   SeriesResult result{
       std::vector<double>(table.Y.rows * columns, std::numeric_limits<double>::quiet_NaN()),
-      std::vector<std::size_t>(count), std::vector<std::size_t>(count)};
+      std::vector<std::size_t>(count), std::vector<std::size_t>(count),
+      std::vector<std::size_t>(count)};
   for (std::size_t i = 0; replace == Replace::bad_labels && i < result.values.size(); ++i) {
     if (std::isfinite(table.Y.data[i])) result.values[i] = table.Y.data[i];
   }

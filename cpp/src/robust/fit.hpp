@@ -46,6 +46,7 @@ struct RobustFit {
   double noise = 0;  ///< at the median row, in working units
   ScaleFloor floor;
 
+  std::vector<double> periods;    ///< shortest first, in the user's units
   std::vector<double> bandwidth;  ///< per axis at the median row, in the user's units
 
   std::vector<double> scores;                       ///< per input row; 0 for one without weight

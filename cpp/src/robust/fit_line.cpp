@@ -4,10 +4,9 @@
 #include <utility>
 
 #include "robust/cells/quantile.hpp"
-#include "robust/fit.hpp"
+#include "robust/fit_line.hpp"
 #include "robust/model/limit.hpp"
 #include "robust/model/trend.hpp"
-#include "robust/screen/screen_line.hpp"
 #include "robust/tune/finest.hpp"
 #include "robust/tune/noise.hpp"
 #include "robust/tune/review.hpp"
@@ -62,21 +61,11 @@ void RobustFit::describe_spans(const Series& series, const Smoothed& fit) {
   bandwidth = frame.lengths(radius > 0 ? radius : 1);
 }
 
-RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
-                   Workers& workers) {
-  Line line = make_line(std::move(rows), workers);
-  Guarded guarded;
-  if (const double poison = guarded_share(given, line.rows); poison > 0) {
-    const double group =
-        std::max(kFewestGuardedRows, static_cast<double>(line.sites()) / kMostGuardedGroups);
-    guarded =
-        guard_rows(line.rows, inputs, halve_line(line, group), poison, given.lipschitz, workers);
-  } else {
-    standardize_labels(line, workers);
-  }
+RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& workers) {
+  const Line& line = task.line;
+  const WorkingOptions& options = task.options;
+  const Guarded& guarded = task.guarded;
   const Rows& data = line.rows;
-  const WorkingOptions options(given, data, guarded);
-  ScreenedLine screened = screen_line(line, options.screen, workers);
   RobustFit out;
   out.frame = data.frame;
   out.labels = data.labels;
@@ -93,7 +82,7 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
   const double guarded_sites = finest_shared_structure(screened.trusted, guarded.share, workers);
   const LineSmoother smoother(line, screened.breaks,
-                              std::max(for_degree(least_sites, given.degree), guarded_sites),
+                              std::max(for_degree(least_sites, task.given.degree), guarded_sites),
                               workers);
   SmoothingOptions drafting = options.smoothing;
   drafting.draft = true;
@@ -113,14 +102,14 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
     if (is_settled(round, review)) break;
   }
   fit.noise = typical_noise(data, nodes, review.noise);
-  out.scores = input_scores(data, nodes, review, inputs, workers);
+  out.scores = input_scores(data, nodes, review, task.inputs, workers);
   out.cutoff = flagging_score(review);
   out.floor = {nodes, scale_floors(nodes, review, workers), [&](NodeId id) {
                  const double* x = &data.x[0][nodes.nodes[id].begin];
                  return ScaleFloor::Split{0, data.frame.to_user(0, x[-1] / 2 + x[0] / 2)};
                }};
-  if (purpose == Purpose::pilot) {
-    out.pilot = {input_rules(data, nodes, review, options.threshold, inputs, workers),
+  if (task.purpose == Purpose::pilot) {
+    out.pilot = {input_rules(data, nodes, review, options.threshold, task.inputs, workers),
                  data.weight_unit,
                  review.fades_at,
                  review.precisions,
@@ -128,15 +117,14 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
                  screened.breaks};
   }
 
-  if (given.noise == Noise::correlated) {
+  if (task.given.noise == Noise::correlated) {
     if (auto trend = find_trend(smoother, fit, std::move(review.rows), options.smoothing, workers))
       fit = std::move(*trend);
   }
   out.noise = fit.noise;
-  out.cut = std::move(guarded.cut);
   out.slope_rule = {options.screen.lipschitz, guarded.share, {guarded.slope}};
   out.take_curve(fit.series, fit.smoothed, workers);
-  if (purpose == Purpose::kernel_estimator) {
+  if (task.purpose == Purpose::kernel_estimator) {
     const LineSmoother unbroken(line, {}, std::max(for_degree(least_sites, 0), guarded_sites / 4),
                                 workers);
     const Smoothed flat = unbroken.smooth(fit.series, {false, 0, true}, fit.smoothed.persistence);
@@ -150,6 +138,27 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
     out.describe_spans(fit.series, fit.smoothed);
   }
   return out;
+}
+
+RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
+                   Workers& workers) {
+  Line line = make_line(std::move(rows), workers);
+  Guarded guarded;
+  if (const double poison = guarded_share(given, line.rows); poison > 0) {
+    const double group =
+        std::max(kFewestGuardedRows, static_cast<double>(line.sites()) / kMostGuardedGroups);
+    guarded =
+        guard_rows(line.rows, inputs, halve_line(line, group), poison, given.lipschitz, workers);
+  } else {
+    standardize_labels(line, workers);
+  }
+  const WorkingOptions options(given, line.rows, guarded);
+  const LineTask task{line, inputs, given, options, guarded, purpose};
+  std::optional<RobustFit> out;
+  if (purpose == Purpose::model) out = fit_seasonal(task, workers);
+  if (!out) out = fit_screened(task, screen_line(line, options.screen, workers), workers);
+  out->cut = std::move(guarded.cut);
+  return std::move(*out);
 }
 
 }  // namespace steadfit::detail

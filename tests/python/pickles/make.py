@@ -32,6 +32,12 @@ def stuck(X, y):
     return X, np.where(X[:, 0] < 0.3, 20, y)
 
 
+def seasonal(X, y):
+    days = np.arange(len(y))
+    weekly = y % 1 / 5 + days / 30 - 3 * (days % 7 == 6)
+    return X.min() + days[:, np.newaxis] * np.timedelta64(36, "h"), np.where(days == 30, 9, weekly)
+
+
 def weighted(X, y):
     return X, y, np.arange(len(y)) % 4
 
@@ -66,6 +72,9 @@ CASES = {
         (1, {}, stepped),
         (1, {}, weighted),
         (1, {}, on_dask),
+        (1, {}, seasonal),
+        (1, {"noise": "correlated"}, seasonal),
+        (1, {"period": [np.timedelta64(252, "h"), 3e6], "lipschitz": 2e-5}, seasonal),
         (2, {}, counts),
         (2, {}, stuck),
         (3, {"degree": 1}),
@@ -94,6 +103,8 @@ def answers(model, X):
         found["interval"] = model.predict_interval(X, 0.9)
         found["label interval"] = model.predict_interval(X, kind="label")
         found["gradient"] = model.gradient(X)
+        if hasattr(model, "trend"):
+            found["trend"] = model.trend(X)
         if hasattr(model, "judge"):
             found["judge"] = model.judge(X, np.linspace(-1, 3, len(X)))
     if isinstance(model, steadfit.HuberKernelRegressor):

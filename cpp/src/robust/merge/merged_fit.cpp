@@ -49,6 +49,8 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
     reject(R"(noise="correlated" needs each row beside its neighbours, and these rows are too )",
            "many to gather; average them into fewer, or fit them in memory");
   }
+  if (options.period && !options.period->empty())
+    reject("a fit of partitions has no seasons, so it takes no period");
   RobustOptions for_sample = options_;
   if (const int* rows = std::get_if<int>(&options.max_patch)) {
     for_sample.max_patch = std::min(*rows / extent.weight, 1.0);

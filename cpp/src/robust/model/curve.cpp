@@ -11,15 +11,16 @@ namespace {
 // A chord counts as a slope if it spans the box in at most this many.
 constexpr double kKnotsForChord = 16;
 
-Knots stored_knots(const State& state) {
-  const std::vector<double>& x = state.array("knots");
+Knots stored_knots(const State& state, const std::string& prefix) {
+  const std::vector<double>& x = state.array(prefix + "knots");
   if (x.size() < 2 || !std::is_sorted(x.begin(), x.end()) || !(x.back() - x[0] < 1e100)) {
-    State::damaged("knots", "is not a rising list");
+    State::damaged(prefix + "knots", "is not a rising list");
   }
-  const bool straight = state.array("knot_slopes").empty();
-  return {x, state.array("knot_values", x.size()),
-          state.array("knot_slopes", straight ? 0 : x.size()), state.array("knot_errors", x.size()),
-          state.positive("knot_noises", x.size())};
+  const bool straight = state.array(prefix + "knot_slopes").empty();
+  return {x, state.array(prefix + "knot_values", x.size()),
+          state.array(prefix + "knot_slopes", straight ? 0 : x.size()),
+          state.array(prefix + "knot_errors", x.size()),
+          state.positive(prefix + "knot_noises", x.size())};
 }
 
 }  // namespace
@@ -32,14 +33,14 @@ Curve::Curve(Knots knots) : knots_(std::move(knots)) {
   std::partial_sum(index_.begin(), index_.end(), index_.begin());
 }
 
-Curve::Curve(const State& state) : Curve(stored_knots(state)) {}
+Curve::Curve(const State& state, const std::string& prefix) : Curve(stored_knots(state, prefix)) {}
 
-void Curve::save(State& state) const {
-  state.arrays.insert({{"knots", knots_.x},
-                       {"knot_values", knots_.value},
-                       {"knot_slopes", knots_.slope},
-                       {"knot_errors", knots_.error},
-                       {"knot_noises", knots_.noise}});
+void Curve::save(State& state, const std::string& prefix) const {
+  state.arrays.insert({{prefix + "knots", knots_.x},
+                       {prefix + "knot_values", knots_.value},
+                       {prefix + "knot_slopes", knots_.slope},
+                       {prefix + "knot_errors", knots_.error},
+                       {prefix + "knot_noises", knots_.noise}});
 }
 
 std::size_t Curve::slice_of(double x) const {
@@ -66,14 +67,18 @@ void Curve::values(MatrixView points, double* out, Workers& /*workers*/) const {
   }
 }
 
+double Curve::slope_in(std::size_t piece, double t) const {
+  const double length = knots_.x[piece + 1] - knots_.x[piece];
+  const double chord = (knots_.value[piece + 1] - knots_.value[piece]) / std::max(length, 1e-200);
+  if (knots_.slope.empty()) return chord;
+  if (length == 0) return knots_.slope[piece];
+  return chord + (knots_.slope[piece] - chord) * (1 - t) * (1 - 3 * t) +
+         (knots_.slope[piece + 1] - chord) * t * (3 * t - 2);
+}
+
 std::vector<double> Curve::gradient(const double* point, Workers& /*workers*/) const {
   const std::size_t piece = piece_of(*point);
-  const double length = knots_.x[piece + 1] - knots_.x[piece], t = share_of(piece, *point);
-  const double chord = (knots_.value[piece + 1] - knots_.value[piece]) / std::max(length, 1e-200);
-  if (knots_.slope.empty()) return {chord};
-  if (length == 0) return {knots_.slope[piece]};
-  return {chord + (knots_.slope[piece] - chord) * (1 - t) * (1 - 3 * t) +
-          (knots_.slope[piece + 1] - chord) * t * (3 * t - 2)};
+  return {slope_in(piece, share_of(piece, *point))};
 }
 
 // Past the box, the error doubles within the length of a few pieces and keeps growing.

@@ -19,8 +19,9 @@ class Curve : public Shape {
  public:
   explicit Curve(Knots knots);
   /// Throws std::invalid_argument if the state is damaged.
-  explicit Curve(const State& state);
-  void save(State& state) const override;
+  explicit Curve(const State& state, const std::string& prefix = "");
+  void save(State& state) const override { save(state, ""); }
+  void save(State& state, const std::string& prefix) const;
   static bool is_in(const State& state) { return state.arrays.count("knots") != 0; }
 
   void values(MatrixView points, double* out, Workers& workers) const override;
@@ -54,6 +55,7 @@ class Curve : public Shape {
     const double arriving = knots_.slope[piece + 1] * length - rise;
     return knots_.value[piece] + t * (rise + (1 - t) * ((1 - t) * leaving - t * arriving));
   }
+  double slope_in(std::size_t piece, double t) const;
   static double between(const std::vector<double>& column, std::size_t piece, double t) {
     return column[piece] + t * (column[piece + 1] - column[piece]);
   }

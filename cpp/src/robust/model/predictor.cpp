@@ -7,6 +7,7 @@
 
 #include "local/options.hpp"
 #include "robust/model/curve.hpp"
+#include "robust/model/seasonal_curve.hpp"
 #include "robust/model/tiled_shape.hpp"
 
 namespace steadfit::detail {
@@ -37,6 +38,8 @@ LabelScale stored_labels(const State& state) {
 
 std::unique_ptr<const Shape> stored_shape(const State& state, Workers& workers) {
   const Frame frame = stored_frame(state);
+  if (frame.axes() == 1 && SeasonalCurve::is_in(state))
+    return std::make_unique<SeasonalCurve>(state);
   if (frame.axes() == 1 && Curve::is_in(state)) return std::make_unique<Curve>(state);
   return std::make_unique<TiledShape>(state, frame.working_box(), workers);
 }
@@ -79,6 +82,12 @@ void Predictor::save(State& state) const {
 Predictor Predictor::with(Extrapolate extrapolate) const {
   Predictor other = *this;
   other.extrapolate_ = extrapolate;
+  return other;
+}
+
+Predictor Predictor::of(Part part) const {
+  Predictor other = *this;
+  if (auto shape = shape_->part(part)) other.shape_ = std::move(shape);
   return other;
 }
 

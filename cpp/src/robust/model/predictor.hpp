@@ -34,6 +34,7 @@ class Predictor {
 
   /// The same model, but for what a query outside the box gets.
   Predictor with(Extrapolate extrapolate) const;
+  Predictor of(Part part) const;
 
  private:
   struct Block;

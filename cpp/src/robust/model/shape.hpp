@@ -1,6 +1,7 @@
 // A fitted function of the features, in working units.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "runtime/state.hpp"
@@ -18,6 +19,12 @@ struct Steepness {
   std::vector<double> mean, most;
 };
 
+/// What a seasonal fit has besides its predictions.
+enum class Part {
+  trend,    ///< without the seasons
+  typical,  ///< with all of them, whatever the predictions smooth away; rows are judged by it
+};
+
 class Shape {
  public:
   virtual ~Shape() = default;
@@ -28,6 +35,8 @@ class Shape {
   /// The point may lie outside the box.
   virtual Uncertainty uncertainty(const double* point) const = 0;
   virtual void save(State& state) const = 0;
+  /// Null if that is the shape itself.
+  virtual std::shared_ptr<const Shape> part(Part /*which*/) const { return nullptr; }
 };
 
 }  // namespace steadfit::detail

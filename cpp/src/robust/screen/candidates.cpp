@@ -31,12 +31,22 @@ constexpr double kLeastRepeats = 5;
 // Dropping must pay: nearly all its rows lie further from the bridge than the data stray from one.
 // `side` is the sign of the patch, or 0 if it may lie on both.
 bool is_clear(const Survey& survey, Stretch sites, double height, double side, std::size_t level) {
-  const std::size_t width = std::size_t{1} << level, apart = std::max(width, sites.size() / 4);
-  const Block from = level_beside(survey.blocks, sites.begin, false, width, apart),
-              to = level_beside(survey.blocks, sites.end, true, width, apart);
-  const double stray = survey.strays.over(static_cast<double>(sites.size() + apart), level);
+  const std::size_t width = std::size_t{1} << level,
+                    reach = std::max(2 * width, sites.size() * 3 / 5);
+  const Block from = level_beside(survey.blocks, sites.begin, false, width, reach),
+              to = level_beside(survey.blocks, sites.end, true, width, reach);
+  const double stray = survey.strays.over(static_cast<double>(sites.size() + reach / 2), level);
   const double least = std::max(kClearance * stray, kNearHeight * height);
   if (!survey.expected && height < least) return false;
+
+  // Between two faults lies a good stretch, which is level with the curve beyond one of them.
+  const Block start = survey.blocks.mean(sites.begin, sites.begin + std::min(width, sites.size())),
+              end = survey.blocks.mean(sites.end - std::min(width, sites.size()), sites.end);
+  for (const Block& beside : {from, to}) {
+    if (side != 0 && sites.size() > kReadings * width &&
+        side * (chord(start, end, beside.x) - beside.y) < kNearHeight * height)
+      return false;
+  }
 
   const Line& line = survey.line;
   const std::size_t count = std::min(sites.size(), kReadings);
@@ -63,8 +73,8 @@ double mismatch_of(const Blocks& blocks, const ChangePoint& entry, const ChangeP
   const std::size_t width = std::max(entry.width, exit.width);
   const double height = std::max(std::abs(entry.jump), std::abs(exit.jump));
   const double left = std::abs(entry.jump + exit.jump) - std::hypot(entry.error, exit.error);
-  const double moved = level_beside(blocks, sites.end, true, width, width).y -
-                       level_beside(blocks, sites.begin, false, width, width).y;
+  const double moved = level_beside(blocks, sites.end, true, width).y -
+                       level_beside(blocks, sites.begin, false, width).y;
   const double lost =
       std::max(faded(blocks, entry, sites.size() / 3), faded(blocks, exit, sites.size() / 3));
   return std::max({std::min(left / height, std::hypot(moved / height, kDriftingMismatch)),
@@ -80,9 +90,10 @@ void add_offsets(const Survey& survey, std::size_t i, std::vector<Candidate>& al
     if (!exit.is_cliff() || kUnequalRims * low < height) continue;
     ++partners;
     // A narrow peak has cliffs too, to blocks that are wider than it is.
-    const bool onset = entry.midway != 0 || exit.midway != 0;
+    const std::size_t width = std::max(entry.width, exit.width);
+    const bool onset = entry.midway != 0 || exit.midway != 0, ramps = survey.expected && width > 1;
     if (exit.place - entry.place <
-        std::max({entry.width, exit.width, onset ? kShortestWithOnset : 0}))
+        std::max(ramps ? 2 * width : width, onset ? kShortestWithOnset : 0))
       continue;
 
     const Stretch sites{entry.place - (entry.midway < 0 ? 1 : 0),

@@ -129,8 +129,9 @@ Bound majority_range(const CellScreen& screen, const std::vector<Area>& areas,
   std::stable_sort(order.begin(), order.end(),
                    [](auto* a, auto* b) { return a->weight > b->weight; });
   std::vector<double> lows, highs;
-  for (std::size_t k = 0; left > 0; left -= order[k++]->weight) {
-    for (const std::uint32_t cell : order[k]->cells) {
+  for (const Area* area : order) {
+    if (std::exchange(left, left - area->weight) <= 0) break;
+    for (const std::uint32_t cell : area->cells) {
       if (relief.levels[cell].weight == 0) continue;
       lows.push_back(labels_of(screen, relief, cell).low);
       highs.push_back(labels_of(screen, relief, cell).high);

@@ -348,28 +348,31 @@ std::vector<ChangePoint> find_change_points(const Blocks& blocks, const Strays& 
 }
 
 Block level_beside(const Blocks& blocks, std::size_t place, bool after, std::size_t width,
-                   std::size_t apart) {
-  const std::size_t size = blocks.count(0);
-  std::array<Block, 3> readings{};
-  for (std::size_t k = 0; k < readings.size(); ++k) {
+                   std::size_t reach) {
+  const std::size_t size = blocks.count(0), count = reach >= 6 * width ? 7 : 3,
+                    apart = std::max(reach / (count - 1), width);
+  std::array<Block, 7> readings{};
+  for (std::size_t k = 0; k < count; ++k) {
     const std::size_t near =
         after ? std::min(place + k * apart, size - 1) : place - std::min(k * apart, place - 1);
     readings[k] = after ? blocks.mean(near, std::min(near + width, size))
                         : blocks.mean(near - std::min(near, width), near);
   }
-  const auto is_middle = [&](std::size_t k) {
-    return (readings[k].y - readings[(k + 1) % 3].y) * (readings[k].y - readings[(k + 2) % 3].y) <=
-           0;
-  };
-  return readings[is_middle(0) ? 0 : is_middle(1) ? 1 : 2];
+  // Of equal ones, the nearest.
+  return *std::find_if(readings.data(), &readings[count - 1], [&](const Block& reading) {
+    std::size_t below = 0, above = 0;
+    for (std::size_t k = 0; k < count; ++k)
+      below += readings[k].y < reading.y ? 1U : 0U, above += readings[k].y > reading.y ? 1U : 0U;
+    return 2 * std::max(below, above) < count;
+  });
 }
 
 double faded(const Blocks& blocks, const ChangePoint& change, std::size_t longest) {
   // Beyond the widest blocks, the error of the slope would tell.
   const std::size_t width = std::min({4 * change.width, longest, std::size_t{1} << kWidestLevel});
   if (width <= change.width) return 0;
-  const Block from = level_beside(blocks, change.place, false, width, width),
-              to = level_beside(blocks, change.place, true, width, width);
+  const Block from = level_beside(blocks, change.place, false, width),
+              to = level_beside(blocks, change.place, true, width);
   return 1 - (to.y - from.y - change.slope * (to.x - from.x)) / change.jump;
 }
 

@@ -40,10 +40,10 @@ std::vector<ChangePoint> find_change_points(const Blocks& blocks, const Strays& 
 /// The step into `place`, which is known to dwarf the noise. It has no evidence if rows climb it.
 ChangePoint leap_at(const Series& series, std::size_t place);
 
-/// The level on one side of a place: the median of three means of `width` sites that are `apart`.
-/// So neither a spike nor a short patch is taken for the curve.
+/// The level on one side of a place: the median of three adjacent means of `width` sites, or of up
+/// to seven over `reach` sites. So neither a spike nor a short patch is taken for the curve.
 Block level_beside(const Blocks& blocks, std::size_t place, bool after, std::size_t width,
-                   std::size_t apart);
+                   std::size_t reach = 0);
 
 /// The share of its jump that a change has lost between longer levels, of at most `longest` sites,
 /// as one that is noise does.

@@ -60,7 +60,8 @@ class RivalChanges {
   }
 
   double of(const Candidate& each, const ChangePoint& rim) {
-    const std::size_t length = std::size_t{1} << std::ilogb(each.suspect.length);
+    const std::size_t length = std::size_t{1}
+                               << static_cast<unsigned>(std::ilogb(each.suspect.length));
     const Scale scale{rim.width, length};
     std::vector<double> heights;
     for (std::size_t i = 0; i < left_.size() && by_scale_.count(scale) == 0; ++i)

@@ -97,7 +97,8 @@ std::vector<Found> take_patches(const Line& line, Bulk bulk, bool expected, Scre
 
 // Returns whether the limit let all of them go.
 bool ban_allowed(const Line& line, const std::vector<Found>& found, const PatchLimit& limit,
-                 Screened& screened) {
+                 ScreenedLine& out) {
+  Screened& screened = out.rows;
   std::vector<Loss> losses;
   losses.reserve(found.size());
   for (const Found& patch : found) losses.push_back(patch.loss);
@@ -106,10 +107,20 @@ bool ban_allowed(const Line& line, const std::vector<Found>& found, const PatchL
   for (std::size_t k = 0; k < found.size(); ++k) {
     const bool goes = allowed[k] != 0 || (limit.given && losses[k].weight < kLightestPatch);
     if (goes) ban(line, found[k], screened);
+    if (goes && losses[k].stuck)
+      out.stuck.push_back({line.first[found[k].first], line.first[found[k].last + 1]});
     all = all && goes;
   }
   screened.trust_if_none_is_left();
   return all;
+}
+
+void ban_known(const Line& line, const KnownFaults& known, Screened& screened) {
+  for (const auto [begin, end] : known.rows) {
+    std::fill(&screened.verdicts[begin], screened.verdicts.data() + end, Verdict::banned);
+    screened.patches.emplace_back(&line.rows.source[begin], line.rows.source.data() + end);
+  }
+  screened.trust_if_none_is_left();
 }
 
 void confirm_resolution(const Line& line, Screened& screened) {
@@ -119,20 +130,24 @@ void confirm_resolution(const Line& line, Screened& screened) {
 
 }  // namespace
 
-ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers& workers) {
+ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers& workers,
+                         const KnownFaults& known) {
   const Bulk bulk = find_bulk(line.rows, workers);
-  ScreenedLine out{{as_wished(follow_line(line, bulk, workers), options), {}}, {}, {}};
+  ScreenedLine out{{as_wished(follow_line(line, bulk, workers), options), {}}, {}, {}, {}};
   Screened& screened = out.rows;
   const Series& series = out.trusted;
+  ban_known(line, known, screened);
   gather_trusted(line, out, workers);
   confirm_resolution(line, screened);
+  if (known.resolution > 0) screened.resolution = known.resolution;
 
   // The searches do not know how large a patch may be, so a lower limit can only keep more.
   const bool expected = options.limit.given.has_value();
   bool settled = false;
   std::vector<Found> found;
-  if (!options.trust_all) found = take_patches(line, bulk, expected, out, settled, workers);
-  const bool all_went = ban_allowed(line, found, options.limit, screened);
+  if (!options.trust_all && !known.complete)
+    found = take_patches(line, bulk, expected, out, settled, workers);
+  const bool all_went = ban_allowed(line, found, options.limit, out);
   if (ban_cut(screened, line.rows, options) || !all_went) gather_trusted(line, out, workers);
 
   if (!options.lipschitz.empty() && !options.trust_all) {
@@ -144,6 +159,10 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
   }
   if (!settled || !all_went || expected)
     out.breaks = breaks_at(line, series, find_breaks(series, screened.resolution, workers));
+  if (known.resolution > 0) {
+    screened.discrete = known.discrete;
+    return out;
+  }
   if (!screened.patches.empty()) confirm_resolution(line, screened);
   if (screened.resolution > 0) screened.discrete = find_discrete(line, screened);
   return out;

@@ -33,7 +33,8 @@ double evidence_of(const std::vector<Stretch>& runs, std::size_t k, std::size_t 
     longest = std::max(longest, other.size());
     count -= std::min(other.end, to) - std::max(other.begin, from) - 1;
   };
-  for (std::size_t i = k; i-- > 0 && runs[i].end > from && second < run.size();) compare(runs[i]);
+  for (std::size_t i = k; i > 0 && runs[i - 1].end > from && second < run.size(); --i)
+    compare(runs[i - 1]);
   for (std::size_t i = k + 1; i < runs.size() && runs[i].begin < to && second < run.size(); ++i)
     compare(runs[i]);
   return (static_cast<double>(run.size()) / static_cast<double>(second) - 1) *

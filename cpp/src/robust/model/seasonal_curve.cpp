@@ -1,0 +1,74 @@
+#include "robust/model/seasonal_curve.hpp"
+
+#include <cmath>
+#include <utility>
+
+namespace steadfit::detail {
+namespace {
+
+std::string season_name(std::size_t k) { return "season" + std::to_string(k) + "_"; }
+
+Decomposition stored_sum(const State& state) {
+  Seasons seasons;
+  for (std::size_t k = 0; k < state.count("seasons", 1, state.arrays.size()); ++k)
+    seasons.push_back(Season::load(state, season_name(k)));
+  const std::vector<double>& range = state.array("season_range", 2);
+  const double share = state.scalar("season_error");
+  if (range[0] > range[1]) State::damaged("season_range", "is not a rising list");
+  if (share < 0 || share >= 1) State::damaged("season_error", "is ", share);
+  return {std::make_shared<Curve>(state),
+          std::make_shared<Seasons>(std::move(seasons)),
+          {range[0], range[1]},
+          share};
+}
+
+}  // namespace
+
+Uncertainty Decomposition::uncertainty(double x) const {
+  const auto [error, noise] = trend->uncertainty(&x);
+  return {std::hypot(error, noise * std::sqrt(error_share)), noise * std::sqrt(1 - error_share)};
+}
+
+SeasonalCurve::SeasonalCurve(Decomposition sum, std::shared_ptr<const Curve> shown)
+    : sum_(std::move(sum)), shown_(std::move(shown)) {}
+
+SeasonalCurve::SeasonalCurve(const State& state)
+    : SeasonalCurve(stored_sum(state), state.arrays.count("shown_knots") != 0
+                                           ? std::make_shared<Curve>(state, "shown_")
+                                           : nullptr) {}
+
+void SeasonalCurve::save(State& state) const {
+  sum_.trend->save(state);
+  const Seasons& seasons = *sum_.seasons;
+  for (std::size_t k = 0; k < seasons.size(); ++k) seasons[k].save(state, season_name(k));
+  state.arrays.insert({{"seasons", {static_cast<double>(seasons.size())}},
+                       {"season_range", {sum_.range.low, sum_.range.high}},
+                       {"season_error", {sum_.error_share}}});
+  if (shown_) shown_->save(state, "shown_");
+}
+
+void SeasonalCurve::values(MatrixView points, double* out, Workers& workers) const {
+  (shown_ ? shown_ : sum_.trend)->values(points, out, workers);
+  for (std::size_t i = 0; i < points.rows && !shown_; ++i)
+    out[i] =
+        std::clamp(out[i] + sum_at(*sum_.seasons, points.data[i]), sum_.range.low, sum_.range.high);
+}
+
+std::vector<double> SeasonalCurve::gradient(const double* point, Workers& workers) const {
+  if (shown_) return shown_->gradient(point, workers);
+  double value = 0;
+  values({point, 1, 1}, &value, workers);
+  if (value == sum_.range.low || value == sum_.range.high) return {0};
+  return {sum_.trend->gradient(point, workers)[0] + slope_at(*sum_.seasons, *point)};
+}
+
+Uncertainty SeasonalCurve::uncertainty(const double* point) const {
+  return shown_ ? shown_->uncertainty(point) : sum_.uncertainty(*point);
+}
+
+std::shared_ptr<const Shape> SeasonalCurve::part(Part which) const {
+  if (which == Part::trend) return sum_.trend;
+  return std::make_shared<SeasonalCurve>(sum_, nullptr);
+}
+
+}  // namespace steadfit::detail

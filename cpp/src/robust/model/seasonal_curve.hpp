@@ -1,0 +1,41 @@
+// The fitted function of one feature that has seasons.
+#pragma once
+
+#include <memory>
+
+#include "robust/model/curve.hpp"
+#include "robust/season/season.hpp"
+
+namespace steadfit::detail {
+
+/// A trend plus its seasons, within a range.
+struct Decomposition {
+  std::shared_ptr<const Curve> trend;
+  std::shared_ptr<const Seasons> seasons;
+  Bound range;  ///< finite
+  /// The share of the trend's residual variance that is the seasons' own error, and not noise.
+  double error_share = 0;
+
+  Uncertainty uncertainty(double x) const;
+};
+
+class SeasonalCurve : public Shape {
+ public:
+  /// It predicts the sum, or `shown` if the user's options call for another curve.
+  SeasonalCurve(Decomposition sum, std::shared_ptr<const Curve> shown);
+  /// Throws std::invalid_argument if the state is damaged.
+  explicit SeasonalCurve(const State& state);
+  void save(State& state) const override;
+  static bool is_in(const State& state) { return state.arrays.count("seasons") != 0; }
+
+  void values(MatrixView points, double* out, Workers& workers) const override;
+  std::vector<double> gradient(const double* point, Workers& workers) const override;
+  Uncertainty uncertainty(const double* point) const override;
+  std::shared_ptr<const Shape> part(Part which) const override;
+
+ private:
+  Decomposition sum_;
+  std::shared_ptr<const Curve> shown_;
+};
+
+}  // namespace steadfit::detail

@@ -1,0 +1,88 @@
+// Takes a series apart into a level and one season, robustly. A node's season comes from the same
+// phase of the other cycles alone, so no row vouches for itself, and every fit is a held-out one.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "robust/season/season.hpp"
+#include "robust/season/timing.hpp"
+#include "runtime/buffer.hpp"
+#include "runtime/workers.hpp"
+
+namespace steadfit::detail {
+
+struct SeasonOptions {
+  bool robust = true;  ///< far rows are weighed down
+  /// What fewer rows than this share show may have been planted; 0 without max_poison.
+  double guarded_share = 0;
+};
+
+struct SeasonSmoothing {
+  double memory = 1;      ///< each cycle counts this share of the next nearer one
+  std::size_t width = 0;  ///< half the length of a moving mean over the phases, in nodes
+  bool grows = false;     ///< the season's size is linear in the level
+  double shrinkage = 1;
+};
+
+/// Nodes at the rows' own phases if those recur, and else fine enough for any shape.
+Phases choose_phases(const Timeline& rows, const Spacing& spacing, double period);
+
+/// Of the weights and the fit in turn. Far rows are out after two.
+constexpr int kRoundsOfFitting = 3;
+
+class Cycles {
+ public:
+  /// It starts from each phase's median.
+  Cycles(const Timeline& rows, Phases phases, SeasonOptions options, Workers& workers);
+
+  const Phases& phases() const { return phases_; }
+  std::size_t nodes() const { return weight_.size(); }
+  double cycles() const { return rows_.span() / phases_.period; }
+  /// The rows' weight that each value of such a season rests on, in effect.
+  double support(const SeasonSmoothing& smoothing) const;
+  /// In the nodes that have rows.
+  const Buffer<double>& weights() const { return weight_; }
+  /// Each node's mean label, with far labels moved to the fit.
+  const Buffer<double>& labels() const { return calm_; }
+  const Buffer<double>& level() const { return level_; }
+
+  /// A node's mean label, and the same less `season`, in such a way as to favour neither. A row
+  /// that is far both with the season and without it is put half-way between them.
+  std::pair<double, double> impartial(std::size_t node, const Buffer<double>& season,
+                                      double shrinkage) const;
+
+  /// Weighs the rows by their distance from the fit, and then fits the level and the season anew.
+  void refit(const SeasonSmoothing& smoothing);
+  /// The season at each node under today's weights and level, before any shrinkage.
+  Buffer<double> estimate(const SeasonSmoothing& smoothing) const;
+  /// The period at which the cycles would line up better: one step of Gauss and Newton's method.
+  double better_period() const;
+  /// Of the last refit.
+  Season season(const SeasonSmoothing& smoothing) const;
+
+ private:
+  void start_from_medians();
+  /// The squared residual beyond which a row is far is the greater of its phase's and its cycle's.
+  struct FarLimits {
+    std::vector<double> by_phase, by_cycle;
+  };
+
+  FarLimits far_limits() const;
+  void gather();
+  void fit_level();
+  Buffer<double> amplitudes() const;
+
+  Timeline rows_;
+  Phases phases_;
+  SeasonOptions options_;
+  Workers& workers_;
+  bool fitted_ = false, on_nodes_ = true;
+  double least_miss_ = 0;
+  FarLimits far_;
+  double total_ = 0;             ///< the rows' weight
+  Buffer<std::uint32_t> first_;  ///< each node's first row, then the number of rows
+  Buffer<double> weight_, mean_, calm_, level_, season_;
+};
+
+}  // namespace steadfit::detail

@@ -1,0 +1,146 @@
+#include "robust/season/spectrum.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "robust/cells/quantile.hpp"
+#include "robust/season/timing.hpp"
+
+namespace steadfit::detail {
+namespace {
+
+using Complex = std::complex<double>;
+
+constexpr double kTurn = 6.283185307179586;
+
+// A band of the background spans an octave, and at least this many independent frequencies. Its
+// median is that of at most so many bins.
+constexpr double kNarrowestBand = 12;
+constexpr std::size_t kBinsInMedian = 47;
+
+// The background is known about as well as from this many frequencies, which thickens the tail.
+constexpr double kBackgroundFreedom = 16;
+
+// The library's product checks for infinities, at several times the cost.
+Complex times(Complex a, Complex b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+// Cooley and Tukey's, in place, on values in bit-reversed order. `turns` has the first half of the
+// roots of unity of twice their number.
+void transform(std::vector<Complex>& z, const std::vector<Complex>& turns) {
+  for (std::size_t half = 1; half < z.size(); half *= 2) {
+    const std::size_t stride = z.size() / half;
+    for (std::size_t first = 0; first < z.size(); first += 2 * half) {
+      for (std::size_t k = 0; k < half; ++k) {
+        const Complex even = z[first + k], odd = times(z[first + half + k], turns[k * stride]);
+        z[first + k] = even + odd;
+        z[first + half + k] = even - odd;
+      }
+    }
+  }
+}
+
+}  // namespace
+
+// Pairs of values are taken as complex numbers, which halves the work.
+std::vector<double> periodogram(const std::vector<double>& values, std::size_t size) {
+  std::vector<Complex> turns(size, 1.0), z(size);
+  for (std::size_t known = 1; known < size; known *= 2) {
+    const Complex turn =
+        std::polar(1.0, -kTurn * static_cast<double>(known) / static_cast<double>(2 * size));
+    for (std::size_t k = 0; k < known; ++k) turns[known + k] = times(turns[k], turn);
+  }
+  for (std::size_t i = 0, reversed = 0; i < values.size(); i += 2) {
+    z[reversed] = {values[i], i + 1 < values.size() ? values[i + 1] : 0};
+    std::size_t bit = size / 2;
+    for (; (reversed & bit) != 0; bit /= 2) reversed ^= bit;
+    reversed |= bit;
+  }
+  transform(z, turns);
+  std::vector<double> power(size + 1);
+  for (std::size_t k = 0; k < size; ++k) {
+    const Complex a = z[k], b = std::conj(z[(size - k) & (size - 1)]), odd = times(a - b, turns[k]);
+    const Complex sum = a + b + Complex(odd.imag(), -odd.real());
+    power[k] = (sum.real() * sum.real() + sum.imag() * sum.imag()) / 4;
+  }
+  power[size] = std::pow(z[0].real() - z[0].imag(), 2);
+  return power;
+}
+
+Complex phasor(const std::vector<double>& values, double frequency) {
+  // Horner's rule, on four interleaved series that do not wait for each other.
+  std::array<Complex, 4> sums{};
+  const Complex turn = std::polar(1.0, -4 * kTurn * frequency),
+                one = std::polar(1.0, -kTurn * frequency);
+  for (std::size_t i = (values.size() + 3) / 4 * 4; i > 0; i -= 4) {
+    for (std::size_t k = 0; k < 4; ++k)
+      sums[k] = times(sums[k], turn) + (i - 4 + k < values.size() ? values[i - 4 + k] : 0);
+  }
+  return sums[0] + times(one, sums[1] + times(one, sums[2] + times(one, sums[3])));
+}
+
+Spectrum::Spectrum(const std::vector<double>& values) : size_(static_cast<double>(values.size())) {
+  std::size_t size = 8;
+  while (size < values.size()) size *= 2;
+  bins_ = static_cast<double>(2 * size);
+  ratio_ = periodogram(values, size);
+  floor_.resize(size + 1);
+
+  // The polygon through the bands' medians, each of which is log 2 times its mean.
+  const auto narrowest =
+      static_cast<std::size_t>(kNarrowestBand * bins_ / static_cast<double>(values.size()));
+  std::size_t done = 0;
+  double last = 0;
+  for (std::size_t begin = 1, end = 0; begin <= size; begin = end) {
+    end = begin + std::max(narrowest, std::min(begin, size / 4));
+    if (end + narrowest / 2 > size) end = size + 1;
+    std::array<double, kBinsInMedian> some{};
+    const std::size_t count = std::min(end - begin, kBinsInMedian), middle = (begin + end) / 2;
+    for (std::size_t k = 0; k < count; ++k)
+      some[k] = ratio_[begin + sampled(k, count, end - begin)];
+    const double level = std::max(lower_median(some.data(), count) / std::log(2.0), 1e-100);
+    const double rise = done == 0 ? 0 : (level - last) / static_cast<double>(middle - done);
+    for (std::size_t k = done; k < middle; ++k)
+      floor_[k] = done == 0 ? level : last + rise * static_cast<double>(k - done);
+    done = middle, last = level;
+  }
+  std::fill(floor_.data() + done, floor_.data() + size + 1, last);
+  for (std::size_t k = 0; k <= size; ++k) ratio_[k] /= floor_[k];
+}
+
+std::size_t Spectrum::bin_of(double frequency) const {
+  return std::min(static_cast<std::size_t>(frequency * bins_ + 0.501), floor_.size() - 1);
+}
+
+double Spectrum::background(double frequency) const { return floor_[bin_of(frequency)]; }
+
+double Spectrum::evidence(double frequency, double peak) const {
+  const std::size_t here = bin_of(frequency), there = bin_of(peak);
+  const double distance = kTurn / 2 * size_ * std::abs(frequency - peak);
+  const double leak = distance < 1 ? 0 : ratio_[there] * floor_[there] / (distance * distance);
+  return kBackgroundFreedom *
+         std::log1p(ratio_[here] / (1 + leak / floor_[here]) / kBackgroundFreedom);
+}
+
+std::vector<double> Spectrum::peaks(double lowest, std::size_t count) const {
+  // Chance gives a lower peak at one frequency in 150.
+  constexpr double kLeastRatio = 5;
+  std::vector<std::pair<double, double>> found;
+  const std::size_t last = ratio_.size() - 1;
+  for (auto k = std::max<std::size_t>(static_cast<std::size_t>(lowest * bins_), 1); k <= last;
+       ++k) {
+    if (ratio_[k] < kLeastRatio) continue;
+    const double before = ratio_[k - 1], after = ratio_[k < last ? k + 1 : k - 1];
+    if (ratio_[k] <= before || ratio_[k] < after) continue;
+    const double vertex = (after - before) / (4 * ratio_[k] - 2 * before - 2 * after);
+    found.emplace_back(-ratio_[k], (static_cast<double>(k) + vertex) / bins_);
+  }
+  std::sort(found.begin(), found.end());
+  std::vector<double> frequencies(std::min(count, found.size()));
+  for (std::size_t k = 0; k < frequencies.size(); ++k) frequencies[k] = found[k].second;
+  return frequencies;
+}
+
+}  // namespace steadfit::detail

@@ -1,0 +1,47 @@
+// The rows that seasons are fitted to, and how they are spaced.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+namespace steadfit::detail {
+
+/// At least one row, in the order of x.
+struct Timeline {
+  const double *x, *y;
+  const double* weight;  ///< null if all are 1; a weight may be 0
+  std::size_t count;
+
+  double weight_of(std::size_t i) const { return weight == nullptr ? 1 : weight[i]; }
+  double span() const { return x[count - 1] - x[0]; }
+  /// The first row at or after `at`.
+  std::size_t find(double at) const {
+    return static_cast<std::size_t>(std::lower_bound(x, x + count, at) - x);
+  }
+  Timeline part(std::size_t begin, std::size_t end) const {
+    return {x + begin, y + begin, weight == nullptr ? nullptr : weight + begin, end - begin};
+  }
+};
+
+/// The `k`th of `size` places among `count`: all of them if they are no more. Multiples of the
+/// golden ratio keep step with no season.
+inline std::size_t sampled(std::size_t k, std::size_t size, std::size_t count) {
+  return count <= size ? k
+                       : static_cast<std::size_t>(
+                             (k * 2654435769U & 0xFFFFFFFFU) * std::uint64_t{count} >> 32U);
+}
+
+/// Less the few rows, such as unset dates, that lie further from the rest than those span.
+Timeline without_remote_rows(const Timeline& rows);
+
+struct Spacing {
+  double step = 0;       ///< the usual distance between sites; 0 if there is one
+  double origin = 0;     ///< a point of the lattice, near the first row
+  bool regular = false;  ///< nearly all rows lie near whole steps from it
+};
+
+/// From a sample of the rows.
+Spacing find_spacing(const Timeline& rows);
+
+}  // namespace steadfit::detail
