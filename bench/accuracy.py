@@ -19,6 +19,7 @@ from skmisc.loess import loess
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+import accuracy_seasons
 import steadfit
 from accuracy_cases import KINDS, Array, Trial
 
@@ -162,23 +163,27 @@ def positive(text: str) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS), help="default: all")
+    add, kinds = parser.add_argument, [*KINDS, "seasons"]
+    add("--kinds", nargs="+", choices=kinds, default=kinds, help="default: all")
     add("--trials", type=positive, default=5, help="per case (default: 5)")
     add("--jobs", type=positive, help="processes (default: one per core)")
     args = parser.parse_args()
 
-    cases = [(kind, n) for kind in dict.fromkeys(args.kinds) for n in range(len(KINDS[kind]))]
+    cases = [(kind, n) for kind in KINDS if kind in args.kinds for n in range(len(KINDS[kind]))]
     results: dict[str, list[Result]] = {}
     with ProcessPoolExecutor(args.jobs) as pool:
         measured = pool.map(functools.partial(measure, args.trials), *zip(*cases, strict=True))
         for (kind, _), result in zip(tqdm(cases, unit="case"), measured, strict=True):
             results.setdefault(kind, []).append(result)
 
-    print_table(["kind", "cases", *METHODS], [summary(*item) for item in results.items()])
+    if results:
+        print_table(["kind", "cases", *METHODS], [summary(*item) for item in results.items()])
     for kind, rows in results.items():
         lines = [[r.name, f"{r.informed:.3g}", *cells(r.mean, r.worst)] for r in rows]
         print_table([kind, "informed RMSE", *METHODS], lines)
+    if "seasons" in args.kinds:
+        lines = [accuracy_seasons.measure(args.trials, name) for name in accuracy_seasons.SERIES]
+        print_table(accuracy_seasons.HEADER, lines)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/gallery.md, on simulated data.
+"""Draw the pictures of docs/gallery.md. All data but the temperatures are simulated.
 
 Each job makes its data, runs the line that the page shows, and draws the result.
 """
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
+from vega_datasets import local_data
 
 import steadfit
 from steadfit import RobustRegressor
@@ -72,6 +73,20 @@ def repaired(figure: Figure, rng: Rng) -> None:
     draw_series(figure.subplots(), x, y, mended, "repaired")
 
 
+def season(figure: Figure, _: Rng) -> None:
+    weather = local_data.seattle_weather()
+    days, highs = weather["date"], weather["temp_max"]
+    gap = days.between("2014-04-01", "2014-11-30")
+    held_out, highs = highs[gap], highs.mask(gap)
+    mended = steadfit.repair(days, highs)
+    ax = figure.subplots()
+    ax.plot(days[~gap], highs[~gap], ".", color="0.55", markersize=3, label="data")
+    ax.plot(days[gap], held_out, ".", color="0.8", markersize=3, label="held out")
+    ax.plot(days[gap], mended[gap], color="tab:blue", linewidth=1.5, label="filled")
+    ax.set_ylabel("daily high (°C)")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small")
+
+
 def slope(figure: Figure, rng: Rng) -> None:
     x, X = grid(1000, 10)
     y = np.round(20 / (1 + np.exp((5 - x) / 2)) + rng.normal(0, 0.1, len(x)))
@@ -119,7 +134,7 @@ def planted_bump(figure: Figure, rng: Rng) -> None:
     draw_beside_default(figure, model, X, y)
 
 
-JOBS = [faults, repaired, trend, uneven, slope, events, surface, real_shift, planted_bump]
+JOBS = [faults, repaired, season, trend, uneven, slope, events, surface, real_shift, planted_bump]
 
 
 def save(job: Callable[[Figure, Rng], None], folder: Path) -> None:

@@ -51,7 +51,37 @@ class Wander {
     return at(below) + (step - below) * (at(below + 1) - at(below));
   }
 
+  // How far the middle of a hole is likely to lie from its chord. Where the curve has spells, such
+  // as weather, it goes back to its mean beside the hole, by as much as it does elsewhere.
+  double reversion(double from, double to) {
+    const double step = std::floor(2 * std::log2(std::max(to - from, 1e-200)) + 0.4999),
+                 half = std::exp2(step / 2) / 2;
+    const auto [entry, is_new] = reverts_.try_emplace(step, 0.0);
+    double squares = 0, products = 0, misses = 0, count = 0;
+    for (std::size_t i = 0; is_new && points_.size() > kProbes && i < kProbes; ++i) {
+      const Point& point = points_[(2 * i + 1) * points_.size() / (2 * kProbes)];
+      if (point.x - 2 * half < points_[0].x || point.x + 2 * half > points_.back().x) continue;
+      const double pull = pull_beside(point.x - half, point.x + half),
+                   miss = point.value - (value_at(point.x - half) + value_at(point.x + half)) / 2;
+      squares += pull * pull, products += pull * miss, misses += miss * miss, ++count;
+    }
+    // It takes a correlation of two standard errors.
+    if (products > 0 && count * products * products > 4 * squares * misses)
+      entry->second = std::min(products / squares, 1.0);
+    return entry->second > 0 ? entry->second * pull_beside(from, to) : 0;
+  }
+
  private:
+  // The mean over half a hole's length on each side of it, less that of its rims.
+  double pull_beside(double from, double to) const {
+    constexpr int kSamples = 6;
+    double sum = 0;
+    for (int k = 1; k <= kSamples; ++k)
+      sum += value_at(from - (to - from) * k / (2 * kSamples)) +
+             value_at(to + (to - from) * k / (2 * kSamples));
+    return sum / (2 * kSamples) - (value_at(from) + value_at(to)) / 2;
+  }
+
   double value_at(double x) const {
     const auto after = std::partition_point(points_.begin() + 1, points_.end() - 1,
                                             [=](const Point& point) { return point.x < x; });
@@ -78,7 +108,7 @@ class Wander {
   }
 
   const Buffer<Point>& points_;
-  std::map<double, double> known_;
+  std::map<double, double> known_, reverts_;
 };
 
 // A wide window's polynomial is flatter than the curve through the knots' values, and cubics with
@@ -124,6 +154,7 @@ class Builder {
     const double leaves = bent_share(first, a.value, (a.slope - chord) * length);
     const double arrives = bent_share(second, b.value, (chord - b.slope) * length);
     const double stray = kStrayMargin * unknown * wander_.over(length);
+    const double reversion = unknown > 0.5 ? unknown * wander_.reversion(a.x, b.x) : 0;
     std::array<double, 5> shares{leaves, 0.15, 0.5, 0.85, 1 - arrives};
     std::sort(shares.begin(), shares.end());
     for (const double t : shares) {
@@ -137,7 +168,9 @@ class Builder {
                            (b.slope - chord) * (1 - v) * (1 - 3 * v);
       // Where the two levels differ, the change may have come at any time.
       const double spread = std::hypot(stray, unknown * (b.value - a.value) / 4);
-      add({x, mix(a.value, b.value) + bend * length, slope,
+      const double edge = std::pow(2 * t - 1, 3);
+      add({x, mix(a.value, b.value) + bend * length + reversion * (1 - edge * (2 * t - 1)),
+           slope - 8 * reversion * edge / length,
            std::hypot(mix(a.error, b.error), spread * std::pow(4 * t * (1 - t), 0.33)),
            mix(a.noise, b.noise), mix(a.variance, b.variance), 0, 0, 0, false});
     }

@@ -26,7 +26,7 @@ Decomposition stored_sum(const State& state) {
 
 Uncertainty Decomposition::uncertainty(double x) const {
   const auto [error, noise] = trend->uncertainty(&x);
-  return {std::hypot(error, noise * std::sqrt(error_share)), noise * std::sqrt(1 - error_share)};
+  return {std::hypot(error, noise * std::sqrt(error_share)), noise};
 }
 
 SeasonalCurve::SeasonalCurve(Decomposition sum, std::shared_ptr<const Curve> shown)

@@ -13,7 +13,7 @@ struct Decomposition {
   std::shared_ptr<const Curve> trend;
   std::shared_ptr<const Seasons> seasons;
   Bound range;  ///< finite
-  /// The share of the trend's residual variance that is the seasons' own error, and not noise.
+  /// The variance of the seasons' own error, over that of the trend's residuals.
   double error_share = 0;
 
   Uncertainty uncertainty(double x) const;

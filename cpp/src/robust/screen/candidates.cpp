@@ -35,7 +35,7 @@ bool is_clear(const Survey& survey, Stretch sites, double height, double side, s
                     reach = std::max(2 * width, sites.size() * 3 / 5);
   const Block from = level_beside(survey.blocks, sites.begin, false, width, reach),
               to = level_beside(survey.blocks, sites.end, true, width, reach);
-  const double stray = survey.strays.over(static_cast<double>(sites.size() + reach / 2), level);
+  const double stray = survey.strays.over(static_cast<double>(2 * sites.size() + reach) / 2, level);
   const double least = std::max(kClearance * stray, kNearHeight * height);
   if (!survey.expected && height < least) return false;
 

@@ -379,7 +379,8 @@ Season Cycles::season(const SeasonSmoothing& smoothing) const {
       std::min(smoothing.memory < 1 ? 1 / (1 - smoothing.memory) : HUGE_VAL, cycles() / 4);
   const std::size_t repeats =
       smoothing.grows ? 1 : static_cast<std::size_t>(std::max(lasting / 8, 1.0));
-  Season out{phases_, {}, repeats, std::min(1 / support(smoothing), 1.0)};
+  // Well-chosen smoothing has about as much squared bias as variance.
+  Season out{phases_, {}, repeats, std::min(2 / support(smoothing), 1.0)};
   out.values.reserve((all / repeats + 1) * count);
   for (std::size_t cycle = 0; cycle < all; cycle += repeats) {
     const double* values = &season_[std::min(cycle + repeats / 2, all - 1) * count];

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "robust/cells/quantile.hpp"
 #include "robust/cells/rows.hpp"
 
 namespace steadfit::detail {
@@ -109,12 +110,17 @@ void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& mean
           cycles[k] += weight > 0 ? 1 : 0;
     }
   }
+  // A few cycles may agree by chance, so no phase is taken to vary less than most do.
+  std::vector<double> variances(phases);
+  for (std::size_t k = 0; k < phases; ++k) variances[k] = squares[k] / std::max(cycles[k], 1.0);
+  const double usual = lower_median(variances.data(), phases);
   for (std::size_t first = 0; first < means.size(); first += phases) {
     for (std::size_t k = 0; k < phases; ++k) {
       const double weight = own.weights[first + k],
                    miss = own.sums[first + k] - weight * means[first + k];
       const double others = cycles[k] - (weight > 0 ? 1 : 0), sum = misses[k] - miss;
-      const double spread = others * (squares[k] - miss * miss) - sum * sum;
+      const double spread =
+          std::max(others * (squares[k] - miss * miss) - sum * sum, others * (others - 1) * usual);
       if (others > 2 && sum * sum * (others - 1) > kClearSquare * spread && weights[k] > weight)
         means[first + k] += sum / (weights[k] - weight);
     }

@@ -199,6 +199,34 @@ Timeline middle_of(const Timeline& rows, double length) {
   return 3 * (end - begin) > 2 * rows.count ? rows : rows.part(begin, end);
 }
 
+// Every so many rows, if a cycle has more than a trial needs.
+class Thinned {
+ public:
+  Thinned(const Timeline& all, double period) : rows_(all) {
+    constexpr double kRowsPerCycle = 1024;
+    const double per_cycle = static_cast<double>(all.count) * period / all.span();
+    if (per_cycle <= 4 * kRowsPerCycle) return;
+    stride_ = static_cast<std::size_t>(
+        std::min(per_cycle / kRowsPerCycle, static_cast<double>(all.count) / kRowsPerCycle));
+    for (std::size_t i = 0; i < all.count; i += stride_) {
+      x_.push_back(all.x[i]);
+      y_.push_back(all.y[i]);
+      weights_.push_back(all.weight_of(i));
+    }
+    rows_ = {x_.data(), y_.data(), weights_.data(), x_.size()};
+  }
+
+  const Timeline& rows() const { return rows_; }
+  Spacing spacing(const Spacing& all) const {
+    return stride_ == 1 ? all : Spacing{all.step * static_cast<double>(stride_), all.origin, false};
+  }
+
+ private:
+  std::vector<double> x_, y_, weights_;
+  Timeline rows_;
+  std::size_t stride_ = 1;
+};
+
 }  // namespace
 
 double aligned_period(const Timeline& rows, double period, SeasonOptions options,
@@ -208,7 +236,8 @@ double aligned_period(const Timeline& rows, double period, SeasonOptions options
   const double per_cycle = static_cast<double>(rows.count) * period / rows.span();
   if (2 * per_cycle < kAlignedPhases) return period;
   const Phases phases{period, rows.x[0] - 1.0003 * period, kAlignedPhases};
-  Cycles cycles(rows, phases, options, workers);
+  const Thinned few(rows, period);
+  Cycles cycles(few.rows(), phases, options, workers);
   for (int round = 0; round < kRoundsOfFitting; ++round) cycles.refit({1, 1});
   return cycles.better_period();
 }
@@ -217,7 +246,9 @@ Trial try_period(const Timeline& rows, const Spacing& spacing, double period, do
                  SeasonOptions options, Workers& workers) {
   // A guarded season must rest on a share of all the rows.
   const Timeline part = options.guarded_share > 0 ? rows : middle_of(rows, kTrialCycles * longest);
-  Cycles cycles(part, choose_phases(part, spacing, period), options, workers);
+  const Thinned few(part, period);
+  Cycles cycles(few.rows(), choose_phases(few.rows(), few.spacing(spacing), period), options,
+                workers);
   const double most_memory = part.count < rows.count ? 1 - 1 / cycles.cycles() : 1;
 
   const std::size_t count = cycles.phases().count;
@@ -231,6 +262,7 @@ Trial try_period(const Timeline& rows, const Spacing& spacing, double period, do
 
   Search search(cycles, smoothing, least_support);
   smoothing = search.run(most_memory);
+  smoothing.width = smoothing.width * choose_phases(part, spacing, period).count / count;
   return {period, smoothing, search.gain(options.guarded_share), search.rows(), search.recurs()};
 }
 
