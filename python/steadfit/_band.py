@@ -8,6 +8,7 @@ from . import _core, _parameters
 from ._columns import Column, Floats
 from ._feature_names import feature_names
 from ._inputs import Table, as_table, first_missing, read_labels
+from ._together import computed_together
 
 
 def worst_case_band(
@@ -41,6 +42,7 @@ def worst_case_band(
     slopes = _parameters.per_axis("lipschitz", lipschitz)
     share = _parameters.number("level", level)
 
+    X, y = computed_together(X, y)
     table = Table(as_table(X))
     labels = read_labels(y, table.n_rows)
     if problem := first_missing([*table.columns, Column(labels, "y")]):

@@ -18,6 +18,7 @@ from ._feature_names import check_names, feature_names
 from ._inputs import Table, first_missing, read_labels, read_weights
 from ._storable import Storable
 from ._storage import Fit
+from ._together import computed_together
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -106,6 +107,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         n_threads = _parameters.threads(self.n_threads)
         self._check_size(X)
+        X, y, sample_weight = computed_together(X, y, sample_weight)
         table = Table(X)
         names = feature_names(table.names)
         labels = read_labels(y, table.n_rows)
@@ -135,6 +137,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R² of the prediction. With missing="drop", rows with a missing value do not count."""
+        X, y, sample_weight = computed_together(X, y, sample_weight)
         predicted = self.predict(X)
         labels = read_labels(y, len(predicted))
         weights = read_weights(sample_weight, len(predicted))

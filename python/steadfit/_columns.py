@@ -191,9 +191,14 @@ def _from_objects(items: list[Any], label: str) -> Column:
     examples = {type(item): item for item in items if item is not None}.values()
     for item in examples:
         if isinstance(item, str | bytes):
-            raise ValueError(f"{label} holds text, such as {item!r}; convert it or leave it out")
+            raise ValueError(
+                f"{label} holds text, such as {item!r}; convert it to numbers, encode categories "
+                "with scikit-learn's OneHotEncoder, or leave it out"
+            )
         if isinstance(item, complex | np.complexfloating):
             raise ValueError(f"Complex data not supported: {label} holds {item!r}")
+    if examples and all(is_from("cftime", item, "datetime") for item in examples):
+        return _from_calendar(items, label)
     if examples and all(map(_is_date, examples)):
         zones = [getattr(item, "tzinfo", None) for item in items if item is not None]
         if len({zone is None for zone in zones}) > 1:
@@ -204,6 +209,15 @@ def _from_objects(items: list[Any], label: str) -> Column:
     if any(_is_date(item) or is_duration(item) for item in examples):
         raise ValueError(f"{label} mixes dates or durations with values of another kind")
     return _from_numbers(items, label)
+
+
+def _from_calendar(items: list[Any], label: str) -> Column:
+    """A climate model's dates are no real ones, so they count as durations since their own 1970."""
+    dates = [item for item in items if item is not None]
+    if len(calendars := sorted({date.calendar for date in dates})) > 1:
+        raise ValueError(f"{label} mixes the calendars {', '.join(calendars)}")
+    epoch = dates[0].replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    return _from_times(items, lambda date: as_duration(date - epoch), "m8[s]", label)
 
 
 def _from_times(items: list[Any], convert: Any, dtype: str, label: str) -> Column:

@@ -35,6 +35,13 @@ def is_series(data: object) -> bool:
     )
 
 
+def is_lazy(data: Any) -> bool:
+    """Wrappers such as pint's and xarray's have Dask's methods whatever they hold."""
+    return (
+        callable(getattr(type(data), "__dask_graph__", None)) and data.__dask_graph__() is not None
+    )
+
+
 def shape_of(data: Any) -> tuple[int, ...]:
     """The shape, found with no conversion. What cannot be known that way is 0, or left out."""
     if type(data) is np.ndarray:
@@ -60,7 +67,11 @@ def as_container(data: Any, name: str) -> Any:
     if is_from("xarray", data, "DataArray"):
         index = data.indexes.get(data.name) if data.dims == (data.name,) else None
         data = data.data if index is None else index
-    if callable(getattr(type(data), "__dask_graph__", None)):
+    if is_from("pint", data, "Quantity"):
+        raise TypeError(
+            f"{name} is a Quantity in {data.units}; use m_as to get its numbers in one unit"
+        )
+    if is_lazy(data):
         data = data.compute()
     if is_from("pyarrow", data, "RecordBatch"):
         return sys.modules["pyarrow"].Table.from_batches([data])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
+from . import _close_ups, _core
 from ._axes import Axis, Kind
 from ._columns import Column, Floats
 from ._inputs import Table, first_missing, read_labels, read_weights
@@ -190,16 +190,28 @@ def draw_sample(
         return Sample.of(_read_again(number, X, y, weights, contents).columns(), draw, number)
 
 
+class Sums(NamedTuple):
+    cells: Floats
+    close_ups: list[Floats]
+
+
 def sum_cells(
-    number: int, X: Any, y: Any, weights: Any, contents: Contents, plan: Mapping[str, Floats]
-) -> Floats:
+    number: int,
+    X: Any,
+    y: Any,
+    weights: Any,
+    contents: Contents,
+    plan: Mapping[str, Floats],
+    boxes: Floats,
+) -> Sums:
     with blaming(number):
         part = _read_again(number, X, y, weights, contents)
-        return _core.sum_partition(plan, part.rows, part.labels, part.weights)
+        cells = _core.sum_partition(plan, part.rows, part.labels, part.weights)
+        return Sums(cells, _close_ups.rows_in(boxes, part.rows, part.labels))
 
 
-def add_sums(parts: Sequence[Floats]) -> Floats:
-    total = parts[0].copy()
+def add_sums(parts: Sequence[Sums]) -> Sums:
+    total = parts[0].cells.copy()
     for part in parts[1:]:
-        total += part
-    return total
+        total += part.cells
+    return Sums(total, _close_ups.merge([part.close_ups for part in parts]))

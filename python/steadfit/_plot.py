@@ -14,6 +14,7 @@ from ._columns import Floats
 from ._containers import is_from, shape_of
 from ._inputs import Table, as_table, read_labels
 from ._robust import RobustRegressor
+from ._together import computed_together
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +46,9 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     check_is_fitted(model)
     if model.n_features_in_ > 2:
         raise ValueError(f"plot draws 1 or 2 features, but the model has {model.n_features_in_}")
+    # The name of a Dask array is a key in its graph.
+    name = None if is_from("dask.array", y, "Array") else getattr(y, "name", None)
+    X, y = computed_together(X, y)
     table = Table(as_table(X))
     # A lone series or array need not carry the name that the feature was fitted under.
     if len(shape_of(X)) > 1 or not len(table.names) == model.n_features_in_ == 1:
@@ -63,8 +67,6 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
 
     if ax is None:
         ax = _new_axes()
-    # The name of a Dask array is a key in its graph.
-    name = None if is_from("dask.array", y, "Array") else getattr(y, "name", None)
     y_name = "y" if name is None or name == "" else str(name)
     if len(axes) == 1:
         _draw_curve(ax, model, rows[:, 0], labels, distrusted)

@@ -13,6 +13,7 @@ from ._columns import Floats
 from ._inputs import read_labels
 from ._parameters import Auto, Bandwidth, Bound, PerAxis, Period
 from ._storage import Fit
+from ._together import computed_together
 
 
 class RobustRegressor(Estimator):
@@ -157,6 +158,7 @@ class RobustRegressor(Estimator):
         They mean what `outliers_` and `outlier_scores_` mean. A row that is dropped as missing, or
         whose prediction is NaN, gets False and NaN.
         """
+        X, y = computed_together(X, y)
         table = self._table_to_ask(X)
         labels = read_labels(y, table.n_rows)
         (outliers, scores), kept = self._ask(table, labels, _core.RobustRegressor.judge)

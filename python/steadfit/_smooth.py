@@ -10,6 +10,7 @@ from ._columns import NUMBER_KINDS, Floats
 from ._containers import as_container, is_from, shape_of
 from ._inputs import require_labels
 from ._series import Request, SeriesFit
+from ._together import computed_together
 
 
 def smooth(
@@ -70,12 +71,15 @@ def _fit_series(request: Request, x: Any, y: Any, by: Any) -> Any:
     if is_from("xarray", y, "DataArray"):
         fit, axis = _along_dimension(request, x, y, by)
         result = y.copy(
-            deep=False, data=_lazily(fit, y.data, axis) if y.chunks else fit(y.data, axis)
+            deep=False,
+            data=_lazily(fit, y.data, axis) if y.chunks else fit(as_container(y.data, "y"), axis),
         )
         result.encoding = {}  # It might pack the result into the integers that y was stored as.
         return result
     if isinstance(x, str):
         raise ValueError(f"x is the name {x!r}, so y must be a DataArray, got {type(y).__name__}")
+    x, y, by, weights = computed_together(x, y, by, request.sample_weight)
+    request = request._replace(sample_weight=weights)
     fit = SeriesFit(request, x, by, many=by is not None or len(shape_of(y)) > 1)
     if (shape := shape_of(y))[:1] > (0,):  # Before y is converted.
         fit.check_shape(shape)

@@ -37,7 +37,8 @@ class Storable:
     def save(self, path: _model_file.Path) -> None:
         """Write the fitted model to a file, which `steadfit.load` and C++ can open.
 
-        An earlier file at `path` is replaced only once the new one is complete. A subclass is
+        `path` may also be a file that is open in binary mode. An earlier file at a path is
+        replaced only once the new one is complete. A subclass is
         saved as the steadfit estimator that it derives from; pickle it to keep what it adds.
         """
         check_is_fitted(self)
@@ -152,6 +153,7 @@ def _is_same(held: Any, derived: Any) -> bool:
 def load(path: _model_file.Path) -> Any:
     """The fitted estimator in a file that `save` wrote, in Python or in C++.
 
+    `path` may also be a file that is open in binary mode; one model is read from it.
     Unlike a pickle, the file holds no code. One that is truncated, damaged or from a newer
     steadfit raises ValueError.
     """

@@ -28,6 +28,7 @@ from ._containers import (
     split_columns,
 )
 from ._huber import HuberKernelRegressor
+from ._together import computed_together
 
 __all__ = ["bump", "concentrated", "cone", "gaussian", "offset_patch", "one_directional", "random"]
 
@@ -184,6 +185,7 @@ class _Victim:
     """The checked arguments that every attack takes, and a copy of the labels to poison."""
 
     def __init__(self, X: Any, y: Any, q: int, rng: _Rng) -> None:
+        X, y = computed_together(X, y)
         table = _inputs.Table(_inputs.as_table(X))
         self.axes, self.names = table.axes(), table.names
         self.rows = table.rows(self.axes)

@@ -1,13 +1,15 @@
 """One `RobustRegressor` for data that Dask holds. Dask is imported only when these are called."""
 
 import copy
+import warnings
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from . import _core, _graphs, _parameters, _partitions, _storage
+from . import _close_ups, _core, _graphs, _parameters, _partitions, _storage
+from ._axes import Axis, Kind
 from ._base import Estimator
 from ._columns import Floats
 from ._feature_names import feature_names
@@ -41,12 +43,7 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     _check_type(model, RobustRegressor, "RobustRegressor")
     n_threads = _parameters.threads(model.n_threads)
     data = Partitioned(X, y=y, sample_weight=sample_weight)
-    model._check_size(X)
-    if not (model.period is None or _parameters.is_auto(model.period)):
-        raise ValueError(
-            f"steadfit.dask.fit fits no seasons, so period must be 'auto' or None, got "
-            f"{model.period!r}; fit the rows in memory instead"
-        )
+    _check_options(model, X.shape[1])
     names = feature_names(list(X.columns)) if data.is_frame else None
 
     contents = _survey(data, None if model._drops_missing() else model._missing_advice)
@@ -59,8 +56,17 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     else:
         low, high = sample.low.tolist(), sample.high.tolist()
         merged = _core.MergedFit(*sample.arrays(), low, high, contents.weight, options, n_threads)
+        boxes = _close_ups.choose_boxes(sample.table[:, :-2], draw.rate)
         del sample
-        core = _fit_all_rows(merged, data, contents, n_threads)
+        core, close_ups = _fit_all_rows(merged, data, contents, boxes, n_threads)
+        chose_its_smoothing = not (options.bandwidth or options.lipschitz or options.max_poison)
+        if chose_its_smoothing and _close_ups.is_too_coarse(core, close_ups, n_threads):
+            warnings.warn(
+                "the rows have structure, such as a cycle, that is too fine for the sample that "
+                "steadfit.dask.fit tunes on, and the fit has lost it; fit the rows in memory, or "
+                "in pieces along X",
+                stacklevel=2,
+            )
     model._adopt(_storage.Fit(core, contents.axes, names, None))
     return model
 
@@ -89,6 +95,20 @@ def _check_type(model: object, kind: type, name: str) -> None:
         raise TypeError(f"model must be a {name}, got {type(model).__name__}")
 
 
+def _check_options(model: RobustRegressor, features: Any) -> None:
+    """Before a row is read. An axis of durations takes lengths of any kind."""
+    if not (model.period is None or _parameters.is_auto(model.period)):
+        raise ValueError(
+            f"steadfit.dask.fit fits no seasons, so period must be 'auto' or None, got "
+            f"{model.period!r}; fit the rows in memory instead"
+        )
+    if features > 0:  # It may be unknown.
+        _core.check_robust_features(int(features), "RobustRegressor")
+        _core.check_robust_options(
+            model._options([Axis(Kind.DURATIONS)] * int(features)), int(features)
+        )
+
+
 def _survey(data: Partitioned, advice: str | None) -> Contents:
     found = _graphs.reduce(_partitions.merge_surveys, data.map(_partitions.survey, advice))
     if found.n_given == 0:
@@ -112,16 +132,18 @@ def _sample(data: Partitioned, contents: Contents) -> tuple[Sample, Draw]:
 
 
 def _fit_all_rows(
-    merged: _core.MergedFit, data: Partitioned, contents: Contents, n_threads: int
-) -> _core.RobustRegressor:
+    merged: _core.MergedFit, data: Partitioned, contents: Contents, boxes: Floats, n_threads: int
+) -> tuple[_core.RobustRegressor, list[Floats]]:
+    close_ups: list[Floats] = []
     for _ in range(_MOST_ROUNDS):
-        arguments = _graphs.shared(contents), _graphs.shared(merged.plan())
+        arguments = _graphs.shared(contents), _graphs.shared(merged.plan()), _graphs.shared(boxes)
         parts = data.map(_partitions.sum_cells, *arguments, only=contents.traces)
         with _graphs.large_graphs_expected():
             sums = _graphs.reduce(_partitions.add_sums, parts)
-        if merged.advance(sums, n_threads):
+        close_ups, boxes = close_ups or sums.close_ups, boxes[:0]
+        if merged.advance(sums.cells, n_threads):
             break
-    return merged.model(n_threads)
+    return merged.model(n_threads), close_ups
 
 
 def _without_rows(core: _core.RobustRegressor, n_threads: int) -> _core.RobustRegressor:
