@@ -119,7 +119,7 @@ class Partitioned:
             frame = self._frame(task, argument, dtypes)
             return [frame[name] for name in dtypes]
         array = _dask("dask.array")
-        results = list(zip(self.map(task, argument), self.X.chunks[0], strict=True))
+        results = list(zip(self.map(task, shared(argument)), self.X.chunks[0], strict=True))
         return [
             array.concatenate([array.from_delayed(part[k], (n,), dtype) for part, n in results])
             for k, dtype in enumerate(dtypes.values())
@@ -133,14 +133,25 @@ class Partitioned:
         meta = _dask("pandas").DataFrame(index=X._meta.index, columns=list(dtypes)).astype(dtypes)
         labelled = functools.partial(_labelled, task, tuple(dtypes))
         if all(_is_aligned(X, data) for data in others):
-            return X.map_partitions(labelled, *others, argument, meta=meta)
-        lazy = _dask().delayed(labelled, pure=False)
+            # Older versions hand a delayed argument to the task uncomputed.
+            return X.map_partitions(labelled, *others, _Whole(argument), meta=meta)
+        lazy, whole = _dask().delayed(labelled, pure=False), shared(_Whole(argument))
         parts = [
-            lazy(*part, argument, partition_info={"number": number})
+            lazy(*part, whole, partition_info={"number": number})
             for number, part in enumerate(self._parts)
         ]
         divisions = X.divisions if X.known_divisions else None
         return _dask("dask.dataframe").from_delayed(parts, meta, divisions)
+
+
+class _Whole:
+    """An argument that Dask neither searches nor hashes."""
+
+    def __init__(self, value: object) -> None:
+        self.value, self._token = value, uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
 
 
 def _labelled(
@@ -150,7 +161,7 @@ def _labelled(
     *arguments: Any,
     partition_info: Mapping[str, Any],
 ) -> Any:
-    arrays = task(partition_info["number"], X, *arguments)
+    arrays = task(partition_info["number"], X, *arguments[:-1], arguments[-1].value)
     return _dask("pandas").DataFrame(dict(zip(names, arrays, strict=True)), index=X.index)
 
 

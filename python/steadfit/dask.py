@@ -161,7 +161,7 @@ def _snapshot(model: Estimator, data: Partitioned) -> Any:
     snapshot = copy.copy(model)
     if snapshot.n_threads is None:
         snapshot.n_threads = 1
-    return _graphs.shared(snapshot)
+    return snapshot
 
 
 def _predict(number: int, X: Any, model: Estimator) -> tuple[Floats]:

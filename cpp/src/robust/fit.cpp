@@ -66,8 +66,11 @@ RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Pur
                        Workers& workers) {
   const BufferPool pool;
   const auto fit = samples.X.cols == 1 ? fit_line : fit_cells;
-  RobustFit out = fit(load_rows(samples, options.bandwidth, workers), samples.X.rows, options,
-                      purpose, workers);
+  std::optional<RobustFit> wide;
+  if (purpose == Purpose::model) wide = fit_wide(samples, options, workers);
+  RobustFit out = wide ? std::move(*wide)
+                       : fit(load_rows(samples, options.bandwidth, workers), samples.X.rows,
+                             options, purpose, workers);
   if (first_non_finite({out.scores.data(), out.scores.size()}) < out.scores.size()) {
     reject("X, y and sample_weight span too many orders of magnitude to be fitted together");
   }

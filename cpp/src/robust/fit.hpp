@@ -91,6 +91,10 @@ struct WorkingOptions {
 /// The share of the rows' weight that max_poison stands for; 0 if that is less than any row's.
 double guarded_share(const RobustOptions& options, const Rows& rows);
 
+/// For a long table of many features, few of which are curved; else empty.
+std::optional<RobustFit> fit_wide(const Samples& samples, const RobustOptions& options,
+                                  Workers& workers);
+
 RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& options, Purpose purpose,
                    Workers& workers);
 RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& options, Purpose purpose,

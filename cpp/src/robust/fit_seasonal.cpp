@@ -13,9 +13,6 @@
 namespace steadfit::detail {
 namespace {
 
-// As for a trend, the fit may leave the labels' range by this share of it.
-constexpr double kRoomForSeasons = 0.15;
-
 // A season that makes outliers of an eighth of the rows gains more than this per row. One peak a
 // year in monthly data is a lesser share.
 constexpr double kWeakGain = 0.3, kPoisonBesideSeason = 0.12;
@@ -66,7 +63,7 @@ Bound range_of(const Buffer<double>& labels, const Buffer<double>& weights) {
     const bool shared =
         50 * static_cast<std::size_t>(std::count(labels.begin(), labels.end(), end) - 1) >
         labels.size();
-    return shared ? 0 : kRoomForSeasons * (range.high - range.low);
+    return shared ? 0 : kRoomBeyondLabels * (range.high - range.low);
   };
   return {range.low - room(range.low), range.high + room(range.high)};
 }

@@ -38,6 +38,11 @@ def seasonal(X, y):
     return X.min() + days[:, np.newaxis] * np.timedelta64(36, "h"), np.where(days == 30, 9, weekly)
 
 
+def wide(X, y):
+    X = np.random.default_rng(0).uniform(size=(3000, X.shape[1]))
+    return X, X.sum(axis=1) + X[:, 0] * X[:, 1] + np.random.default_rng(1).normal(0, 1, len(X))
+
+
 def weighted(X, y):
     return X, y, np.arange(len(y)) % 4
 
@@ -75,6 +80,7 @@ CASES = {
         (1, {}, seasonal),
         (1, {"noise": "correlated"}, seasonal),
         (1, {"period": [np.timedelta64(252, "h"), 3e6], "lipschitz": 2e-5}, seasonal),
+        (13, {}, wide),
         (2, {}, counts),
         (2, {}, stuck),
         (3, {"degree": 1}),

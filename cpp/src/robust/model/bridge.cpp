@@ -26,9 +26,6 @@ constexpr std::size_t kProbes = 64;
 // The error in a hole, over how far the curve usually strays from a chord of that length.
 constexpr double kStrayMargin = 1.2;
 
-// Beyond its trusted rows the curve may leave its range by this share of it.
-constexpr double kRoomAtEnds = 0.15;
-
 constexpr std::size_t kSitesForSlope = 4;
 
 constexpr double kSteepest = 1e120;
@@ -127,7 +124,7 @@ double slope_through(const Series& series, const Buffer<LineKnot>& knots, std::s
 class Builder {
  public:
   Builder(const Buffer<Point>& points, Bound range) : wander_(points), range_(range) {
-    const double margin = kRoomAtEnds * (range_.high - range_.low);
+    const double margin = kRoomBeyondLabels * (range_.high - range_.low);
     range_ = {range_.low - margin, range_.high + margin};
     const std::size_t room = points.size() + points.size() / 16 + 16;
     for (auto* column : columns()) *column = large_room(room);

@@ -9,6 +9,7 @@
 #include "robust/model/curve.hpp"
 #include "robust/model/seasonal_curve.hpp"
 #include "robust/model/tiled_shape.hpp"
+#include "robust/model/wide_shape.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -38,6 +39,8 @@ LabelScale stored_labels(const State& state) {
 
 std::unique_ptr<const Shape> stored_shape(const State& state, Workers& workers) {
   const Frame frame = stored_frame(state);
+  if (WideShape::is_in(state))
+    return std::make_unique<WideShape>(state, frame.working_box(), workers);
   if (frame.axes() == 1 && SeasonalCurve::is_in(state))
     return std::make_unique<SeasonalCurve>(state);
   if (frame.axes() == 1 && Curve::is_in(state)) return std::make_unique<Curve>(state);

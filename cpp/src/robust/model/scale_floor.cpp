@@ -66,6 +66,11 @@ void ScaleFloor::link() {
   State::damaged("floor_axis", "is no tree");
 }
 
+void ScaleFloor::widen(const std::vector<std::size_t>& axes) {
+  for (double& axis : axis_)
+    axis = axis == kLeaf ? kLeaf : static_cast<double>(axes[static_cast<std::size_t>(axis)]);
+}
+
 double ScaleFloor::at(const double* point) const {
   std::size_t id = 0;
   while (axis_[id] != kLeaf)

@@ -26,6 +26,9 @@ class ScaleFloor {
   ScaleFloor(const State& state, std::size_t axes);
   void save(State& state) const;
 
+  /// For points of which it has so far seen only these axes.
+  void widen(const std::vector<std::size_t>& axes);
+
   double at(const double* point) const;
 
  private:

@@ -9,6 +9,10 @@
 
 namespace steadfit::detail {
 
+/// Far from any row a fit may run away. It leaves the trusted labels' range by at most this share
+/// of it.
+constexpr double kRoomBeyondLabels = 0.15;
+
 struct Uncertainty {
   double error;  ///< the standard error of a value
   double noise;  ///< the standard deviation of a label

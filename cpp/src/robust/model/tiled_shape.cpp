@@ -13,9 +13,6 @@ namespace {
 // the precision, which balances rounding against curvature.
 constexpr double kStep = 1e-5;
 
-// The share of their range by which the surface may leave the trusted labels.
-constexpr double kRoom = 0.15;
-
 Surface stored_surface(const State& state, std::size_t axes, Workers& workers) {
   Tiles tiles;
   for_arrays(tiles,
@@ -30,7 +27,7 @@ Surface stored_surface(const State& state, std::size_t axes, Workers& workers) {
 TiledShape::TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Bound labels,
                        Workers& workers)
     : surface_(std::move(fit.surface)), box_(std::move(box)) {
-  const double room = kRoom * (labels.high - labels.low);
+  const double room = kRoomBeyondLabels * (labels.high - labels.low);
   range_ = {labels.low - room, labels.high + room};
   if (!limit.slopes.empty()) limited_ = limit_surface(surface_, fit.weights, box_, limit, workers);
   if (limited_) limit_ = limit.slopes;

@@ -53,13 +53,21 @@ std::vector<double> factors_from(std::vector<double> effects, double power, doub
 
 }  // namespace
 
+std::vector<double> axis_bends(const Rows& rows, const double* centre,
+                               const Buffer<double>& residuals, const Buffer<double>& weights,
+                               Workers& workers) {
+  std::vector<double> bends(rows.axes());
+  workers.for_each(rows.axes(), [&](std::size_t k, std::size_t) {
+    bends[k] = bend(rows, k, centre[k], residuals, weights, workers);
+  });
+  return bends;
+}
+
 std::vector<double> axis_relevance(const Rows& rows, const CellTree& tree,
                                    const Buffer<double>& weights, Workers& workers) {
   const Buffer<double> residuals = residuals_from_trend(rows, tree, weights, workers, 1);
-  std::vector<double> relevance(rows.axes());
-  workers.for_each(rows.axes(), [&](std::size_t k, std::size_t) {
-    relevance[k] = bend(rows, k, tree.centre(0)[k], residuals, weights, workers);
-  });
+  const std::vector<double> relevance =
+      axis_bends(rows, tree.centre(0), residuals, weights, workers);
   // A quadratic's bias grows with the cube of the window, and its square with the sixth power.
   return factors_from(relevance, 1.0 / 6, kLeastRelevance);
 }

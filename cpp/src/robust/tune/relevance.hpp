@@ -16,4 +16,10 @@ std::vector<double> axis_relevance(const Rows& rows, const CellTree& tree,
 /// The same for a fit of degree 0, whose bias comes from the slopes.
 std::vector<double> slope_relevance(std::vector<double> slopes);
 
+/// Per axis: the variance of the residuals that bins along it explain, beyond what they would by
+/// chance.
+std::vector<double> axis_bends(const Rows& rows, const double* centre,
+                               const Buffer<double>& residuals, const Buffer<double>& weights,
+                               Workers& workers);
+
 }  // namespace steadfit::detail

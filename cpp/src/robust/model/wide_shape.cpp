@@ -1,0 +1,97 @@
+#include "robust/model/wide_shape.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "robust/model/tiled_shape.hpp"
+
+namespace steadfit::detail {
+
+WideShape::WideShape(SparsePolynomial polynomial, std::vector<std::size_t> curved,
+                     std::unique_ptr<const Shape> surface, Bound range, double error_share)
+    : polynomial_(std::move(polynomial)),
+      curved_(std::move(curved)),
+      surface_(std::move(surface)),
+      range_(range),
+      error_share_(error_share) {}
+
+// A term's missing factors are stored as -1.
+WideShape::WideShape(const State& state, const Box& box, Workers& workers)
+    : polynomial_{state.array("wide_centre", box.axes()),
+                  state.array("wide_scale", box.axes()),
+                  {},
+                  state.array("wide_coefficients")},
+      range_{state.array("wide_range", 2)[0], state.array("wide_range")[1]},
+      error_share_(state.positive("wide_error", 1)[0]) {
+  const auto axis_in = [&](const char* name, double value) {
+    if (!(value >= 0 && value < static_cast<double>(box.axes())))
+      State::damaged(name, "holds ", value);
+    return static_cast<std::uint32_t>(value);
+  };
+  if (range_.low > range_.high) State::damaged("wide_range", "is empty");
+  polynomial_.terms.resize(polynomial_.coefficients.size());
+  const std::vector<double>& factors = state.array("wide_terms", 3 * polynomial_.terms.size());
+  for (std::size_t i = 0; i < factors.size(); ++i)
+    polynomial_.terms[i / 3][i % 3] =
+        factors[i] == -1 ? SparsePolynomial::kNone : axis_in("wide_terms", factors[i]);
+  Box part;
+  for (const double value : state.array("wide_curved")) {
+    curved_.push_back(axis_in("wide_curved", value));
+    part.low.push_back(box.low[curved_.back()]);
+    part.high.push_back(box.high[curved_.back()]);
+  }
+  if (curved_.empty() || curved_.size() > box.axes())
+    State::damaged("wide_curved", "has ", curved_.size(), " values");
+  surface_ = std::make_unique<TiledShape>(state, std::move(part), workers);
+}
+
+void WideShape::save(State& state) const {
+  surface_->save(state);
+  std::vector<double>& factors = state.arrays["wide_terms"];
+  for (const SparsePolynomial::Term& term : polynomial_.terms) {
+    for (const std::uint32_t axis : term)
+      factors.push_back(axis == SparsePolynomial::kNone ? -1.0 : axis);
+  }
+  state.arrays["wide_curved"].assign(curved_.begin(), curved_.end());
+  state.arrays.insert({{"wide_centre", polynomial_.centre},
+                       {"wide_scale", polynomial_.scale},
+                       {"wide_coefficients", polynomial_.coefficients},
+                       {"wide_range", {range_.low, range_.high}},
+                       {"wide_error", {error_share_}}});
+}
+
+std::vector<double> WideShape::curved_part(MatrixView points) const {
+  std::vector<double> part;
+  part.reserve(points.rows * curved_.size());
+  for (std::size_t i = 0; i < points.rows; ++i) {
+    for (const std::size_t axis : curved_) part.push_back(points.row(i)[axis]);
+  }
+  return part;
+}
+
+void WideShape::values(MatrixView points, double* out, Workers& workers) const {
+  const std::vector<double> part = curved_part(points);
+  surface_->values({part.data(), points.rows, curved_.size()}, out, workers);
+  for (std::size_t i = 0; i < points.rows; ++i)
+    out[i] = std::clamp(out[i] + polynomial_.at(points.row(i)), range_.low, range_.high);
+}
+
+std::vector<double> WideShape::gradient(const double* point, Workers& workers) const {
+  std::vector<double> slopes(polynomial_.centre.size());
+  double value = 0;
+  values({point, 1, slopes.size()}, &value, workers);
+  if (value == range_.low || value == range_.high) return slopes;
+  const std::vector<double> some =
+      surface_->gradient(curved_part({point, 1, slopes.size()}).data(), workers);
+  for (std::size_t k = 0; k < curved_.size(); ++k) slopes[curved_[k]] = some[k];
+  polynomial_.add_gradient(point, slopes.data());
+  return slopes;
+}
+
+Uncertainty WideShape::uncertainty(const double* point) const {
+  const auto [error, noise] =
+      surface_->uncertainty(curved_part({point, 1, polynomial_.centre.size()}).data());
+  return {std::hypot(error, noise * std::sqrt(error_share_)), noise};
+}
+
+}  // namespace steadfit::detail
