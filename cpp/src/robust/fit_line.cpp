@@ -25,6 +25,28 @@ constexpr double kNarrowestSites = 1.25, kNarrowestRadius = 0.7;
 // The guard's smallest groups have at least this many rows, and are at most this many.
 constexpr double kFewestGuardedRows = 4, kMostGuardedGroups = 1 << 14;
 
+// Leaves the review with only what a fit needs.
+void take_verdicts(const LineTask& task, const Hierarchy& nodes, Review& review, RobustFit& out,
+                   Workers& workers) {
+  const Rows& data = task.line.rows;
+  out.scores = input_scores(data, nodes, review, task.inputs, workers);
+  out.cutoff = flagging_score(review);
+  out.floor = {nodes, scale_floors(nodes, review, workers), [&](NodeId id) {
+                 const double* x = &data.x[0][nodes.nodes[id].begin];
+                 return ScaleFloor::Split{0, data.frame.to_user(0, x[-1] / 2 + x[0] / 2)};
+               }};
+  if (task.purpose == Purpose::pilot) {
+    out.pilot = {input_rules(data, nodes, review, task.options.threshold, task.inputs, workers),
+                 data.weight_unit,
+                 review.fades_at,
+                 review.precisions,
+                 1,
+                 {}};
+  }
+  review.rows.lack_of_fit = Buffer<float>();
+  review.rows.leverage = Buffer<float>();
+}
+
 }  // namespace
 
 void RobustFit::take_curve(const Series& series, Smoothed& fit, Workers& workers) {
@@ -73,7 +95,6 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
   out.patches.insert(out.patches.begin(), guarded.patches.begin(), guarded.patches.end());
 
   Review review;
-  review.weights = trusted_weights(data, screened.rows, workers);
   review.rows = std::move(screened.rows);
   const double least_sites = finest_structure(screened.trusted, workers);
 
@@ -91,31 +112,24 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
       smoother.smooth(smoother.with_precision(std::move(screened.trusted), nodes, review.noise),
                       drafting),
       0};
+  review.weights = trusted_weights(data, review.rows, workers);
+  // What is held per row is let go as early as it can be, since this is where memory peaks.
   for (int round = 1;; ++round) {
     const LineSmoother narrowed = smoother.narrowed_to(fit.smoothed);
-    review.rows = smoother.studentized(std::move(review.rows), fit.smoothed, review.weights);
     fit.series = {};
+    review.rows = smoother.studentized(std::move(review.rows), fit.smoothed, review.weights);
     fit.smoothed.stretches.clear();
     review = review_rows(data, nodes, std::move(review), options.threshold, workers);
+    const bool settled = is_settled(round, review);
+    if (settled) take_verdicts(task, nodes, review, out, workers);
+    review.rows.residuals = Buffer<double>();
     fit.series = narrowed.series(nodes, review.weights, review.noise);
     fit.smoothed = narrowed.smooth(fit.series, options.smoothing);
-    if (is_settled(round, review)) break;
+    if (settled) break;
   }
   fit.noise = typical_noise(data, nodes, review.noise);
-  out.scores = input_scores(data, nodes, review, task.inputs, workers);
-  out.cutoff = flagging_score(review);
-  out.floor = {nodes, scale_floors(nodes, review, workers), [&](NodeId id) {
-                 const double* x = &data.x[0][nodes.nodes[id].begin];
-                 return ScaleFloor::Split{0, data.frame.to_user(0, x[-1] / 2 + x[0] / 2)};
-               }};
-  if (task.purpose == Purpose::pilot) {
-    out.pilot = {input_rules(data, nodes, review, options.threshold, task.inputs, workers),
-                 data.weight_unit,
-                 review.fades_at,
-                 review.precisions,
-                 fit.smoothed.narrowest() / static_cast<double>(line.sites()),
-                 screened.breaks};
-  }
+  out.pilot.narrowest = fit.smoothed.narrowest() / static_cast<double>(line.sites());
+  out.pilot.breaks = screened.breaks;
 
   if (task.given.noise == Noise::correlated) {
     if (auto trend = find_trend(smoother, fit, std::move(review.rows), options.smoothing, workers))

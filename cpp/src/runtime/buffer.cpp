@@ -31,19 +31,23 @@ BufferPool::~BufferPool() {
   for (const Block& block : spare_) ::operator delete(block.memory);
 }
 
-void* BufferPool::take(std::size_t bytes) {
-  if (bytes < kLeastPooled) return ::operator new(bytes);
-  bytes = block_size(bytes);
-  for (std::size_t i = 0; pool != nullptr && i < pool->spare_.size(); ++i) {
-    if (pool->spare_[i].bytes == bytes) return std::exchange(pool->spare_[i], {}).memory;
-  }
-  // Spares of other sizes make room, so that keeping them does not raise the peak.
+void BufferPool::make_room(std::size_t bytes) noexcept {
+  if (bytes < kLeastPooled) return;
   for (std::size_t i = 0, freed = 0; pool != nullptr && i < pool->spare_.size() && freed < bytes;
        ++i) {
     const Block spare = std::exchange(pool->spare_[i], {});
     freed += spare.bytes;
     ::operator delete(spare.memory);
   }
+}
+
+void* BufferPool::take(std::size_t bytes) {
+  if (bytes < kLeastPooled) return ::operator new(bytes);
+  bytes = block_size(bytes);
+  for (std::size_t i = 0; pool != nullptr && i < pool->spare_.size(); ++i) {
+    if (pool->spare_[i].bytes == bytes) return std::exchange(pool->spare_[i], {}).memory;
+  }
+  make_room(bytes);
   void* memory = ::operator new(bytes);
   prefer_huge_pages(memory, bytes);
   return memory;

@@ -23,6 +23,8 @@ class BufferPool {
   BufferPool& operator=(const BufferPool&) = delete;
 
   static void* take(std::size_t bytes);
+  /// Frees spares of as many bytes, so that keeping them does not raise the peak.
+  static void make_room(std::size_t bytes) noexcept;
   static void give(void* memory, std::size_t bytes) noexcept;
 
  private:
@@ -62,6 +64,7 @@ using Buffer = std::vector<T, BufferAllocator<T>>;
 /// An empty vector that can take `size` values, for a result that is handed to the caller.
 inline std::vector<double> large_room(std::size_t size) {
   std::vector<double> values;
+  BufferPool::make_room(size * sizeof(double));
   values.reserve(size);
   prefer_huge_pages(values.data(), size * sizeof(double));
   return values;

@@ -3,7 +3,7 @@
 namespace steadfit::detail {
 
 Blocks::Blocks(const Series& series, Workers& workers) : series_(series) {
-  for (std::size_t level = 0; count(level + 1) > 0; ++level) {
+  for (std::size_t level = 1; count(level + 1) > 0; ++level) {
     Buffer<Block>& blocks = levels_.emplace_back(count(level + 1));
     workers.for_blocks(blocks.size(), kRowBlock, [&](std::size_t begin, std::size_t end, auto) {
       for (std::size_t i = begin; i < end; ++i) {
@@ -11,6 +11,19 @@ Blocks::Blocks(const Series& series, Workers& workers) : series_(series) {
       }
     });
   }
+}
+
+void Blocks::copy(std::size_t level, std::size_t first, std::size_t count, double* y,
+                  double* weight) const {
+  const auto store = [&](const auto& block_at) {
+    for (std::size_t k = 0; k < count; ++k) {
+      const Block block = block_at(first + k);
+      y[k] = block.y, weight[k] = block.weight;
+    }
+  };
+  if (level == 0) store([&](std::size_t i) { return site(i); });
+  if (level == 1) store([&](std::size_t i) { return merged(site(2 * i), site(2 * i + 1)); });
+  if (level > 1) store([&](std::size_t i) { return levels_[level - 2][i]; });
 }
 
 Block Blocks::mean(std::size_t begin, std::size_t end) const {

@@ -11,7 +11,7 @@ struct Block {
 };
 
 inline Block merged(const Block& a, const Block& b) {
-  const double weight = a.weight + b.weight, share = b.weight / weight;
+  const double weight = a.weight + b.weight, share = a.weight == b.weight ? 0.5 : b.weight / weight;
   return {a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), weight};
 }
 
@@ -28,15 +28,22 @@ class Blocks {
   /// The whole blocks of 2^level sites.
   std::size_t count(std::size_t level) const { return series_.size() >> level; }
   Block at(std::size_t level, std::size_t i) const {
-    return level > 0 ? levels_[level - 1][i]
-                     : Block{series_.x[i], series_.y[i], series_.observations[i]};
+    if (level > 1) return levels_[level - 2][i];
+    return level == 0 ? site(i) : merged(site(2 * i), site(2 * i + 1));
   }
+  /// The labels and the weights of some blocks, as columns.
+  void copy(std::size_t level, std::size_t first, std::size_t count, double* y,
+            double* weight) const;
   /// Of the sites [begin, end), which are at least one. Logarithmic in their number.
   Block mean(std::size_t begin, std::size_t end) const;
 
  private:
+  Block site(std::size_t i) const {
+    return {series_.x[i], series_.y[i], series_.observations_at(i)};
+  }
+
   const Series& series_;
-  std::vector<Buffer<Block>> levels_;
+  std::vector<Buffer<Block>> levels_;  ///< from blocks of 4 on: pairs would double the memory
 };
 
 }  // namespace steadfit::detail

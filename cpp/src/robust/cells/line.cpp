@@ -91,8 +91,9 @@ void standardize_labels(Line& line, Workers& workers) {
   standardize_labels(line.rows, some_labels(line), workers);
 }
 
-void Series::resize(std::size_t size) {
-  for (Buffer<double>* column : {&x, &y, &weight, &squares, &observations}) column->resize(size);
+void Series::resize(std::size_t size, bool plain) {
+  for (auto* column : {&x, &y, &weight}) column->resize(size);
+  for (auto* column : {&squares, &observations}) column->resize(plain ? 0 : size);
   site.resize(size);
 }
 
@@ -126,7 +127,7 @@ Series gather_series(const Line& line, const Buffer<double>& weights, Workers& w
     series.observations[place] = once ? 1 : std::max(observations, 1.0);
     series.site[place] = static_cast<std::uint32_t>(site);
   };
-  const auto resize = [&](std::size_t size) { series.resize(size); };
+  const auto resize = [&](std::size_t size) { series.resize(size, line.is_plain()); };
   if (!line.is_plain()) {
     compact(line.sites(), workers, has_weight, resize, put);
     return series;
@@ -138,8 +139,6 @@ Series gather_series(const Line& line, const Buffer<double>& weights, Workers& w
         series.x[place] = x[i];
         series.y[place] = y[i];
         series.weight[place] = w[i];
-        series.squares[place] = 0;
-        series.observations[place] = 1;
         series.site[place] = static_cast<std::uint32_t>(i);
       });
   return series;
@@ -150,6 +149,7 @@ Series without(Series series, std::vector<Stretch> stretches, Workers& workers) 
             [](Stretch a, Stretch b) { return a.begin < b.begin; });
   stretches.push_back({series.size(), series.size()});
   const auto close_up = [&](auto& column) {
+    if (column.empty()) return;
     auto* end = column.data() + stretches[0].begin;
     for (std::size_t i = 1; i < stretches.size(); ++i) {
       end =

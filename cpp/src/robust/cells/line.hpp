@@ -33,13 +33,16 @@ void standardize_labels(Line& line, Workers& workers);
 /// The sites that have weight in a fit, each reduced to its mean label.
 struct Series {
   Buffer<double> x, y, weight;
+  /// These two are empty if each site is one observation.
   Buffer<double> squares;       ///< of the labels about that mean
   Buffer<double> observations;  ///< how many independent labels the site has
   Buffer<std::uint32_t> site;
   Buffer<double> precision;  ///< the reciprocal of the noise's variance; empty until that is known
 
   std::size_t size() const { return x.size(); }
-  void resize(std::size_t size);
+  void resize(std::size_t size, bool plain = false);
+  double squares_at(std::size_t i) const { return squares.empty() ? 0 : squares[i]; }
+  double observations_at(std::size_t i) const { return observations.empty() ? 1 : observations[i]; }
   /// The first place whose x is at least `at`.
   std::size_t place_of(double at) const {
     return static_cast<std::size_t>(std::lower_bound(x.begin(), x.end(), at) - x.begin());

@@ -144,6 +144,7 @@ Followed LineSmoother::studentized(Followed rows, const Smoothed& fit,
   const Rows& data = line_.rows;
   const bool first = rows.leverage.empty();
   rows.leverage.resize(data.count);
+  rows.residuals.resize(data.count);
   workers_.for_blocks(data.count, 8192, [&](std::size_t begin, std::size_t end, std::size_t) {
     std::size_t piece = 0;
     for (std::size_t i = begin; i < end; ++i) {

@@ -14,8 +14,14 @@ namespace {
 // Blocks have up to 2^this sites, which shows a shift of one standard deviation.
 constexpr std::size_t kWidestLevel = Strays::kLevels - 1;
 
-// In standard errors: a step that is worth a closer look. Noise gives one in 200 places.
-constexpr double kSuspectScore = 2.8;
+// A step is worth a closer look if its contrast has this share of the standard errors of a change.
+constexpr double kSuspectShare = 0.7;
+
+// In a long series, a change must also come near the greatest that chance gives, since no lesser
+// one could make a patch gain.
+double least_score(std::size_t places) {
+  return std::max(kChangeScore, std::sqrt(2 * std::log(static_cast<double>(places))) - 0.6);
+}
 
 // The steps on each side that give the slope and the noise near a change.
 constexpr std::size_t kStepsBeside = 10;
@@ -65,7 +71,7 @@ class Scan {
     places_ = size_ / stride - 2 * apart_ + 1;
     noises_.push_back(usual_noise());
 
-    const double least = std::pow(kSuspectScore * noises_.back(), 2);
+    const double least = std::pow(kSuspectShare * least_score_ * noises_.back(), 2);
     const auto parts = workers_.map_blocks(places_, kRowBlock / stride, [&](auto begin, auto end) {
       std::vector<ChangePoint> found;
       std::array<double, kBatch> squares;
@@ -97,13 +103,22 @@ class Scan {
   // The step between two blocks, less the mean of the steps beside it, so that no slope or bend
   // shows; squared, in variances of one row.
   void square_contrasts(std::size_t first, std::size_t count, double* out) const {
-    std::array<double, kBatch + 6> y, weight;
-    for (std::size_t k = 0; k < count + 3 * apart_; ++k) {
-      std::size_t i = first + k < apart_ ? first + k : first + k - apart_;
-      if (i >= places_ + apart_) i -= apart_;
-      const Block block = overlapping(i);
-      y[k] = block.y;
-      weight[k] = block.weight;
+    std::array<double, kBatch + 7> y, weight;
+    const std::size_t size = count + 3 * apart_;
+    if (first < apart_ || first + size > places_ + 2 * apart_) {
+      for (std::size_t k = 0; k < size; ++k) {
+        const std::size_t i = first + k < apart_ ? first + k : first + k - apart_;
+        const Block block = overlapping(i < places_ + apart_ ? i : i - apart_);
+        y[k] = block.y, weight[k] = block.weight;
+      }
+    } else {
+      blocks_.copy(level_ - (level_ > 0 ? 1 : 0), first - apart_, size + (level_ > 0 ? 1 : 0),
+                   y.data(), weight.data());
+      for (std::size_t k = 0; k < (level_ > 0 ? size : 0); ++k) {
+        const double both = weight[k] + weight[k + 1];
+        y[k] += weight[k + 1] / both * (y[k + 1] - y[k]);
+        weight[k] = both;
+      }
     }
     for (std::size_t k = 0; k < count; ++k) {
       const double contrast = 3 * (y[k + 2 * apart_] - y[k + apart_]) - (y[k + 3 * apart_] - y[k]);
@@ -139,7 +154,7 @@ class Scan {
       const Surroundings trend{slope};
       const auto [from, to] = sides(best_place(near, trend), width_);
       const double error = noises_.back() * std::sqrt(1 / from.weight + 1 / to.weight);
-      if (std::abs(trend.rise(from, to)) > (kChangeScore - 0.25) * error) return true;
+      if (std::abs(trend.rise(from, to)) > (least_score_ - 0.25) * error) return true;
     }
     return false;
   }
@@ -271,7 +286,7 @@ class Scan {
     if (b.x - a.x > 2 * kOffTies * trend.spacing)
       change.error = std::max(change.error, strays_.over(2 * (b.x - a.x) / spacing, level_));
     const double height = std::abs(change.jump), sign = change.jump > 0 ? 1 : -1;
-    if (height < kChangeScore * kOffTies * change.error) return {};
+    if (height < least_score_ * kOffTies * change.error) return {};
 
     // If the rise goes on in the blocks beside it, rows climb there.
     double rise = height;
@@ -313,7 +328,8 @@ class Scan {
   Workers& workers_;
   std::size_t size_, level_ = 0, width_ = 1;
   std::size_t apart_ = 1, places_ = 0;  // in overlapping blocks: those of a step, and the steps
-  std::vector<double> noises_;          // of one row, as the steps at each level show it
+  double least_score_ = least_score(size_);
+  std::vector<double> noises_;  // of one row, as the steps at each level show it
 };
 
 }  // namespace

@@ -12,7 +12,7 @@ namespace steadfit::detail {
 namespace {
 
 // Cubics through this many nodes draw a cycle's first six harmonics to 2%.
-constexpr double kFewestPhases = 24, kMostPhases = 4096;
+constexpr double kFewestPhases = 24;
 
 // Rows that fall at all phases can show an edge more finely than their spacing. Short cycles get up
 // to four nodes a row, while that makes fewer than this many.

@@ -25,6 +25,8 @@ struct SeasonSmoothing {
   double shrinkage = 1;
 };
 
+constexpr double kMostPhases = 4096;
+
 /// Nodes at the rows' own phases if those recur, and else fine enough for any shape.
 Phases choose_phases(const Timeline& rows, const Spacing& spacing, double period);
 

@@ -111,9 +111,17 @@ class Finder {
 
   // A whole number of the first season's cycles, or of steps, unless the rows say otherwise.
   Trial rounded(double rough, double longest) const {
+    const double whole_steps = spacing_.step * std::rint(rough / spacing_.step);
+    if (std::abs(whole_steps - rough) * core_.span() / rough < kLittleDrift * spacing_.step &&
+        out_.trials.empty())
+      return best_whole(whole_steps, longest);
+    // Most proposals are chance, and one trial shows it.
+    const Trial first = tried(rough, longest);
+    if (first.evidence() < std::log(first.rows)) return first;
     const double period = aligned_period(rest(), rough, options_, workers_);
     const bool nests = !out_.trials.empty() && period > 1.5 * out_.trials[0].period;
     std::optional<Trial> free;
+    if (period == rough) free = first;
     for (const double unit : {nests ? out_.trials[0].period : 0, spacing_.step}) {
       if (unit == 0) continue;
       const double whole = unit * std::rint(period / unit),

@@ -203,11 +203,11 @@ Timeline middle_of(const Timeline& rows, double length) {
 class Thinned {
  public:
   Thinned(const Timeline& all, double period) : rows_(all) {
-    constexpr double kRowsPerCycle = 1024;
+    constexpr double kRowsPerCycle = 256, kFewestRows = 2048;
     const double per_cycle = static_cast<double>(all.count) * period / all.span();
-    if (per_cycle <= 4 * kRowsPerCycle) return;
+    if (per_cycle <= kMostPhases) return;
     stride_ = static_cast<std::size_t>(
-        std::min(per_cycle / kRowsPerCycle, static_cast<double>(all.count) / kRowsPerCycle));
+        std::min(per_cycle / kRowsPerCycle, static_cast<double>(all.count) / kFewestRows));
     for (std::size_t i = 0; i < all.count; i += stride_) {
       x_.push_back(all.x[i]);
       y_.push_back(all.y[i]);

@@ -50,16 +50,18 @@ CellLine CellLine::for_unit_radius(const Series& series, Stretch stretch, Worker
 
 void CellLine::sum_sites(const Series& series, std::size_t origin, Workers& workers) {
   const double *x = &series.x[origin], *y = &series.y[origin], *w = &series.weight[origin];
-  const double *observations = &series.observations[origin], *squares = &series.squares[origin];
+  const bool plain = series.squares.empty();
   const double* precision = &series.precision[origin];
   if (single_) {
     workers.for_blocks(count_, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
       std::copy(x + begin, x + end, column(kX) + begin);
       std::copy(y + begin, y + end, column(kY) + begin);
       std::copy(w + begin, w + end, column(kWeight) + begin);
-      std::copy(observations + begin, observations + end, column(kObservations) + begin);
       std::copy(precision + begin, precision + end, column(kPrecision) + begin);
-      for (std::size_t i = begin; i < end; ++i) column(kWithin)[i] = squares[i] * precision[i];
+      for (std::size_t i = begin; i < end; ++i) {
+        column(kObservations)[i] = series.observations_at(origin + i);
+        column(kWithin)[i] = series.squares_at(origin + i) * precision[i];
+      }
     });
     return;
   }
@@ -72,9 +74,9 @@ void CellLine::sum_sites(const Series& series, std::size_t origin, Workers& work
         sums[kWeight] += w[i];
         sums[kX] += w[i] * (x[i] - x[begin]);
         sums[kY] += w[i] * (y[i] - y[begin]);
-        sums[kObservations] += w[i] * w[i] / observations[i];
+        sums[kObservations] += plain ? w[i] * w[i] : w[i] * w[i] / series.observations[origin + i];
         sums[kPrecision] += w[i] * precision[i];
-        sums[kWithin] += squares[i] * precision[i];
+        sums[kWithin] += plain ? 0 : series.squares[origin + i] * precision[i];
       }
       sums[kPrecision] /= sums[kWeight];
       sums[kObservations] = sums[kWeight] * sums[kWeight] / sums[kObservations];

@@ -51,6 +51,7 @@ Contrasts contrasts_at(const Blocks& blocks, std::size_t level, Workers& workers
 
 // Infinite unless there are this many degrees of freedom.
 double variance_within_sites(const Series& series, double least_freedom) {
+  if (series.squares.empty()) return HUGE_VAL;
   const double freedom = std::reduce(series.observations.begin(), series.observations.end()) -
                          static_cast<double>(series.size());
   return freedom > least_freedom
