@@ -43,7 +43,7 @@ void take_verdicts(const LineTask& task, const Hierarchy& nodes, Review& review,
                  1,
                  {}};
   }
-  review.rows.lack_of_fit = Buffer<float>();
+  review.rows.lack_of_fit = Buffer<double>();
   review.rows.leverage = Buffer<float>();
 }
 

@@ -141,8 +141,7 @@ class SeasonalFit {
     for (const Season& season : found_.seasons) {
       const PhaseNoise noise(timeline(rows_.y), season.phases, options_.guarded_share);
       for (std::size_t i = 0; i < rows_.count && !noise.is_even(); ++i)
-        judged.set_lack_of_fit(
-            i, std::max<double>(judged.lack_of_fit[i], noise.excess(rows_.x[0][i])));
+        judged.lack_of_fit[i] = std::max(judged.lack_of_fit[i], noise.excess(rows_.x[0][i]));
     }
   }
 

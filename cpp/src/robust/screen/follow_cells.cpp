@@ -147,7 +147,7 @@ PoisonShares judge_rows(const Rows& rows, const CellTree& tree, Bulk bulk, doubl
         });
       }
       out.verdicts[i] = far || cut_off ? Verdict::dropped : Verdict::trusted;
-      out.set_lack_of_fit(i, cut_off ? 0 : lack_of_fit);
+      out.lack_of_fit[i] = cut_off ? 0 : lack_of_fit;
       if (cut_off || std::abs(label - band.level) > far_score * band.spread) {
         (label > band.level ? found[cell].above : found[cell].below) += rows.weight_of(i);
       }

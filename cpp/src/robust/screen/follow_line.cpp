@@ -156,7 +156,7 @@ class Follower {
         out.residuals[i] = label - near.level_for(label);
         if (is_near && side == 0) {
           out.verdicts[i] = Verdict::trusted;
-          out.set_lack_of_fit(i, kLackPerSpread * spread);
+          out.lack_of_fit[i] = kLackPerSpread * spread;
           continue;
         }
         const double local = is_near ? 0 : noise_around(site);
@@ -165,8 +165,7 @@ class Follower {
         const bool far = cut_off || (distance > far_score_ * std::max(least, local) &&
                                      distance > climb(site, label, spread));
         out.verdicts[i] = far ? Verdict::dropped : Verdict::trusted;
-        out.set_lack_of_fit(i,
-                            cut_off ? 0 : std::max(kLackPerSpread * spread, kLackPerNoise * local));
+        out.lack_of_fit[i] = cut_off ? 0 : std::max(kLackPerSpread * spread, kLackPerNoise * local);
 
         if (cut_off) gross += rows.weight_of(i);
         if (far) (label > near.median ? above : below) += rows.weight_of(i);
@@ -293,7 +292,7 @@ void keep_steep_ends(const Line& line, const Votes& votes, Followed& out) {
         const double share = (line.rows.y[i] - from) / rise;
         if (!(share > 0 && share < kEndTrends)) continue;
         out.verdicts[i] = Verdict::trusted;
-        out.set_lack_of_fit(i, std::max<double>(out.lack_of_fit[i], std::abs(rise) * kLackPerRise));
+        out.lack_of_fit[i] = std::max(out.lack_of_fit[i], std::abs(rise) * kLackPerRise);
       }
     }
   }
@@ -326,7 +325,7 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   const std::size_t count = line.rows.count;
   Followed out{Buffer<Verdict>(count),
                Buffer<double>(count),
-               Buffer<float>(count),
+               Buffer<double>(count),
                {},
                steps[0].resolution()};
   // Exact data have no residuals but their poison's, and then the spread is all that counts.

@@ -38,8 +38,8 @@ inline double rounding_near(double label) { return 1e-7 * (1 + std::abs(label));
 
 struct Followed {
   Buffer<Verdict> verdicts;
-  Buffer<double> residuals;   ///< from the median of each row's neighbours
-  Buffer<float> lack_of_fit;  ///< a floor under the scale by which each row is judged
+  Buffer<double> residuals;    ///< from the median of each row's neighbours
+  Buffer<double> lack_of_fit;  ///< a floor under the scale by which each row is judged
   /// How much of its own label the fit at each row rests on; empty before there is a fit.
   Buffer<float> leverage = {};
   double resolution = 0;       ///< the usual step between labels, if many are equal; else 0
@@ -52,11 +52,6 @@ struct Followed {
   /// Verdicts that leave nothing to fit are no verdicts: the dropped rows come back or, if there
   /// are none, the banned ones. Returns the verdict that it revoked, if any.
   std::optional<Verdict> trust_if_none_is_left();
-
-  /// In single precision, which is enough for a floor, and saturates.
-  void set_lack_of_fit(std::size_t row, double lack) {
-    lack_of_fit[row] = static_cast<float>(std::min(lack, 1e38));
-  }
 
   bool is_thick() const {
     // With less scattered poison than this, a far row is more likely to be real.

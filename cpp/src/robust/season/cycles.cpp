@@ -115,9 +115,11 @@ void Cycles::start_from_medians() {
   const std::size_t count = phases_.count, cycles = nodes() / count,
                     tries = std::min<std::size_t>(cycles, kTries);
   std::vector<double> labels, profile(count), known(count);
-  // No phase may be all planted, so under max_poison each borrows from those beside it.
+  // A phase borrows from those beside it if most nodes are empty, or if it may be all planted.
+  const double share =
+      std::max(options_.guarded_share, 0.501 * this->cycles() / static_cast<double>(rows_.count));
   const auto reach = static_cast<std::size_t>(
-      std::ceil(options_.guarded_share * static_cast<double>(count) - 0.5));
+      std::clamp(share * static_cast<double>(count) + 0.4, 0.0, static_cast<double>(count) / 4));
   for (std::size_t phase = 0; phase < count; ++phase) {
     labels.clear();
     for (std::size_t k = 0; k < (reach > 0 ? 2 * kTries + 1 : tries); ++k) {

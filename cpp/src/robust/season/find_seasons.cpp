@@ -111,37 +111,45 @@ class Finder {
 
   // A whole number of the first season's cycles, or of steps, unless the rows say otherwise.
   Trial rounded(double rough, double longest) const {
-    const double whole_steps = spacing_.step * std::rint(rough / spacing_.step);
-    if (std::abs(whole_steps - rough) * core_.span() / rough < kLittleDrift * spacing_.step &&
-        out_.trials.empty())
-      return best_whole(whole_steps, longest);
-    // Most proposals are chance, and one trial shows it.
-    const Trial first = tried(rough, longest);
-    if (first.evidence() < std::log(first.rows)) return first;
+    const auto nearest = [](double period, double unit) { return unit * std::rint(period / unit); };
+    const auto drift = [&](double period, double other) {
+      return std::abs(other / period - 1) * core_.span() / period;
+    };
+    // Most proposals are chance, and one or two trials show it.
+    const auto is_faint = [](const Trial& trial) {
+      return trial.evidence() < std::log(trial.rows);
+    };
+    const double guess = nearest(rough, spacing_.step);
+    Trial first = tried(drift(rough, guess) < kLittleDrift ? guess : rough, longest);
+    if (is_faint(first) && drift(rough, first.period) > 0.1 * kLittleDrift)
+      first = tried(rough, longest);
+    if (is_faint(first)) return first;
+    const auto trial_of = [&](double period) {
+      return period == first.period ? first : tried(period, longest);
+    };
+
     const double period = aligned_period(rest(), rough, options_, workers_);
     const bool nests = !out_.trials.empty() && period > 1.5 * out_.trials[0].period;
     std::optional<Trial> free;
-    if (period == rough) free = first;
     for (const double unit : {nests ? out_.trials[0].period : 0, spacing_.step}) {
       if (unit == 0) continue;
-      const double whole = unit * std::rint(period / unit),
-                   drift = std::abs(whole / period - 1) * core_.span() / period;
-      if (!(drift < kLittleDrift)) continue;
+      const double whole = nearest(period, unit), cycles = drift(period, whole);
+      if (!(cycles < kLittleDrift)) continue;
       const Trial round =
-          unit == spacing_.step ? best_whole(whole, longest) : tried(whole, longest);
-      if (drift * period < kLittleDrift * spacing_.step) return round;
-      if (!free) free = tried(period, longest);
+          unit == spacing_.step ? best_whole(trial_of(whole), longest) : trial_of(whole);
+      if (cycles * period < kLittleDrift * spacing_.step) return round;
+      if (!free) free = trial_of(period);
       if (round.gain * free->rows >
-          free->evidence() * std::min(kNearlyAsGood + drift / 3, 1.0) - kFewNats)
+          free->evidence() * std::min(kNearlyAsGood + cycles / 3, 1.0) - kFewNats)
         return round;
     }
-    return free ? *free : tried(period, longest);
+    return free ? *free : trial_of(period);
   }
 
  private:
   // With few cycles the period is unsure by a step or two, and a sharp season tells which is right.
-  Trial best_whole(double period, double longest) const {
-    Trial best = tried(period, longest);
+  Trial best_whole(Trial best, double longest) const {
+    const double period = best.period;
     if (best.smoothing.width > 2 || !is_clear(best) ||
         core_.span() / period * spacing_.step > 0.05 * period)
       return best;

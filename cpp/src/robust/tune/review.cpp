@@ -37,7 +37,7 @@ constexpr int kMostRounds = 6;
 // may lack.
 inline double scale_of(const Followed& rows, double noise, std::size_t i) {
   return std::max({noise * std::max(kNoisesPerLeverage * rows.leverage[i], 1.0),
-                   kStepsInNoise * rows.resolution_at(i), double{rows.lack_of_fit[i]}});
+                   kStepsInNoise * rows.resolution_at(i), rows.lack_of_fit[i]});
 }
 
 // The residual beyond which a row of this scale is dropped.
