@@ -12,6 +12,7 @@
 
 #include "runtime/access.hpp"
 #include "runtime/checks.hpp"
+#include "runtime/columns.hpp"
 #include "runtime/normal.hpp"
 #include "runtime/poison.hpp"
 
@@ -84,6 +85,17 @@ std::vector<bool> above(const std::vector<double>& scores, double cutoff) {
   return flags;
 }
 
+// To floats on their own side of the cutoff, which are stored in half the room.
+void round_scores(std::vector<double>& scores, double cutoff, Workers& workers) {
+  workers.for_blocks(scores.size(), detail::kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    for (std::size_t i = begin; i < end; ++i) {
+      const double single = detail::to_single(scores[i]);
+      const bool flagged = scores[i] > cutoff;
+      scores[i] = (single > cutoff) == flagged ? single : std::nextafter(static_cast<float>(single), flagged ? HUGE_VALF : 0);
+    }
+  });
+}
+
 std::vector<double> bounded_values(const detail::Predictor& predictor, MatrixView X,
                                    const Execution& execution) {
   Workers workers(execution);
@@ -144,6 +156,7 @@ struct RobustRegressor::Model {
     adopt(fit, options);
     scores = std::move(fit.scores);
     score_unseen(samples, fit.cut, workers);
+    if (scores.size() > detail::kLongColumn) round_scores(scores, cutoff, workers);
     outliers = above(scores, cutoff);
     patches.assign(scores.size(), -1);
     int count = 0;
@@ -161,7 +174,7 @@ struct RobustRegressor::Model {
     bandwidth = state.positive("bandwidth", predictor->frame().axes());
     lipschitz = state.positive("lipschitz", predictor->frame().axes());
     if (state.format >= 3) periods = state.positive("periods", state.array("periods").size());
-    scores = state.array("scores");
+    scores = detail::load_column(state, "scores");
     // A state holds no infinity.
     const bool trusts_all = state.format >= 2 && state.array("threshold").empty();
     threshold = trusts_all ? HUGE_VAL : state.positive("threshold", 1)[0];
@@ -176,7 +189,6 @@ struct RobustRegressor::Model {
     State state{{{"bandwidth", bandwidth},
                  {"lipschitz", lipschitz},
                  {"periods", periods},
-                 {"scores", scores},
                  {"threshold", std::vector<double>(threshold < HUGE_VAL ? 1 : 0, threshold)},
                  {"cutoff", {cutoff}},
                  {"degree", {static_cast<double>(degree)}}}};
@@ -185,6 +197,7 @@ struct RobustRegressor::Model {
       if (patches[row] < 0) continue;
       pairs.insert(pairs.end(), {static_cast<double>(row), static_cast<double>(patches[row])});
     }
+    detail::store_singles(state, "scores", scores);
     floor.save(state);
     predictor->save(state);
     return state;

@@ -2,28 +2,52 @@
 
 namespace steadfit::detail {
 
+namespace {
+
+// As merged() has it for equal weights.
+inline double midway(double a, double b) { return a + 0.5 * (b - a); }
+
+// Of the pairs among `from`, or of the pairs of pairs.
+void store_means(const double* from, bool fours, std::size_t begin, std::size_t end, double* to) {
+  for (std::size_t i = begin; i < end && !fours; ++i) to[i] = midway(from[2 * i], from[2 * i + 1]);
+  for (std::size_t i = begin; i < end && fours; ++i)
+    to[i] = midway(midway(from[4 * i], from[4 * i + 1]), midway(from[4 * i + 2], from[4 * i + 3]));
+}
+
+}  // namespace
+
 Blocks::Blocks(const Series& series, Workers& workers) : series_(series) {
   for (std::size_t level = 1; count(level + 1) > 0; ++level) {
-    Buffer<Block>& blocks = levels_.emplace_back(count(level + 1));
-    workers.for_blocks(blocks.size(), kRowBlock, [&](std::size_t begin, std::size_t end, auto) {
+    const std::size_t size = count(level + 1);
+    Level wider{Buffer<double>(size), Buffer<double>(size), Buffer<double>(is_even() ? 0 : size)};
+    workers.for_blocks(size, kRowBlock / 2, [&](std::size_t begin, std::size_t end, auto) {
+      if (is_even()) {
+        store_means((level == 1 ? series.x : levels_.back().x).data(), level == 1, begin, end, wider.x.data());
+        store_means((level == 1 ? series.y : levels_.back().y).data(), level == 1, begin, end, wider.y.data());
+        return;
+      }
       for (std::size_t i = begin; i < end; ++i) {
-        blocks[i] = merged(at(level, 2 * i), at(level, 2 * i + 1));
+        const Block block = merged(at(level, 2 * i), at(level, 2 * i + 1));
+        wider.x[i] = block.x, wider.y[i] = block.y, wider.weight[i] = block.weight;
       }
     });
+    levels_.push_back(std::move(wider));
   }
 }
 
 void Blocks::copy(std::size_t level, std::size_t first, std::size_t count, double* y,
                   double* weight) const {
-  const auto store = [&](const auto& block_at) {
+  if (level == 1) {
+    if (is_even()) return store_means(&series_.y[2 * first], false, 0, count, y);
     for (std::size_t k = 0; k < count; ++k) {
-      const Block block = block_at(first + k);
+      const Block block = at(1, first + k);
       y[k] = block.y, weight[k] = block.weight;
     }
-  };
-  if (level == 0) store([&](std::size_t i) { return site(i); });
-  if (level == 1) store([&](std::size_t i) { return merged(site(2 * i), site(2 * i + 1)); });
-  if (level > 1) store([&](std::size_t i) { return levels_[level - 2][i]; });
+    return;
+  }
+  std::copy_n(&(level == 0 ? series_.y : levels_[level - 2].y)[first], count, y);
+  if (!is_even())
+    std::copy_n(&(level == 0 ? series_.observations : levels_[level - 2].weight)[first], count, weight);
 }
 
 Block Blocks::mean(std::size_t begin, std::size_t end) const {

@@ -28,22 +28,29 @@ class Blocks {
   /// The whole blocks of 2^level sites.
   std::size_t count(std::size_t level) const { return series_.size() >> level; }
   Block at(std::size_t level, std::size_t i) const {
-    if (level > 1) return levels_[level - 2][i];
-    return level == 0 ? site(i) : merged(site(2 * i), site(2 * i + 1));
+    if (level < 2) return level == 0 ? site(i) : merged(site(2 * i), site(2 * i + 1));
+    const Level& blocks = levels_[level - 2];
+    return {blocks.x[i], blocks.y[i], is_even() ? static_cast<double>(std::size_t{1} << level) : blocks.weight[i]};
   }
-  /// The labels and the weights of some blocks, as columns.
+  /// Whether each site is one observation, so that a block weighs as many as it has.
+  bool is_even() const { return series_.observations.empty(); }
+  /// The labels of some blocks, as a column; and their weights, unless it is even.
   void copy(std::size_t level, std::size_t first, std::size_t count, double* y,
             double* weight) const;
   /// Of the sites [begin, end), which are at least one. Logarithmic in their number.
   Block mean(std::size_t begin, std::size_t end) const;
 
  private:
+  struct Level {
+    Buffer<double> x, y, weight;
+  };
+
   Block site(std::size_t i) const {
     return {series_.x[i], series_.y[i], series_.observations_at(i)};
   }
 
   const Series& series_;
-  std::vector<Buffer<Block>> levels_;  ///< from blocks of 4 on: pairs would double the memory
+  std::vector<Level> levels_;  ///< from blocks of 4 on: pairs would double the memory
 };
 
 }  // namespace steadfit::detail

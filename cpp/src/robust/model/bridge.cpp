@@ -5,14 +5,11 @@
 #include <cmath>
 #include <map>
 
-#include "robust/cells/row_sums.hpp"
+#include "robust/model/knot_points.hpp"
+#include "runtime/columns.hpp"
 
 namespace steadfit::detail {
 namespace {
-
-// A value's squared error over the variance that its window implies. The kernel's taper lowers it;
-// the bias of a well-chosen span, and choosing it from the same rows, raise it.
-constexpr double kErrorVariance = 1.1;
 
 // A slope says something for this many radii of the window that measured it.
 constexpr double kSlopeReach = 2;
@@ -26,21 +23,10 @@ constexpr std::size_t kProbes = 64;
 // The error in a hole, over how far the curve usually strays from a chord of that length.
 constexpr double kStrayMargin = 1.2;
 
-constexpr std::size_t kSitesForSlope = 4;
-
-constexpr double kSteepest = 1e120;
-
-struct Point {
-  double x, value, slope, error, noise, variance;
-  double reach_before, reach_after;  // how far on each side its slope was measured
-  double curvature;
-  bool follows;  // its site comes right after that of the point before
-};
-
 // How far the curve usually strays from the middle of a chord of some length.
 class Wander {
  public:
-  explicit Wander(const Buffer<Point>& points) : points_(points) {}
+  explicit Wander(const KnotPoints& points) : points_(points) {}
 
   double over(double length) {
     const double step = 2 * std::log2(std::max(length, 1e-200));
@@ -56,8 +42,8 @@ class Wander {
     const auto [entry, is_new] = reverts_.try_emplace(step, 0.0);
     double squares = 0, products = 0, misses = 0, count = 0;
     for (std::size_t i = 0; is_new && points_.size() > kProbes && i < kProbes; ++i) {
-      const Point& point = points_[(2 * i + 1) * points_.size() / (2 * kProbes)];
-      if (point.x - 2 * half < points_[0].x || point.x + 2 * half > points_.back().x) continue;
+      const Point point = points_[(2 * i + 1) * points_.size() / (2 * kProbes)];
+      if (point.x - 2 * half < points_.x(0) || point.x + 2 * half > points_.x(points_.size() - 1)) continue;
       const double pull = pull_beside(point.x - half, point.x + half),
                    miss = point.value - (value_at(point.x - half) + value_at(point.x + half)) / 2;
       squares += pull * pull, products += pull * miss, misses += miss * miss, ++count;
@@ -80,22 +66,21 @@ class Wander {
   }
 
   double value_at(double x) const {
-    const auto after = std::partition_point(points_.begin() + 1, points_.end() - 1,
-                                            [=](const Point& point) { return point.x < x; });
-    const Point &a = after[-1], &b = *after;
-    return a.value +
-           (b.value - a.value) * std::clamp((x - a.x) / std::max(b.x - a.x, 1e-200), 0.0, 1.0);
+    const std::size_t after = points_.first_from(x);
+    const double from = points_.x(after - 1), value = points_.value(after - 1);
+    return value + (points_.value(after) - value) *
+                       std::clamp((x - from) / std::max(points_.x(after) - from, 1e-200), 0.0, 1.0);
   }
 
   // Probes are centred on knots and keep to the data, so a hole does not vouch for itself.
   double at(double step) {
     const auto [entry, is_new] = known_.try_emplace(step, 0.0);
     if (!is_new || points_.size() < 3) return entry->second;
-    const double low = points_[0].x, high = points_.back().x;
+    const double low = points_.x(0), high = points_.x(points_.size() - 1);
     const double half = std::exp2(step / 2) / 2;
     double squares = 0;
     for (std::size_t i = 0; i < kProbes; ++i) {
-      const Point& point = points_[(2 * i + 1) * points_.size() / (2 * kProbes)];
+      const Point point = points_[(2 * i + 1) * points_.size() / (2 * kProbes)];
       const double from = std::max(point.x - half, low), to = std::min(point.x + half, high);
       const double share = (point.x - from) / std::max(to - from, 1e-200);
       const double miss = value_at(from) * (1 - share) + value_at(to) * share - point.value;
@@ -104,46 +89,31 @@ class Wander {
     return entry->second = std::sqrt(squares / kProbes);
   }
 
-  const Buffer<Point>& points_;
+  const KnotPoints& points_;
   std::map<double, double> known_, reverts_;
 };
 
-// A wide window's polynomial is flatter than the curve through the knots' values, and cubics with
-// its slopes would ripple. Knots at adjacent sites may be too close to give a slope of their own.
-double slope_through(const Series& series, const Buffer<LineKnot>& knots, std::size_t k) {
-  const LineKnot& knot = knots[k];
-  if (k == 0 || k + 1 == knots.size()) return knot.slope;
-  const LineKnot &a = knots[k - 1], &b = knots[k + 1];
-  if (std::min(knot.place - a.place, b.place - knot.place) < kSitesForSlope) return knot.slope;
-  const double before = series.x[knot.place] - series.x[a.place],
-               after = series.x[b.place] - series.x[knot.place];
-  return ((knot.value - a.value) / before * after + (b.value - knot.value) / after * before) /
-         (before + after);
-}
+// A knot that goes in before the fitted one of this number.
+struct AddedKnot {
+  std::size_t before;
+  double x, value, slope, error, noise, variance;
+};
 
+// Makes the knots between and beyond the fitted ones, from left to right.
 class Builder {
  public:
-  Builder(const Buffer<Point>& points, Bound range) : wander_(points), range_(range) {
+  Builder(const KnotPoints& points, Bound range) : wander_(points), range_(range) {
     const double margin = kRoomBeyondLabels * (range_.high - range_.low);
     range_ = {range_.low - margin, range_.high + margin};
-    const std::size_t room = points.size() + points.size() / 16 + 16;
-    for (auto* column : columns()) *column = large_room(room);
   }
 
-  void add(const Point& point) {
-    knots_.x.push_back(point.x);
-    knots_.value.push_back(point.value);
-    knots_.slope.push_back(point.slope);
-    knots_.error.push_back(point.error);
-    knots_.noise.push_back(point.noise);
-    variance_.push_back(point.variance);
-  }
+  void go_before(std::size_t knot) { before_ = knot; }
+  const Buffer<AddedKnot>& added() const { return added_; }
 
-  // The chord, which each rim's slope bends only within its reach. If both reach across, this is
-  // the cubic that the two knots imply anyway.
+  // The chord, which each rim's slope bends only within its reach.
   void fill_hole(const Point& a, const Point& b) {
     const double length = b.x - a.x;
-    if (std::min(a.reach_before, b.reach_after) > 0.95 * length) return;
+    if (!is_hole(length, a.reach_before, b.reach_after)) return;
     const double first = kSlopeReach * a.reach_before / length,
                  second = kSlopeReach * b.reach_after / length;
     const double unknown = 1 - std::min({first / kSlopeReach, second / kSlopeReach, 1.0});
@@ -154,9 +124,11 @@ class Builder {
     const double reversion = unknown > 0.5 ? unknown * wander_.reversion(a.x, b.x) : 0;
     std::array<double, 5> shares{leaves, 0.15, 0.5, 0.85, 1 - arrives};
     std::sort(shares.begin(), shares.end());
+    double last = a.x;
     for (const double t : shares) {
       const double x = a.x + t * length;
-      if (x - knots_.x.back() < 5e-4 * length || b.x - x < 5e-4 * length) continue;
+      if (x - last < 5e-4 * length || b.x - x < 5e-4 * length) continue;
+      last = x;
       const double u = std::min(t / leaves, 1.0), v = std::min((1 - t) / arrives, 1.0);
       const auto mix = [=](double from, double to) { return from + t * (to - from); };
       const double bend = (a.slope - chord) * t * (1 - u) * (1 - u) -
@@ -169,7 +141,7 @@ class Builder {
       add({x, mix(a.value, b.value) + bend * length + reversion * (1 - edge * (2 * t - 1)),
            slope - 8 * reversion * edge / length,
            std::hypot(mix(a.error, b.error), spread * std::pow(4 * t * (1 - t), 0.33)),
-           mix(a.noise, b.noise), mix(a.variance, b.variance), 0, 0, 0, false});
+           mix(a.noise, b.noise), mix(a.variance, b.variance), 0, 0, 0});
     }
   }
 
@@ -214,16 +186,11 @@ class Builder {
     for (const Point& point : points) add(point);
   }
 
-  BridgedCurve finish() && {
-    if (knots_.x.size() == 1) {
-      for (auto* column : columns()) {
-        column->push_back(column->back());
-      }
-    }
-    return {Curve(std::move(knots_)), std::move(variance_)};
+ private:
+  void add(const Point& point) {
+    added_.push_back({before_, point.x, point.value, point.slope, point.error, point.noise, point.variance});
   }
 
- private:
   // The share of a hole that a rim may bend without taking the curve out of its range. `swing` is
   // how far its slope would lead from the chord over the whole hole.
   double bent_share(double reach, double value, double swing) const {
@@ -233,85 +200,84 @@ class Builder {
                       1.0);
   }
 
-  std::array<std::vector<double>*, 6> columns() {
-    return {&knots_.x, &knots_.value, &knots_.slope, &knots_.error, &knots_.noise, &variance_};
-  }
-
   Wander wander_;
   Bound range_;  // that the curve may take
-  Knots knots_;
-  std::vector<double> variance_;
+  std::size_t before_ = 0;
+  Buffer<AddedKnot> added_;
 };
+
+// The range of the fitted values, and the knots that end a hole or a break.
+struct Overview {
+  Bound range{HUGE_VAL, -HUGE_VAL};
+  std::vector<std::size_t> rims;
+};
+
+Overview overview_of(const KnotPoints& points, Workers& workers) {
+  const auto of_some = [&](std::size_t begin, std::size_t end) {
+    Overview some;
+    points.for_knots(begin, end, [&](const FittedStretch& stretch, std::size_t k, std::size_t number) {
+      const double value = points.value(stretch.knots[k]);
+      some.range = hull(some.range, {value, value});
+      if (k == 0 ? number > 0 : points.is_hole_before(stretch, k)) some.rims.push_back(number);
+    });
+    return some;
+  };
+  Overview all;
+  for (const Overview& some : workers.map_blocks(points.size(), kRowBlock, of_some)) {
+    all.range = hull(all.range, some.range);
+    all.rims.insert(all.rims.end(), some.rims.begin(), some.rims.end());
+  }
+  return all;
+}
+
+// Whether the sites on the two sides of a break are too far apart to say where it is.
+bool is_wide_break(const Series& series, std::size_t place) {
+  const double* x = series.x.data();
+  const std::size_t low = place - std::min<std::size_t>(place, 5),
+                    high = std::min(place + 5, series.size()) - 1;
+  const double beside = x[place - 1] - x[low] + x[high] - x[place];
+  return (x[place] - x[place - 1]) * static_cast<double>(high - low - 1) > kBreakSpacings * beside;
+}
+
+BridgedCurve interleave(const KnotPoints& points, const Buffer<AddedKnot>& added, Workers& workers) {
+  const std::size_t size = points.size() + added.size();
+  Knots knots;
+  Buffer<double> variance;
+  for (auto* column : {&knots.x, &knots.value, &knots.slope, &knots.error, &knots.noise, &variance})
+    column->resize(std::max<std::size_t>(size, 2));
+  // Seven digits of these are plenty, and a long curve is then stored in half the room.
+  const auto brief = [=](double value) { return size > kLongColumn ? to_single(value) : value; };
+  const auto put = [&](std::size_t i, const auto& knot) {
+    knots.x[i] = knot.x, knots.value[i] = knot.value, knots.slope[i] = brief(knot.slope);
+    knots.error[i] = brief(knot.error), knots.noise[i] = brief(knot.noise), variance[i] = knot.variance;
+  };
+  workers.for_blocks(points.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    const auto earlier = [&](const AddedKnot& knot) { return knot.before <= begin; };
+    auto shift = static_cast<std::size_t>(
+        std::partition_point(added.begin(), added.end(), earlier) - added.begin());
+    points.for_knots(begin, end, [&](const FittedStretch& stretch, std::size_t k, std::size_t number) {
+      while (shift < added.size() && added[shift].before <= number) ++shift;
+      put(number + shift, points.at(stretch, k));
+    });
+  });
+  for (std::size_t i = 0; i < added.size(); ++i) put(added[i].before + i, added[i]);
+  if (size == 1) put(1, points[0]);
+  return {Curve(std::move(knots)), std::move(variance)};
+}
 
 }  // namespace
 
 BridgedCurve bridge(const Series& series, const std::vector<FittedStretch>& stretches,
                     BridgeOptions options, const Buffer<double>& loudness, Workers& workers) {
-  const double* x = series.x.data();
-  const ColumnSums labels =
-      STEADFIT_PICK(column_sums)(series.y.data(), nullptr, series.size(), 0, 0);
-  const auto point_of = [&](const LineKnot& knot, Stretch sites) {
-    const std::size_t i = knot.place, radius = static_cast<std::size_t>(knot.sites + 0.501);
-    const double before = x[i] - x[i - std::min(radius, i - sites.begin)];
-    const double after = x[std::min(i + radius, sites.end - 1)] - x[i];
-    const double variance =
-        kErrorVariance * options.persistence * knot.variance / series.precision[i];
-    const double other_side = std::min(before, after) == 0 ? std::max(before, after) : 0;
-    const double least_reach = options.unit_bandwidth ? 1 : other_side;
-    // A polynomial overshoots a floor or a cap, where the labels do not.
-    const double value = std::clamp(knot.value, labels.low, labels.high);
-    const bool at_end = i == sites.begin || i + 1 == sites.end;
-    return Point{x[i],
-                 value,
-                 value == knot.value || at_end ? knot.slope : 0,
-                 std::sqrt(variance + knot.disagreement),
-                 std::sqrt((loudness.empty() ? 1 : loudness[i]) / series.precision[i]),
-                 knot.variance,
-                 std::max(before, least_reach),
-                 std::max(after, least_reach),
-                 knot.curvature,
-                 false};
-  };
-  std::size_t count = 0;
-  for (const FittedStretch& stretch : stretches) count += stretch.knots.size();
-  Buffer<Point> points(count);
-  Point* out = points.data();
-  Bound range{HUGE_VAL, -HUGE_VAL};
-  for (const FittedStretch& stretch : stretches) {
-    const auto make_points = [&](std::size_t begin, std::size_t end) {
-      Bound some{HUGE_VAL, -HUGE_VAL};
-      for (std::size_t k = begin; k < end; ++k) {
-        Point& point = out[k] = point_of(stretch.knots[k], stretch.sites);
-        if (point.slope != 0) point.slope = slope_through(series, stretch.knots, k);
-        // Sites that all but coincide give slopes that no double can carry further.
-        if (!(std::abs(point.slope) + std::abs(point.curvature) < kSteepest))
-          point.slope = point.curvature = 0;
-        point.follows = k > 0 && stretch.knots[k].place == stretch.knots[k - 1].place + 1;
-        some = hull(some, {point.value, point.value});
-      }
-      return some;
-    };
-    for (const Bound some : workers.map_blocks(stretch.knots.size(), kRowBlock, make_points))
-      range = hull(range, some);
-    out += stretch.knots.size();
-  }
-
+  const KnotPoints points(series, stretches, options, loudness);
+  const auto [range, rims] = overview_of(points, workers);
   Builder builder(points, range);
   builder.extend(points[0], options.starts_at, 0);
-  const Point* point = points.data();
-  for (const FittedStretch& stretch : stretches) {
-    builder.add(*point);
-    for (std::size_t k = 1; k < stretch.knots.size(); ++k, ++point) {
-      if (point[1].follows) builder.fill_hole(point[0], point[1]);
-      builder.add(point[1]);
-    }
-    if (&stretch == &stretches.back()) break;
-    const Point &last = point[0], &next = *++point;
-    const std::size_t place = stretch.sites.end;
-    const std::size_t low = place - std::min<std::size_t>(place, 5),
-                      high = std::min(place + 5, series.size()) - 1;
-    const double beside = last.x - x[low] + x[high] - next.x;
-    if ((next.x - last.x) * static_cast<double>(high - low - 1) > kBreakSpacings * beside) {
+  for (const std::size_t rim : rims) {
+    const FittedStretch& stretch = points.stretch_of(rim - 1);
+    const Point last = points[rim - 1], next = points[rim];
+    builder.go_before(rim);
+    if (&stretch == &points.stretch_of(rim) || is_wide_break(series, stretch.sites.end)) {
       builder.fill_hole(last, next);
     } else {
       // Between the two sites, either level may be the true one.
@@ -320,8 +286,9 @@ BridgedCurve bridge(const Series& series, const std::vector<FittedStretch>& stre
       builder.extend(next, stretch.ends_at, half_jump);
     }
   }
-  builder.extend(points.back(), stretches.back().ends_at, 0);
-  return std::move(builder).finish();
+  builder.go_before(points.size());
+  builder.extend(points[points.size() - 1], stretches.back().ends_at, 0);
+  return interleave(points, builder.added(), workers);
 }
 
 }  // namespace steadfit::detail

@@ -17,7 +17,7 @@ struct FittedStretch {
 
 struct BridgedCurve {
   Curve curve;
-  std::vector<double> variance;  ///< at each knot, under unit noise
+  Buffer<double> variance;  ///< at each knot, under unit noise
 };
 
 struct BridgeOptions {

@@ -5,6 +5,8 @@
 #include <numeric>
 #include <utility>
 
+#include "runtime/columns.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -16,11 +18,17 @@ Knots stored_knots(const State& state, const std::string& prefix) {
   if (x.size() < 2 || !std::is_sorted(x.begin(), x.end()) || !(x.back() - x[0] < 1e100)) {
     State::damaged(prefix + "knots", "is not a rising list");
   }
-  const bool straight = state.array(prefix + "knot_slopes").empty();
-  return {x, state.array(prefix + "knot_values", x.size()),
-          state.array(prefix + "knot_slopes", straight ? 0 : x.size()),
-          state.array(prefix + "knot_errors", x.size()),
-          state.positive(prefix + "knot_noises", x.size())};
+  const auto column = [&](const char* name, bool may_lack = false) {
+    const std::vector<double> values = load_column(state, prefix + name, x.size());
+    if (values.size() != x.size() && !(may_lack && values.empty()))
+      State::damaged(prefix + name, "has ", values.size(), " values, not ", x.size());
+    return Buffer<double>(values.begin(), values.end());
+  };
+  Knots knots{{x.begin(), x.end()}, column("knot_values"), column("knot_slopes", true),
+              column("knot_errors"), column("knot_noises")};
+  const double least = *std::min_element(knots.noise.begin(), knots.noise.end());
+  if (least <= 0) State::damaged(prefix + "knot_noises", "holds ", least);
+  return knots;
 }
 
 }  // namespace
@@ -28,7 +36,7 @@ Knots stored_knots(const State& state, const std::string& prefix) {
 Curve::Curve(Knots knots) : knots_(std::move(knots)) {
   const std::size_t slices = std::min(4 * knots_.x.size(), knots_.x.size() + 8192);
   slices_per_unit_ = static_cast<double>(slices) / std::max(knots_.x.back() - knots_.x[0], 1e-200);
-  index_.resize(slices + 2);
+  index_.assign(slices + 2, 0);
   for (const double x : knots_.x) ++index_[slice_of(x) + 1];
   std::partial_sum(index_.begin(), index_.end(), index_.begin());
 }
@@ -36,11 +44,12 @@ Curve::Curve(Knots knots) : knots_(std::move(knots)) {
 Curve::Curve(const State& state, const std::string& prefix) : Curve(stored_knots(state, prefix)) {}
 
 void Curve::save(State& state, const std::string& prefix) const {
-  state.arrays.insert({{prefix + "knots", knots_.x},
-                       {prefix + "knot_values", knots_.value},
-                       {prefix + "knot_slopes", knots_.slope},
-                       {prefix + "knot_errors", knots_.error},
-                       {prefix + "knot_noises", knots_.noise}});
+  const auto view = [](const Buffer<double>& column) { return VectorView{column.data(), column.size()}; };
+  state.arrays[prefix + "knots"].assign(knots_.x.begin(), knots_.x.end());
+  state.arrays[prefix + "knot_values"].assign(knots_.value.begin(), knots_.value.end());
+  store_singles(state, prefix + "knot_slopes", view(knots_.slope));
+  store_singles(state, prefix + "knot_errors", view(knots_.error));
+  store_runs(state, prefix + "knot_noises", view(knots_.noise));
 }
 
 std::size_t Curve::slice_of(double x) const {

@@ -4,15 +4,16 @@
 #include <vector>
 
 #include "robust/model/shape.hpp"
+#include "runtime/buffer.hpp"
 
 namespace steadfit::detail {
 
 /// A column per quantity. The first and last knots are the ends of the box; two at one x are the
 /// sides of a break.
 struct Knots {
-  std::vector<double> x, value;
-  std::vector<double> slope;  ///< empty if the pieces are straight
-  std::vector<double> error, noise;
+  Buffer<double> x, value;
+  Buffer<double> slope;  ///< empty if the pieces are straight
+  Buffer<double> error, noise;
 };
 
 class Curve : public Shape {
@@ -56,7 +57,7 @@ class Curve : public Shape {
     return knots_.value[piece] + t * (rise + (1 - t) * ((1 - t) * leaving - t * arriving));
   }
   double slope_in(std::size_t piece, double t) const;
-  static double between(const std::vector<double>& column, std::size_t piece, double t) {
+  static double between(const Buffer<double>& column, std::size_t piece, double t) {
     return column[piece] + t * (column[piece + 1] - column[piece]);
   }
 
@@ -65,7 +66,7 @@ class Curve : public Shape {
 
   Knots knots_;
   /// For equal slices of the box, how many knots lie in earlier ones.
-  std::vector<std::uint32_t> index_;
+  Buffer<std::uint32_t> index_;
   double slices_per_unit_ = 0;
 };
 

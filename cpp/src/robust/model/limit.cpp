@@ -254,6 +254,7 @@ Curve limit_curve(const Curve& curve, const Series& series, double lipschitz, Wo
   const std::size_t pieces = cubic.x.size() - 1;
   const int cuts = static_cast<double>(pieces) < kUsualGridNodes ? kPiecesPerCubic : 1;
   Knots straight;
+  std::vector<double> values;
   Graph chain;
   const auto add = [&](std::size_t piece, double t) {
     const double x = t < 1 ? Curve::between(cubic.x, piece, t) : cubic.x.back();
@@ -261,7 +262,7 @@ Curve limit_curve(const Curve& curve, const Series& series, double lipschitz, Wo
       chain.edges.push_back({node - 1, node, lipschitz * (x - straight.x.back())});
     }
     straight.x.push_back(x);
-    straight.value.push_back(curve.value_in(piece, t));
+    values.push_back(curve.value_in(piece, t));
     straight.error.push_back(Curve::between(cubic.error, piece, t));
     straight.noise.push_back(Curve::between(cubic.noise, piece, t));
   };
@@ -271,11 +272,12 @@ Curve limit_curve(const Curve& curve, const Series& series, double lipschitz, Wo
   add(pieces - 1, 1);
   std::vector<double> nearest(chain.nodes);
   for (std::size_t i = 0, node = 0; i < series.size(); ++i) {
-    const std::vector<double>& x = straight.x;
+    const Buffer<double>& x = straight.x;
     while (node + 1 < x.size() && x[node + 1] - series.x[i] <= series.x[i] - x[node]) ++node;
     nearest[node] += series.weight[i];
   }
-  straight.value = project_rows(chain, straight.value, std::move(nearest), workers);
+  const std::vector<double> projected = project_rows(chain, values, std::move(nearest), workers);
+  straight.value.assign(projected.begin(), projected.end());
   return Curve(std::move(straight));
 }
 

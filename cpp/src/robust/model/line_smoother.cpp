@@ -5,6 +5,8 @@
 #include <numeric>
 #include <utility>
 
+#include "robust/tune/line_pieces.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -61,14 +63,17 @@ Series LineSmoother::with_precision(Series series, const Hierarchy& nodes,
   series.precision.resize(series.size());
   workers_.for_blocks(
       series.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-        const auto row_of = [&](std::size_t i) { return line_.first[series.site[i]]; };
+        const auto row_at = [&](std::uint32_t site) { return line_.first[site]; };
         auto leaf = std::partition_point(nodes.leaves.begin(), nodes.leaves.end(), [&](NodeId id) {
-          return nodes.nodes[id].end <= row_of(begin);
+          return nodes.nodes[id].end <= row_at(series.site[begin]);
         });
         for (std::size_t i = begin; i < end; ++leaf) {
           const double precision = 1 / (noise[*leaf] * noise[*leaf]);
-          for (; i < end && row_of(i) < nodes.nodes[*leaf].end; ++i)
-            series.precision[i] = precision;
+          const Hierarchy::Node node = nodes.nodes[*leaf];
+          // Most leaves keep all their rows, and each is a site.
+          std::size_t stop = std::min<std::size_t>(i + node.end - node.begin, end);
+          while (stop > i && row_at(series.site[stop - 1]) >= node.end) --stop;
+          for (; i < stop; ++i) series.precision[i] = precision;
         }
       });
   return series;
@@ -88,29 +93,12 @@ std::vector<FittedStretch> LineSmoother::stretches_of(const Series& series) cons
   return stretches;
 }
 
-// Threads share a long stretch, and take short ones whole.
-template <class Body>
-void LineSmoother::for_ladders(const Series& series, const std::vector<FittedStretch>& stretches,
-                               const SmoothingOptions& options, const Body& body) const {
-  const auto run = [&](std::size_t i) {
-    body(i, LineLadder(series, stretches[i].sites, options, least_sites_, workers_));
-  };
-  std::vector<std::size_t> short_ones;
-  for (std::size_t i = 0; i < stretches.size(); ++i) {
-    if (stretches[i].sites.size() > kRowBlock) {
-      run(i);
-    } else {
-      short_ones.push_back(i);
-    }
-  }
-  workers_.for_each(short_ones.size(), [&](std::size_t i, std::size_t) { run(short_ones[i]); });
-}
-
 Smoothed LineSmoother::smooth(const Series& series, const SmoothingOptions& options,
                               double persistence, const Buffer<double>& loudness) const {
   std::vector<FittedStretch> stretches = stretches_of(series);
-  for_ladders(series, stretches, options, [&](std::size_t i, const LineLadder& ladder) {
-    stretches[i].knots = ladder.knots(persistence, workers_);
+  const auto sites_of = [&](std::size_t i) { return stretches[i].sites; };
+  for_stretches(stretches.size(), sites_of, workers_, [&](std::size_t i) {
+    stretches[i].knots = knots_by_pieces(series, sites_of(i), options, least_sites_, persistence, workers_);
   });
   BridgedCurve bridged = bridge(
       series, stretches, {line_.x(0), persistence, options.unit_bandwidth}, loudness, workers_);
@@ -122,7 +110,9 @@ std::vector<RungResiduals> LineSmoother::ladder_residuals(Series series,
   const std::vector<FittedStretch> stretches = stretches_of(series);
   if (!options.unit_bandwidth) std::iota(series.x.begin(), series.x.end(), 0.0);
   std::vector<std::vector<RungResiduals>> parts(stretches.size());
-  for_ladders(series, stretches, options, [&](std::size_t i, const LineLadder& ladder) {
+  const auto sites_of = [&](std::size_t i) { return stretches[i].sites; };
+  for_stretches(stretches.size(), sites_of, workers_, [&](std::size_t i) {
+    const LineLadder ladder(series, sites_of(i), options, least_sites_, workers_);
     for (const Rung rung : ladder.rungs()) {
       const auto step = static_cast<std::size_t>(2 * std::log2(rung.sites()));
       parts[i].resize(step + 1, ladder.residuals(rung, workers_));

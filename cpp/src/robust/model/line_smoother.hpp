@@ -54,9 +54,6 @@ class LineSmoother {
 
  private:
   std::vector<FittedStretch> stretches_of(const Series& series) const;
-  template <class Body>
-  void for_ladders(const Series& series, const std::vector<FittedStretch>& stretches,
-                   const SmoothingOptions& options, const Body& body) const;
 
   const Line& line_;
   std::vector<double> breaks_;

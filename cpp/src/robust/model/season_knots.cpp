@@ -92,7 +92,7 @@ std::vector<Bound> holes_of(const Series& trusted, double period, double reach) 
 }  // namespace
 
 Curve flattened(const Decomposition& sum) {
-  const std::vector<double>& x = sum.trend->knots().x;
+  const Buffer<double>& x = sum.trend->knots().x;
   Knots knots;
   for (std::size_t k = 0; k < x.size(); ++k) {
     append(knots, within(sum.range, plus_seasons(sum, own_knot(*sum.trend, k))));
@@ -106,7 +106,7 @@ Curve flattened(const Decomposition& sum) {
 
 Curve with_holes_filled(const Curve& curve, const Decomposition& sum, const Series& trusted,
                         double reach) {
-  const std::vector<double>& x = curve.knots().x;
+  const Buffer<double>& x = curve.knots().x;
   const double distance = usual_distance(curve, sum, trusted);
   const auto typical = [&](double at) { return plus_seasons(sum, knot_at(*sum.trend, at)); };
   Knots knots;

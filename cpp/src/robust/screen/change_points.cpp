@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "robust/cells/quantile.hpp"
+#include "robust/cells/row_sums.hpp"
 #include "robust/screen/scatter.hpp"
 #include "robust/screen/score.hpp"
 
@@ -75,12 +76,13 @@ class Scan {
     const auto parts = workers_.map_blocks(places_, kRowBlock / stride, [&](auto begin, auto end) {
       std::vector<ChangePoint> found;
       std::array<double, kBatch> squares;
+      std::array<std::uint32_t, kBatch + kMaxLanes> places;
       for (std::size_t first = begin; first < end; first += kBatch) {
         const std::size_t count = std::min(kBatch, end - first);
         square_contrasts(first, count, squares.data());
-        for (std::size_t k = 0; k < count; ++k) {
-          if (squares[k] < least) continue;
-          const std::size_t near = (first + k) * stride + width_;
+        const std::size_t suspects = STEADFIT_PICK(list_side)(squares.data(), 0, static_cast<std::uint32_t>(count), least, true, places.data());
+        for (std::size_t k = 0; k < suspects; ++k) {
+          const std::size_t near = (first + places[k]) * stride + width_;
           if (is_settled(known, near) || !may_be_change(near)) continue;
           if (const auto change = examine(near)) found.push_back(*change);
         }
@@ -105,6 +107,7 @@ class Scan {
   void square_contrasts(std::size_t first, std::size_t count, double* out) const {
     std::array<double, kBatch + 7> y, weight;
     const std::size_t size = count + 3 * apart_;
+    const bool even = blocks_.is_even();
     if (first < apart_ || first + size > places_ + 2 * apart_) {
       for (std::size_t k = 0; k < size; ++k) {
         const std::size_t i = first + k < apart_ ? first + k : first + k - apart_;
@@ -114,7 +117,8 @@ class Scan {
     } else {
       blocks_.copy(level_ - (level_ > 0 ? 1 : 0), first - apart_, size + (level_ > 0 ? 1 : 0),
                    y.data(), weight.data());
-      for (std::size_t k = 0; k < (level_ > 0 ? size : 0); ++k) {
+      for (std::size_t k = 0; k < size && level_ > 0 && even; ++k) y[k] += 0.5 * (y[k + 1] - y[k]);
+      for (std::size_t k = 0; k < size && level_ > 0 && !even; ++k) {
         const double both = weight[k] + weight[k + 1];
         y[k] += weight[k + 1] / both * (y[k + 1] - y[k]);
         weight[k] = both;
@@ -122,7 +126,8 @@ class Scan {
     }
     for (std::size_t k = 0; k < count; ++k) {
       const double contrast = 3 * (y[k + 2 * apart_] - y[k + apart_]) - (y[k + 3 * apart_] - y[k]);
-      out[k] = contrast * contrast * std::min(weight[k + apart_], weight[k + 2 * apart_]) * 0.05;
+      const double least = even ? static_cast<double>(width_) : std::min(weight[k + apart_], weight[k + 2 * apart_]);
+      out[k] = contrast * contrast * least * 0.05;
     }
   }
 

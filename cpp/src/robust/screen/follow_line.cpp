@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "robust/cells/quantile.hpp"
+#include "robust/screen/near_rows.hpp"
 #include "robust/screen/running_median.hpp"
 
 namespace steadfit::detail {
@@ -23,6 +25,9 @@ constexpr double kEndTrends = 2.5;
 // The stretch over which the share of poison, and so the window, is taken to be constant.
 constexpr std::size_t kStretchSites = 512;
 
+// The noise of the whole line is taken from at most this many stretches.
+constexpr std::size_t kStretchesForNoise = 128;
+
 // A step or residual of this many times the noise is poison's, for a first guess at its share;
 // and a guess below the second number is not worth trying.
 constexpr double kFarStep = 5.5, kLeastGuess = 0.05;
@@ -33,9 +38,8 @@ constexpr double kGuessedTilt = 3;
 // Scattered poison leaves no run of calm steps that is less likely than this.
 constexpr double kChanceOfCalm = 1e-3;
 
-// The fit must not judge a row by less than these shares of its window's spread, of the noise
-// around it, and of the trend's rise out to it.
-constexpr double kLackPerSpread = 0.3, kLackPerNoise = 0.5, kLackPerRise = 0.6;
+// The fit must not judge a row by less than these shares of the noise around it, and of the trend's rise out to it.
+constexpr double kLackPerNoise = 0.5, kLackPerRise = 0.6;
 
 // Any stretch may have this many far rows without being poisoned.
 constexpr double kChanceInStretch = 2;
@@ -67,13 +71,15 @@ class Follower {
     const std::size_t rows = rows_ = window_rows(poison);
     noise_rows_ = std::max(static_cast<std::size_t>(poison.rows_for_noise()), rows);
     begin_ = begin - std::min(begin, noise_rows_);
-    neighbours_.resize(std::min(end + noise_rows_, line_.sites()) - begin_);
+    size_ = std::min(end + noise_rows_, line_.sites()) - begin_;
     noise_site_ = line_.sites();
-    const bool fives = rows == 5 && votes_.one_per_site() && begin_ >= 2 &&
-                       begin_ + neighbours_.size() + 2 <= votes_.size();
-    for (std::size_t i = 0; fives && i < neighbours_.size(); ++i)
-      neighbours_[i] = middle_of_five(votes_.from(begin_ + i - 2));
-    for (std::size_t i = 0; !fives && i < neighbours_.size(); ++i) {
+    fives_ = rows == 5 && votes_.one_per_site() && begin_ >= 2 && begin_ + size_ + 2 <= votes_.size();
+    if (fives_) {
+      middles_.resize(3 * size_);
+      return STEADFIT_PICK(middles_of_five)(votes_.from(begin_ - 2), size_, middles_from(begin_));
+    }
+    neighbours_.resize(size_);
+    for (std::size_t i = 0; i < size_; ++i) {
       const auto [first, last] = votes_.around(begin_ + i, rows);
       if (last - first == 5) {
         neighbours_[i] = middle_of_five(votes_.from(first));
@@ -103,20 +109,26 @@ class Follower {
   // it makes 2p(1 - p) of them.
   PoisonShares guess(std::size_t begin, std::size_t end, double noise) const {
     const std::size_t first = votes_.first(begin), size = votes_.first(end) - first;
-    std::size_t far_steps = 0, calm = 0, longest_calm = 0;
-    for (std::size_t site = begin; site < end; ++site) {
-      for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
-        const bool is_far = std::abs(step_at(site, i)) > kFarStep * noise;
-        far_steps += is_far ? 1 : 0;
-        calm = is_far ? 0 : calm + 1;
-        longest_calm = std::max(longest_calm, calm);
+    const auto for_steps = [&](const auto& visit) {
+      for (std::size_t site = begin; site < end; ++site) {
+        for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i)
+          visit(std::abs(step_at(site, i)) > kFarStep * noise);
       }
+    };
+    std::size_t far_steps = 0, calm = 0, longest_calm = 0;
+    if (fives_) {
+      for (const double* y = votes_.from(begin); y != votes_.from(end); ++y)
+        far_steps += std::abs(y[0] - y[-1]) > kFarStep * noise ? 1U : 0U;
+    } else {
+      for_steps([&](bool is_far) { far_steps += is_far ? 1 : 0; });
     }
     const auto far = static_cast<double>(far_steps);
     const double share =
         (1 - std::sqrt(std::max(1 - 2 * far / static_cast<double>(size), 0.0))) / 2;
+    if (share <= kLeastGuess) return {};
     // Far steps that keep to one part of the stretch are loud noise.
-    if (share <= kLeastGuess || far * std::pow(1 - share, longest_calm) < kChanceOfCalm) return {};
+    for_steps([&](bool is_far) { longest_calm = std::max(longest_calm, calm = is_far ? 0 : calm + 1); });
+    if (far * std::pow(1 - share, longest_calm) < kChanceOfCalm) return {};
     double above = 0, below = 0;
     for (std::size_t site = begin; site < end; ++site) {
       for (std::size_t i = votes_.first(site); i < votes_.first(site + 1); ++i) {
@@ -145,8 +157,8 @@ class Follower {
     const Rows& rows = line_.rows;
     double above = 0, below = 0, gross = 0;
     const double total = rows.weight_between(line_.first[begin], line_.first[end]);
-    for (std::size_t site = begin; site < end; ++site) {
-      const Neighbours& near = at(site);
+    for (const std::size_t site : doubtful(begin, end, noise, out)) {
+      const Neighbours near = at(site);
       const double least = std::max(noise, rounding_near(near.median));
       for (std::size_t i = line_.first[site]; i < line_.first[site + 1]; ++i) {
         const double label = rows.y[i], spread = near.spread_for(label);
@@ -205,7 +217,33 @@ class Follower {
            (spread + std::max(label > at(site).median ? rise : -rise, 0.0));
   }
 
-  const Neighbours& at(std::size_t site) const { return neighbours_[site - begin_]; }
+  Neighbours at(std::size_t site) const {
+    if (!fives_) return neighbours_[site - begin_];
+    const double* low = &middles_[site - begin_];
+    return of_middle_three(low[0], low[size_], low[2 * size_]);
+  }
+  MiddleThree middles_from(std::size_t site) {
+    double* low = &middles_[site - begin_];
+    return {low, low + size_, low + 2 * size_};
+  }
+
+  // The sites that are left once those of one row near its median are judged in bulk.
+  const Buffer<std::uint32_t>& doubtful(std::size_t begin, std::size_t end, double noise, Followed& out) {
+    sites_.resize(end - begin);
+    std::iota(sites_.begin(), sites_.end(), begin);
+    if (!fives_) return sites_;
+    const double* labels = votes_.from(begin);
+    const MiddleThree windows = middles_from(begin);
+    STEADFIT_PICK(follow_fives)(labels, end - begin, windows, &out.residuals[begin], &out.lack_of_fit[begin]);
+    std::fill_n(&out.verdicts[begin], end - begin, Verdict::trusted);
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < end - begin; ++i) {
+      if (2 * std::abs(labels[i] - windows.median[i]) > kFarScore * noise || bulk_.side(labels[i]) != 0)
+        sites_[count++] = sites_[i];
+    }
+    sites_.resize(count);
+    return sites_;
+  }
 
   double noise_around(std::size_t site) {
     if (site >= noise_site_ && site <= noise_site_ + noise_rows_ / 16) return noise_;
@@ -215,8 +253,7 @@ class Follower {
     sizes_.clear();
     for (std::size_t i = first; i < last; ++i) {
       if (i == votes_.first(site + 1)) ++site;
-      if (site < begin_ || site >= begin_ + neighbours_.size()) continue;
-
+      if (site < begin_ || site >= begin_ + size_) continue;
       sizes_.push_back(std::abs(votes_[i] - at(site).level_for(votes_[i])));
     }
     if (sizes_.empty()) return noise_ = 0;
@@ -230,9 +267,13 @@ class Follower {
   Bulk bulk_;
   SortedWindow window_;
   PoisonShares poison_;
-  std::size_t rows_ = 0, begin_ = 0, noise_rows_ = 0, noise_site_ = 0;
+  std::size_t rows_ = 0, begin_ = 0, size_ = 0, noise_rows_ = 0, noise_site_ = 0;
   double noise_ = 0, far_score_ = 0;
-  std::vector<Neighbours> neighbours_;
+  // Windows of five plain rows are held as the columns of a MiddleThree.
+  bool fives_ = false;
+  Buffer<double> middles_;
+  Buffer<Neighbours> neighbours_;
+  Buffer<std::uint32_t> sites_;
   std::vector<double> sizes_;
   Quantiles quantiles_;
 };
@@ -304,7 +345,7 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   const Votes votes(line, workers);
   const std::size_t stretches = std::max<std::size_t>(line.sites() / kStretchSites, 1);
   const auto for_stretches = [&](const auto& body) {
-    workers.for_blocks(stretches, 4, [&](std::size_t first, std::size_t last, std::size_t worker) {
+    workers.for_blocks(stretches, stretches / 256 + 4, [&](std::size_t first, std::size_t last, std::size_t worker) {
       Follower follower(line, votes, bulk);
       for (std::size_t i = first; i < last; ++i) {
         body(follower, i, i * line.sites() / stretches, (i + 1) * line.sites() / stretches, worker);
@@ -312,28 +353,39 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
     });
   };
 
-  std::vector<Differences> residuals(workers.count()), steps(workers.count());
-  for_stretches([&](Follower& follower, auto, auto begin, auto end, auto worker) {
-    follower.follow(begin, end, {});
-    follower.tally(begin, end, residuals[worker], steps[worker]);
-  });
-  for (std::size_t worker = 1; worker < workers.count(); ++worker) {
-    residuals[0] += residuals[worker];
-    steps[0] += steps[worker];
-  }
+  struct Tally {
+    Differences residuals, steps;
+  };
+  const auto tally_every = [&](std::size_t stride) {
+    std::vector<Tally> sums(workers.count());
+    for_stretches([&](Follower& follower, auto i, auto begin, auto end, auto worker) {
+      if (i % stride != 0) return;
+      follower.follow(begin, end, {});
+      follower.tally(begin, end, sums[worker].residuals, sums[worker].steps);
+    });
+    for (std::size_t worker = 1; worker < workers.count(); ++worker) {
+      sums[0].residuals += sums[worker].residuals;
+      sums[0].steps += sums[worker].steps;
+    }
+    return sums[0];
+  };
+  // A sample could miss the rare events among equal labels.
+  const std::size_t stride = stretches / kStretchesForNoise + 1;
+  Tally tally = tally_every(stride);
+  if (stride > 1 && tally.steps.median() < rounding_near(0)) tally = tally_every(1);
 
   const std::size_t count = line.rows.count;
   Followed out{Buffer<Verdict>(count),
                Buffer<double>(count),
                Buffer<double>(count),
                {},
-               steps[0].resolution()};
+               tally.steps.resolution()};
   // Exact data have no residuals but their poison's, and then the spread is all that counts.
   // Where labels repeat, a median just beside the common one makes residuals that are no noise.
-  const double of_steps = kDeviationsPerMedian / std::sqrt(2.0) * steps[0].usual();
+  const double of_steps = kDeviationsPerMedian / std::sqrt(2.0) * tally.steps.usual();
   const double noise = out.resolution > 0
                            ? of_steps
-                           : std::min(kDeviationsPerMedian * residuals[0].usual(), of_steps);
+                           : std::min(kDeviationsPerMedian * tally.residuals.usual(), of_steps);
   std::vector<PoisonShares> poison(stretches);
   for_stretches([&](Follower& follower, auto i, auto begin, auto end, auto) {
     poison[i] = follow_stretch(follower, begin, end, noise, out);

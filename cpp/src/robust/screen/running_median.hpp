@@ -156,6 +156,10 @@ class SortedWindow {
   std::size_t begin_ = 0, end_ = 0;
 };
 
+inline Neighbours of_middle_three(double low, double median, double high) {
+  return {median, median, median, low, high, low, high};
+}
+
 /// The same as a SortedWindow of five, with no branch.
 inline Neighbours middle_of_five(const double* votes) {
   double a = votes[0], b = votes[1], c = votes[2], d = votes[3], e = votes[4];
@@ -166,7 +170,7 @@ inline Neighbours middle_of_five(const double* votes) {
   };
   order(a, b), order(d, e), order(c, e), order(c, d), order(a, d);
   order(a, c), order(b, e), order(b, d), order(b, c);
-  return {c, c, c, b, d, b, d};
+  return of_middle_three(b, c, d);
 }
 
 }  // namespace steadfit::detail

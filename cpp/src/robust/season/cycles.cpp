@@ -7,6 +7,7 @@
 #include "robust/cells/quantile.hpp"
 #include "robust/cells/rows.hpp"
 #include "robust/season/profile.hpp"
+#include "runtime/columns.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -136,9 +137,11 @@ void Cycles::start_from_medians() {
   fill_unknown(profile.data(), known.data(), count);
   const double mean = std::reduce(profile.begin(), profile.end()) / static_cast<double>(count);
   for (double& value : profile) value -= mean;
-  std::fill(level_.begin(), level_.end(), mean);
-  for (std::size_t cycle = 0; cycle < cycles; ++cycle)
-    std::copy(profile.begin(), profile.end(), &season_[cycle * count]);
+  workers_.for_blocks(cycles, 8 * kRowBlock / count + 1, [&](std::size_t begin, std::size_t end, std::size_t) {
+    std::fill_n(&level_[begin * count], (end - begin) * count, mean);
+    for (std::size_t cycle = begin; cycle < end; ++cycle)
+      std::copy(profile.begin(), profile.end(), &season_[cycle * count]);
+  });
 }
 
 // No part of the cycle or of the series is taken for quieter than the whole. A part of the series
@@ -273,14 +276,14 @@ void Cycles::fit_level() {
             points.back().second);
 }
 
+// That of the cycles on each side, which has not seen the row itself.
+double Cycles::level_around(std::size_t node) const {
+  return (level_[node - std::min(node, phases_.count)] + level_[std::min(node + phases_.count, nodes() - 1)]) / 2;
+}
+
 // The regression of the residuals on the mean cycle, with a factor that is linear in the level.
-// That is the level of the cycles on each side, which has not seen the row itself.
-Buffer<double> Cycles::amplitudes() const {
+Cycles::Growth Cycles::growth() const {
   const std::size_t count = phases_.count;
-  Buffer<double> amplitudes(nodes());
-  for (std::size_t node = 0; node < nodes(); ++node)
-    amplitudes[node] =
-        (level_[node - std::min(node, count)] + level_[std::min(node + count, nodes() - 1)]) / 2;
   std::vector<double> profile(count), weights(count, 1e-100);
   for (std::size_t first = 0; first < nodes(); first += count) {
     for (std::size_t phase = 0, node = first; phase < count; ++phase, ++node) {
@@ -289,39 +292,40 @@ Buffer<double> Cycles::amplitudes() const {
     }
   }
   for (std::size_t phase = 0; phase < count; ++phase) profile[phase] /= weights[phase];
-  double total = 1e-100, level = 0, squares = 0, products = 0;
+  double total = 1e-100, level = 0, squares = 0, products = 0, misses = 1e-100;
   for (std::size_t first = 0; first < nodes(); first += count) {
     for (std::size_t phase = 0, node = first; phase < count; ++phase, ++node) {
       const double pull = weight_[node] * profile[phase], weight = pull * profile[phase];
-      total += weight, level += weight * amplitudes[node],
-          squares += weight * amplitudes[node] * amplitudes[node];
-      products += pull * (mean_[node] - level_[node]) * amplitudes[node];
+      const double around = level_around(node), off = mean_[node] - level_[node];
+      total += weight, level += weight * around, squares += weight * around * around;
+      products += pull * off * around;
+      misses += weight_[node] * (off - profile[phase]) * (off - profile[phase]);
     }
   }
-  const double centre = level / total,
-               growth = (products - level) / (squares - level * centre + 1e-9 * total);
-  for (std::size_t node = 0; node < nodes(); ++node)
-    amplitudes[node] =
-        std::clamp(1 + growth * (amplitudes[node] - centre), kAmplitudes.low, kAmplitudes.high);
-  return amplitudes;
+  const double centre = level / total, rate = (products - level) / (squares - level * centre + 1e-9 * total);
+  return {centre, rate, rate * (products - level) / misses};
 }
 
 Buffer<double> Cycles::estimate(const SeasonSmoothing& smoothing) const {
-  const Buffer<double> amplitude = smoothing.grows ? amplitudes() : Buffer<double>();
+  const Growth grows = smoothing.grows ? growth() : Growth{};
+  const auto amplitude = [&](std::size_t node) {
+    return smoothing.grows ? std::clamp(1 + grows.rate * (level_around(node) - grows.centre), kAmplitudes.low, kAmplitudes.high) : 1;
+  };
   Weighted own{Buffer<double>(nodes()), Buffer<double>(nodes())};
   workers_.for_blocks(nodes(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
     for (std::size_t node = begin; node < end; ++node) {
       own.sums[node] = weight_[node] * (mean_[node] - level_[node]);
-      own.weights[node] = smoothing.grows ? weight_[node] * amplitude[node] : weight_[node];
+      own.weights[node] = weight_[node] * amplitude(node);
     }
   });
   Buffer<double> season = smooth_phases(
       from_other_cycles(own, phases_.count, smoothing.memory, workers_), smoothing.width, workers_);
-  if (smoothing.width > 0 && options_.guarded_share == 0) restore_edges(own, phases_.count, season);
+  if (smoothing.width > 0 && options_.guarded_share == 0) restore_edges(own, phases_.count, season, workers_);
   // Else the level and the season could trade a constant.
   const double mean = std::reduce(season.begin(), season.end()) / static_cast<double>(nodes());
-  for (std::size_t node = 0; node < nodes(); ++node)
-    season[node] = (season[node] - mean) * (smoothing.grows ? amplitude[node] : 1);
+  workers_.for_blocks(nodes(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    for (std::size_t node = begin; node < end; ++node) season[node] = (season[node] - mean) * amplitude(node);
+  });
   return season;
 }
 
@@ -330,6 +334,7 @@ void Cycles::refit(const SeasonSmoothing& smoothing) {
   // The medians hold some of the trend, so they serve for the first weights only.
   if (!std::exchange(fitted_, true)) std::fill(season_.begin(), season_.end(), 0.0);
   fit_level();
+  season_ = Buffer<double>();
   season_ = estimate(smoothing);
 }
 
@@ -389,6 +394,8 @@ Season Cycles::season(const SeasonSmoothing& smoothing) const {
     out.values.insert(out.values.end(), values, values + count);
   }
   for (double& value : out.values) value *= smoothing.shrinkage;
+  if (out.values.size() > kLongColumn)
+    std::transform(out.values.begin(), out.values.end(), out.values.begin(), to_single);
   return out;
 }
 

@@ -58,6 +58,12 @@ class Cycles {
   void refit(const SeasonSmoothing& smoothing);
   /// The season at each node under today's weights and level, before any shrinkage.
   Buffer<double> estimate(const SeasonSmoothing& smoothing) const;
+  /// How the season's size follows the level, under today's weights and level.
+  struct Growth {
+    double centre, rate;  ///< the size is 1 + rate * (level - centre)
+    double explained;     ///< the share of the squares that the mean cycle leaves
+  };
+  Growth growth() const;
   /// The period at which the cycles would line up better: one step of Gauss and Newton's method.
   double better_period() const;
   /// Of the last refit.
@@ -73,7 +79,7 @@ class Cycles {
   FarLimits far_limits() const;
   void gather();
   void fit_level();
-  Buffer<double> amplitudes() const;
+  double level_around(std::size_t node) const;
 
   Timeline rows_;
   Phases phases_;

@@ -23,11 +23,13 @@ constexpr double kLittleDrift = 0.3;
 // What a strong season leaves may well repeat. A second must gain this share of what the first did.
 constexpr double kLeastOfFirst = 0.02;
 
+// A season, or its growth, that gains less per row is not worth having.
+constexpr double kLeastGain = 0.002;
+
 // Chance has as many periods to choose from as there are rows, and as many ways to smooth them.
-// This leaves about one false season in 500 series of noise, drift or poison. One that gains under
-// 0.2% is not worth having.
+// This leaves about one false season in 500 series of noise, drift or poison.
 bool is_clear(const Trial& trial) {
-  constexpr double kMarginNats = 2, kFewRows = 60, kLeastGain = 0.002;
+  constexpr double kMarginNats = 2, kFewRows = 60;
   return trial.recurs && trial.gain > kLeastGain &&
          trial.evidence() > 2 * std::log(trial.rows) + kMarginNats + kFewRows / trial.rows;
 }
@@ -48,15 +50,13 @@ class Finder {
   // The next clear season of the labels as they now are. Short ones come first, since they would
   // pass for long ones at a coarse scale.
   std::optional<Trial> next() const {
-    for (std::size_t scale = 0;; ++scale) {
-      const auto periods = propose_periods(rest(), spacing_, scale);
-      if (!periods) return {};
-      const auto trial = best_of(*periods);
+    const auto by_scale = propose_periods(rest(), spacing_, workers_);
+    for (std::size_t scale = 0; scale + 1 < by_scale.size(); ++scale) {
+      const auto trial = best_of(by_scale[scale]);
       if (!trial) continue;
       // It may be a harmonic of a period that this scale is too short to show.
       std::vector<double> multiples{trial->period};
-      for (const double period :
-           propose_periods(rest(), spacing_, scale + 1).value_or(std::vector<double>())) {
+      for (const double period : by_scale[scale + 1]) {
         const double ratio = period / trial->period;
         if (ratio > 1.5 && ratio < kOwnSeason && std::abs(ratio - std::rint(ratio)) < 0.05 &&
             period > 256 * spacing_.step)
@@ -64,6 +64,7 @@ class Finder {
       }
       return multiples.size() > 1 ? best_of(multiples).value_or(*trial) : *trial;
     }
+    return {};
   }
 
   std::optional<Trial> best_of(const std::vector<double>& periods) const {
@@ -93,8 +94,11 @@ class Finder {
     Cycles cycles(rest(), choose_phases(core_, spacing_, trial.period), options_, workers_);
     // A long memory dilutes the far rows until they are weighed down.
     cycles.refit({std::max(trial.smoothing.memory, 0.9), trial.smoothing.width});
-    for (int round = 1; round < kRoundsOfFitting; ++round) cycles.refit(trial.smoothing);
-    const Season& season = out_.seasons.emplace_back(cycles.season(trial.smoothing));
+    // The trial may have seen only some of the rows.
+    SeasonSmoothing smoothing = trial.smoothing;
+    smoothing.grows = smoothing.grows && cycles.growth().explained > kLeastGain;
+    for (int round = 1; round < kRoundsOfFitting; ++round) cycles.refit(smoothing);
+    const Season& season = out_.seasons.emplace_back(cycles.season(smoothing));
     out_.trials.push_back(trial);
     const double* labels = out_.rest.empty() ? all_.y : out_.rest.data();
     out_.rest.resize(all_.count);

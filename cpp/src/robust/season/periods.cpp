@@ -208,18 +208,25 @@ std::vector<double> search_scale(const Windows& windows) {
 
 }  // namespace
 
-std::optional<std::vector<double>> propose_periods(const Timeline& rows, const Spacing& spacing,
-                                                   std::size_t scale) {
-  if (spacing.step == 0) return {};
-  const double step = spacing.step * std::pow(kCoarsening, scale),
-               origin = spacing.origin + (step - spacing.step) / 2;
-  const auto all =
-      static_cast<std::size_t>(std::max((rows.x[rows.count - 1] - origin) / step + 1.4999, 0.0));
-  if (all < (scale == 0 ? 16 : 32)) return {};
+std::vector<std::vector<double>> propose_periods(const Timeline& rows, const Spacing& spacing, Workers& workers) {
   std::size_t most = kFewestNodes;
   while (most < kMostNodes && 2 * most * kCoarsening <= rows.count) most *= 2;
-  return search_scale(
-      {rows, far_fences(rows.y, rows.count), origin, step, all, std::min(all, most)});
+  const Bound fences = far_fences(rows.y, rows.count);
+  std::vector<Windows> scales;
+  for (double step = spacing.step; step > 0;) {
+    const double origin = spacing.origin + (step - spacing.step) / 2;
+    const auto all =
+        static_cast<std::size_t>(std::max((rows.x[rows.count - 1] - origin) / step + 1.4999, 0.0));
+    if (all < (scales.empty() ? 16 : 32)) break;
+    scales.push_back({rows, fences, origin, step, all, std::min(all, most)});
+    step *= kCoarsening;
+  }
+  std::vector<std::vector<double>> periods(scales.size() + 1);
+  workers.for_blocks(scales.size(), most > kFewestNodes ? 1 : periods.size(),
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       for (std::size_t k = begin; k < end; ++k) periods[k] = search_scale(scales[k]);
+                     });
+  return periods;
 }
 
 }  // namespace steadfit::detail

@@ -99,32 +99,46 @@ Buffer<double> smooth_phases(Weighted nodes, std::size_t width, Workers& workers
   return means;
 }
 
-void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& means) {
+void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& means, Workers& workers) {
   constexpr double kClearSquare = 25;  // of Student's t
-  std::vector<double> weights(phases), misses(phases), squares(phases), cycles(phases);
-  for (std::size_t first = 0; first < means.size(); first += phases) {
-    for (std::size_t k = 0; k < phases; ++k) {
-      const double weight = own.weights[first + k],
-                   miss = own.sums[first + k] - weight * means[first + k];
-      weights[k] += weight, misses[k] += miss, squares[k] += miss * miss,
-          cycles[k] += weight > 0 ? 1 : 0;
+  struct Sums {
+    double weight = 0, misses = 0, squares = 0, cycles = 0;
+    void operator+=(const Sums& other) {
+      weight += other.weight, misses += other.misses, squares += other.squares, cycles += other.cycles;
     }
-  }
+  };
+  const auto of_node = [&](std::size_t node) {
+    const double weight = own.weights[node], miss = own.sums[node] - weight * means[node];
+    return Sums{weight, miss, miss * miss, weight > 0 ? 1.0 : 0.0};
+  };
+  const std::size_t block = phases * (kRowBlock / phases + 1);
+  const auto parts = workers.map_blocks(means.size(), block, [&](std::size_t begin, std::size_t end) {
+    std::vector<Sums> some(phases);
+    for (std::size_t first = begin; first < end; first += phases) {
+      for (std::size_t k = 0; k < phases; ++k) some[k] += of_node(first + k);
+    }
+    return some;
+  });
   // A few cycles may agree by chance, so no phase is taken to vary less than most do.
+  std::vector<Sums> all(phases);
   std::vector<double> variances(phases);
-  for (std::size_t k = 0; k < phases; ++k) variances[k] = squares[k] / std::max(cycles[k], 1.0);
-  const double usual = lower_median(variances.data(), phases);
-  for (std::size_t first = 0; first < means.size(); first += phases) {
-    for (std::size_t k = 0; k < phases; ++k) {
-      const double weight = own.weights[first + k],
-                   miss = own.sums[first + k] - weight * means[first + k];
-      const double others = cycles[k] - (weight > 0 ? 1 : 0), sum = misses[k] - miss;
-      const double spread =
-          std::max(others * (squares[k] - miss * miss) - sum * sum, others * (others - 1) * usual);
-      if (others > 2 && sum * sum * (others - 1) > kClearSquare * spread && weights[k] > weight)
-        means[first + k] += sum / (weights[k] - weight);
-    }
+  for (std::size_t k = 0; k < phases; ++k) {
+    for (const auto& some : parts) all[k] += some[k];
+    variances[k] = all[k].squares / std::max(all[k].cycles, 1.0);
   }
+  const double usual = lower_median(variances.data(), phases);
+  workers.for_blocks(means.size(), block, [&](std::size_t begin, std::size_t end, std::size_t) {
+    for (std::size_t first = begin; first < end; first += phases) {
+      for (std::size_t k = 0; k < phases; ++k) {
+        const Sums here = of_node(first + k);
+        const double others = all[k].cycles - here.cycles, sum = all[k].misses - here.misses;
+        const double spread = std::max(others * (all[k].squares - here.squares) - sum * sum,
+                                       others * (others - 1) * usual);
+        if (others > 2 && sum * sum * (others - 1) > kClearSquare * spread && all[k].weight > here.weight)
+          means[first + k] += sum / (all[k].weight - here.weight);
+      }
+    }
+  });
 }
 
 void fill_unknown(double* values, const double* weights, std::size_t count) {

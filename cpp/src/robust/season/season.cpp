@@ -5,6 +5,8 @@
 #include <cmath>
 #include <cstdint>
 
+#include "runtime/columns.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -98,12 +100,12 @@ void Season::save(State& state, const std::string& name) const {
                        {name + "origin", {phases.origin}},
                        {name + "phases", {static_cast<double>(phases.count)}},
                        {name + "offsets", phases.offsets},
-                       {name + "values", values},
                        {name + "repeats", {static_cast<double>(repeats)}}});
+  store_singles(state, name + "values", values);
 }
 
 Season Season::load(const State& state, const std::string& name) {
-  const std::vector<double>& values = state.array(name + "values");
+  const std::vector<double> values = load_column(state, name + "values");
   const std::size_t count = state.count(name + "phases", 1, values.size());
   if (values.size() % count != 0) State::damaged(name + "values", "is not whole cycles");
   const std::size_t offsets = state.array(name + "offsets").empty() ? 0 : count;

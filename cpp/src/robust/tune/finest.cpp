@@ -1,11 +1,13 @@
 #include "robust/tune/finest.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
 #include "robust/cells/blocks.hpp"
 #include "robust/cells/quantile.hpp"
+#include "robust/cells/row_sums.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -31,14 +33,19 @@ struct Contrasts {
 Contrasts contrasts_at(const Blocks& blocks, std::size_t level, Workers& workers) {
   const auto of_some = [&](std::size_t begin, std::size_t end) {
     Contrasts out;
-    for (std::size_t i = begin; i < end; i += 2, ++out.count) {
-      const Block a = blocks.at(level, i), b = blocks.at(level, i + 1);
-      const Block c = blocks.at(level, i + 2), d = blocks.at(level, i + 3);
-      const double difference = d.y - a.y - 3 * (c.y - b.y);
-      const double square =
-          difference * difference * (a.weight + d.weight + 9 * (b.weight + c.weight)) / 400;
-      out.sum += square;
-      out.largest = std::max(out.largest, square);
+    constexpr std::size_t kBatch = 512;
+    std::array<double, kBatch + 3> y, weight;
+    std::array<double, kBatch / 2> squares;
+    if (blocks.is_even()) std::fill_n(weight.begin(), std::min(end - begin, kBatch) + 3, blocks.at(level, 0).weight);
+    for (std::size_t first = begin; first < end; first += kBatch) {
+      const std::size_t size = std::min(kBatch, end - first), count = (size + 1) / 2;
+      blocks.copy(level, first, size + 3, y.data(), weight.data());
+      for (std::size_t k = 0, i = 0; k < count; ++k, i += 2) {
+        const double difference = y[i + 3] - y[i] - 3 * (y[i + 2] - y[i + 1]);
+        squares[k] = difference * difference * (weight[i] + weight[i + 3] + 9 * (weight[i + 1] + weight[i + 2])) * (1.0 / 400);
+      }
+      const ColumnSums sums = STEADFIT_PICK(column_sums)(squares.data(), nullptr, count, 0, 1);
+      out = {out.sum + sums.sum, std::max(out.largest, sums.high), out.count + sums.weight};
     }
     return out;
   };
