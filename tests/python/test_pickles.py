@@ -50,6 +50,25 @@ def test_a_loaded_model_gives_the_same_bits(make, features):
         assert_array_equal(other.predict(X), model.predict(X))
 
 
+@pytest.mark.parametrize("noise", ["independent", "correlated"])
+def test_a_long_rough_log_is_stored_small_and_gives_the_same_bits(noise):
+    rng = np.random.default_rng(0)
+    X = np.arange(150_001.0)[:, np.newaxis]
+    y = np.cumsum(rng.normal(0, 0.03, len(X))) + rng.normal(0, 0.02, len(X))
+    spikes = rng.choice(len(y), 100)
+    y[spikes] += 5
+    model = RobustRegressor(noise=noise).fit(X, y)
+    stored = pickle.dumps(model)
+    assert len(stored) <= 2 * (X.nbytes + y.nbytes)
+    assert model.outliers_[spikes].all()
+    assert (
+        model.outlier_scores_[model.outliers_].min() > model.outlier_scores_[~model.outliers_].max()
+    )
+    found = answers(pickle.loads(stored), X[::7] + 0.3)
+    for name, value in answers(model, X[::7] + 0.3).items():
+        assert_array_equal(found[name], value, err_msg=name)
+
+
 def test_dropped_rows_intervals_and_extrapolation_survive():
     X, y = wave()
     y[3], y[4] = np.nan, 1.7e308

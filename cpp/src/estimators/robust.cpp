@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "local/options.hpp"
+#include "robust/cells/row_sums.hpp"
 #include "robust/fit.hpp"
 #include "robust/model/predictor.hpp"
 
@@ -73,27 +74,29 @@ constexpr double kLargest = std::numeric_limits<double>::max();
 std::vector<bool> above(const std::vector<double>& scores, double cutoff) {
   std::vector<bool> flags(scores.size());
   // The rows are listed first, since a branch on each would often be mispredicted.
-  std::array<std::size_t, 256> rows;
-  for (std::size_t first = 0; first < scores.size(); first += rows.size()) {
-    std::size_t count = 0;
-    for (std::size_t i = first; i < std::min(first + rows.size(), scores.size()); ++i) {
-      rows[count] = i;
-      count += scores[i] > cutoff ? 1 : 0;
-    }
-    for (std::size_t k = 0; k < count; ++k) flags[rows[k]] = true;
+  constexpr std::size_t kBatch = 256;
+  std::array<std::uint32_t, kBatch + detail::kMaxLanes> rows;
+  for (std::size_t first = 0; first < scores.size(); first += kBatch) {
+    const std::size_t count = detail::list_above(
+        &scores[first], std::min(kBatch, scores.size() - first), cutoff, rows.data());
+    for (std::size_t k = 0; k < count; ++k)
+      flags[first + rows[k]] = !std::isnan(scores[first + rows[k]]);
   }
   return flags;
 }
 
 // To floats on their own side of the cutoff, which are stored in half the room.
 void round_scores(std::vector<double>& scores, double cutoff, Workers& workers) {
-  workers.for_blocks(scores.size(), detail::kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    for (std::size_t i = begin; i < end; ++i) {
-      const double single = detail::to_single(scores[i]);
-      const bool flagged = scores[i] > cutoff;
-      scores[i] = (single > cutoff) == flagged ? single : std::nextafter(static_cast<float>(single), flagged ? HUGE_VALF : 0);
-    }
-  });
+  workers.for_blocks(
+      scores.size(), detail::kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+        for (std::size_t i = begin; i < end; ++i) {
+          const double single = detail::to_single(scores[i]);
+          const bool flagged = scores[i] > cutoff;
+          scores[i] = (single > cutoff) == flagged
+                          ? single
+                          : std::nextafter(static_cast<float>(single), flagged ? HUGE_VALF : 0);
+        }
+      });
 }
 
 std::vector<double> bounded_values(const detail::Predictor& predictor, MatrixView X,

@@ -112,11 +112,11 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
       smoother.smooth(smoother.with_precision(std::move(screened.trusted), nodes, review.noise),
                       drafting),
       0};
-  review.weights = trusted_weights(data, review.rows, workers);
   // What is held per row is let go as early as it can be, since this is where memory peaks.
   for (int round = 1;; ++round) {
     const LineSmoother narrowed = smoother.narrowed_to(fit.smoothed);
     fit.series = {};
+    if (round == 1) review.weights = trusted_weights(data, review.rows, workers);
     review.rows = smoother.studentized(std::move(review.rows), fit.smoothed, review.weights);
     fit.smoothed.stretches.clear();
     review = review_rows(data, nodes, std::move(review), options.threshold, workers);

@@ -54,11 +54,17 @@ KnownFaults faults_of_labels(const LineTask& task, Workers& workers) {
 }
 
 // An end that several labels share is a floor or a cap.
-Bound range_of(const Buffer<double>& labels, const Buffer<double>& weights) {
+Bound range_of(const Buffer<double>& labels, const Buffer<double>& weights, Workers& workers) {
   Bound range{HUGE_VAL, -HUGE_VAL};
-  for (std::size_t i = 0; i < labels.size(); ++i) {
-    if (weights[i] > 0) range = hull(range, {labels[i], labels[i]});
-  }
+  const auto of_some = [&](std::size_t begin, std::size_t end) {
+    Bound some{HUGE_VAL, -HUGE_VAL};
+    for (std::size_t i = begin; i < end; ++i) {
+      if (weights[i] > 0) some = hull(some, {labels[i], labels[i]});
+    }
+    return some;
+  };
+  for (const Bound some : workers.map_blocks(labels.size(), kRowBlock, of_some))
+    range = hull(range, some);
   const auto room = [&](double end) {
     const bool shared =
         50 * static_cast<std::size_t>(std::count(labels.begin(), labels.end(), end) - 1) >
@@ -154,7 +160,7 @@ class SeasonalFit {
     }
     const Decomposition sum{
         std::static_pointer_cast<const Curve>(std::shared_ptr<const Shape>(std::move(out.shape))),
-        std::make_shared<Seasons>(std::move(found_.seasons)), range_of(labels_, weights_),
+        std::make_shared<Seasons>(std::move(found_.seasons)), range_of(labels_, weights_, workers_),
         error / (1 + error)};
     out.steepness.most[0] += steepest;
     if (!out.limit.empty() && task_.given.lipschitz.empty()) out.limit[0] += steepest;

@@ -1,6 +1,7 @@
 #include "runtime/buffer.hpp"
 
 #include <algorithm>
+#include <cstdint>
 #include <utility>
 
 #ifdef __linux__
@@ -13,6 +14,8 @@ namespace {
 // The allocator itself reuses anything smaller.
 constexpr std::size_t kLeastPooled = std::size_t{1} << 20;
 
+constexpr std::size_t kHugePage = std::size_t{1} << 21;
+
 thread_local BufferPool* pool = nullptr;
 
 // Rounded up by at most a quarter, so that buffers of nearly one size can take each other's place.
@@ -22,13 +25,34 @@ std::size_t block_size(std::size_t bytes) {
   return (bytes + step - 1) / step * step;
 }
 
+// A block starts just inside a huge page, so that it needs few small ones. Each has its own
+// offset, or the same row of every column would compete for one set of the cache.
+void* new_block(std::size_t bytes) {
+  thread_local std::size_t made = 0;
+  const std::size_t offset = ++made % 32 * (4096 + 128);
+  const std::size_t size = bytes < 2 * kHugePage
+                               ? bytes + offset
+                               : (bytes + offset + kHugePage / 2) / kHugePage * kHugePage;
+  auto* start = static_cast<char*>(
+      ::operator new(std::max(size, bytes + offset), std::align_val_t{kHugePage}));
+  prefer_huge_pages(start, size);
+  return start + offset;
+}
+
+void delete_block(void* memory) noexcept {
+  if (memory == nullptr) return;
+  ::operator delete(
+      static_cast<char*>(memory) - reinterpret_cast<std::uintptr_t>(memory) % kHugePage,
+      std::align_val_t{kHugePage});
+}
+
 }  // namespace
 
 BufferPool::BufferPool() : outer_(std::exchange(pool, this)) {}
 
 BufferPool::~BufferPool() {
   pool = outer_;
-  for (const Block& block : spare_) ::operator delete(block.memory);
+  for (const Block& block : spare_) delete_block(block.memory);
 }
 
 void BufferPool::make_room(std::size_t bytes) noexcept {
@@ -37,7 +61,7 @@ void BufferPool::make_room(std::size_t bytes) noexcept {
        ++i) {
     const Block spare = std::exchange(pool->spare_[i], {});
     freed += spare.bytes;
-    ::operator delete(spare.memory);
+    delete_block(spare.memory);
   }
 }
 
@@ -48,25 +72,23 @@ void* BufferPool::take(std::size_t bytes) {
     if (pool->spare_[i].bytes == bytes) return std::exchange(pool->spare_[i], {}).memory;
   }
   make_room(bytes);
-  void* memory = ::operator new(bytes);
-  prefer_huge_pages(memory, bytes);
-  return memory;
+  return new_block(bytes);
 }
 
 void BufferPool::give(void* memory, std::size_t bytes) noexcept {
-  if (bytes >= kLeastPooled && pool != nullptr) {
+  if (bytes < kLeastPooled) return ::operator delete(memory);
+  if (pool != nullptr) {
     auto& spare = pool->spare_;
     auto* slot = std::find_if(spare.data(), spare.data() + spare.size(),
                               [](const Block& block) { return block.bytes == 0; });
     if (slot == spare.data() + spare.size()) slot = &spare[pool->oldest_++ % spare.size()];
     memory = std::exchange(*slot, {memory, block_size(bytes)}).memory;
   }
-  ::operator delete(memory);
+  delete_block(memory);
 }
 
 void prefer_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t bytes) {
 #if defined(__linux__) && defined(MADV_HUGEPAGE)
-  constexpr std::size_t kHugePage = std::size_t{1} << 21;
   if (std::align(kHugePage, kHugePage, memory, bytes) != nullptr) {
     madvise(memory, bytes - bytes % kHugePage, MADV_HUGEPAGE);  // only advice: failure is harmless
   }

@@ -56,7 +56,8 @@ void store_singles(State& state, const std::string& name, VectorView values) {
   const auto bits = [&](std::size_t i) -> std::uint64_t {
     return i < values.size ? with_bits_of<std::uint32_t>(static_cast<float>(values[i])) : 0;
   };
-  std::vector<double>& packed = state.arrays[name + "_singles"] = {static_cast<double>(values.size)};
+  std::vector<double>& packed =
+      state.arrays[name + "_singles"] = {static_cast<double>(values.size)};
   packed.reserve(values.size / 2 + 2);
   for (std::size_t i = 0; i < values.size; i += 2)
     packed.push_back(with_bits_of<double>(bits(i) | bits(i + 1) << 32U));
@@ -76,7 +77,8 @@ void store_runs(State& state, const std::string& name, VectorView values) {
 std::vector<double> load_column(const State& state, const std::string& name,
                                 std::size_t size_of_runs) {
   if (state.arrays.count(name + "_singles") != 0) return from_singles(state, name + "_singles");
-  if (state.arrays.count(name + "_runs") != 0) return from_runs(state, name + "_runs", size_of_runs);
+  if (state.arrays.count(name + "_runs") != 0)
+    return from_runs(state, name + "_runs", size_of_runs);
   return state.array(name);
 }
 

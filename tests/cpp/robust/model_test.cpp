@@ -26,7 +26,7 @@ double slope_at(const Curve& curve, double x) {
 
 // x^3 up to a break at 2, and x^3 - 20 from there to 3.
 Curve broken_cubic() {
-  const std::vector<double> ones(6, 1);
+  const Buffer<double> ones(6, 1);
   return Curve(Knots{
       {-1, 0, 0.001, 2, 2, 3}, {-1, 0, 1e-9, 8, -12, 7}, {3, 0, 3e-6, 12, 12, 27}, ones, ones});
 }
@@ -125,7 +125,8 @@ TEST_CASE("a curve finds the piece of any x among uneven knots, whatever the gue
   std::vector<double> x = wave(300, 4, 0);
   for (double& at : x) at = std::exp(at);
   std::sort(x.begin(), x.end());
-  const Curve curve(Knots{x, x, {}, x, x});
+  const Buffer<double> column(x.begin(), x.end());
+  const Curve curve(Knots{column, column, {}, column, column});
   std::size_t faults = 0;
   for (std::size_t piece = 0; piece + 1 < x.size(); ++piece) {
     for (const double at : {x[piece], std::nextafter(x[piece + 1], 0.0)}) {

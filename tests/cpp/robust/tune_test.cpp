@@ -2,7 +2,7 @@
 #include <catch2/catch.hpp>
 
 #include "robust/data.hpp"
-#include "robust/tune/line_ladder.hpp"
+#include "robust/tune/line_pieces.hpp"
 #include "robust/tune/mixture.hpp"
 #include "robust/tune/noise.hpp"
 #include "robust/tune/persistence.hpp"
@@ -56,7 +56,8 @@ template <class Distribution>
 Tail tail_of(Distribution noise) {
   std::mt19937 random(1);
   Tail tail;
-  for (int i = 0; i < 10000; ++i) tail.add(noise(random), 1, 1);
+  for (int i = 0; i < 10000; ++i) tail.add(noise(random), 1);
+  tail.add_to_total(10000);
   return tail;
 }
 
@@ -210,4 +211,31 @@ TEST_CASE("a ladder's residuals tell persistent noise from a fast curve") {
   }
   CHECK(factor_of(persistent) == Approx(1.7 / 0.3).epsilon(0.25));
   CHECK(factor_of(season) == 1);
+}
+
+TEST_CASE(
+    "fitting piece by piece is as exact as one ladder, and keeps wide windows where it is calm") {
+  Workers workers;
+  std::vector<double> truth(45000), y = wave(truth.size(), 1, 0);
+  for (std::size_t i = 0; i < y.size(); ++i)
+    y[i] += truth[i] = i < 20000 || i > 40000 ? 20 * std::sin(static_cast<double>(i) / 4) : 0;
+  const Series series = series_of(y);
+  const auto error_of = [&](const Buffer<LineKnot>& knots) {
+    double squares = 0;
+    for (const LineKnot& knot : knots) squares += std::pow(knot.value - truth[knot.place], 2);
+    return squares / static_cast<double>(knots.size());
+  };
+  const Stretch sites{7, y.size()};
+  const Buffer<LineKnot> whole = LineLadder(series, sites, {}, 0, workers).knots(1, workers),
+                         joined = knots_by_pieces(series, sites, {}, 0, 1, workers);
+  CHECK(error_of(joined) == Approx(error_of(whole)).epsilon(0.02));
+  CHECK(joined.front().place == sites.begin);
+  CHECK(joined.back().place == sites.end - 1);
+  std::size_t faults = 0;
+  for (std::size_t k = 1; k < joined.size(); ++k) {
+    const std::size_t place = joined[k].place, before = joined[k - 1].place;
+    faults += place <= before || (place < 19000 && place > before + 2) ? 1 : 0;
+    faults += place > 25000 && place < 35000 && joined[k].sites < 500 ? 1 : 0;
+  }
+  CHECK(faults == 0);
 }

@@ -22,8 +22,10 @@ Blocks::Blocks(const Series& series, Workers& workers) : series_(series) {
     Level wider{Buffer<double>(size), Buffer<double>(size), Buffer<double>(is_even() ? 0 : size)};
     workers.for_blocks(size, kRowBlock / 2, [&](std::size_t begin, std::size_t end, auto) {
       if (is_even()) {
-        store_means((level == 1 ? series.x : levels_.back().x).data(), level == 1, begin, end, wider.x.data());
-        store_means((level == 1 ? series.y : levels_.back().y).data(), level == 1, begin, end, wider.y.data());
+        store_means((level == 1 ? series.x : levels_.back().x).data(), level == 1, begin, end,
+                    wider.x.data());
+        store_means((level == 1 ? series.y : levels_.back().y).data(), level == 1, begin, end,
+                    wider.y.data());
         return;
       }
       for (std::size_t i = begin; i < end; ++i) {
@@ -47,7 +49,8 @@ void Blocks::copy(std::size_t level, std::size_t first, std::size_t count, doubl
   }
   std::copy_n(&(level == 0 ? series_.y : levels_[level - 2].y)[first], count, y);
   if (!is_even())
-    std::copy_n(&(level == 0 ? series_.observations : levels_[level - 2].weight)[first], count, weight);
+    std::copy_n(&(level == 0 ? series_.observations : levels_[level - 2].weight)[first], count,
+                weight);
 }
 
 Block Blocks::mean(std::size_t begin, std::size_t end) const {

@@ -30,7 +30,8 @@ class Blocks {
   Block at(std::size_t level, std::size_t i) const {
     if (level < 2) return level == 0 ? site(i) : merged(site(2 * i), site(2 * i + 1));
     const Level& blocks = levels_[level - 2];
-    return {blocks.x[i], blocks.y[i], is_even() ? static_cast<double>(std::size_t{1} << level) : blocks.weight[i]};
+    return {blocks.x[i], blocks.y[i],
+            is_even() ? static_cast<double>(std::size_t{1} << level) : blocks.weight[i]};
   }
   /// Whether each site is one observation, so that a block weighs as many as it has.
   bool is_even() const { return series_.observations.empty(); }

@@ -50,4 +50,11 @@ STEADFIT_KERNELS(
     void split_values(const double* values, std::size_t size, double pivot, double* below,
                       double* above, std::size_t* counts);)
 
+/// As list_side, for all the values. NaN counts as above.
+inline std::size_t list_above(const double* values, std::size_t count, double limit,
+                              std::uint32_t* places) {
+  return STEADFIT_PICK(list_side)(values, 0, static_cast<std::uint32_t>(count), limit, true,
+                                  places);
+}
+
 }  // namespace steadfit::detail

@@ -43,7 +43,8 @@ class Wander {
     double squares = 0, products = 0, misses = 0, count = 0;
     for (std::size_t i = 0; is_new && points_.size() > kProbes && i < kProbes; ++i) {
       const Point point = points_[(2 * i + 1) * points_.size() / (2 * kProbes)];
-      if (point.x - 2 * half < points_.x(0) || point.x + 2 * half > points_.x(points_.size() - 1)) continue;
+      if (point.x - 2 * half < points_.x(0) || point.x + 2 * half > points_.x(points_.size() - 1))
+        continue;
       const double pull = pull_beside(point.x - half, point.x + half),
                    miss = point.value - (value_at(point.x - half) + value_at(point.x + half)) / 2;
       squares += pull * pull, products += pull * miss, misses += miss * miss, ++count;
@@ -188,7 +189,8 @@ class Builder {
 
  private:
   void add(const Point& point) {
-    added_.push_back({before_, point.x, point.value, point.slope, point.error, point.noise, point.variance});
+    added_.push_back(
+        {before_, point.x, point.value, point.slope, point.error, point.noise, point.variance});
   }
 
   // The share of a hole that a rim may bend without taking the curve out of its range. `swing` is
@@ -215,11 +217,13 @@ struct Overview {
 Overview overview_of(const KnotPoints& points, Workers& workers) {
   const auto of_some = [&](std::size_t begin, std::size_t end) {
     Overview some;
-    points.for_knots(begin, end, [&](const FittedStretch& stretch, std::size_t k, std::size_t number) {
-      const double value = points.value(stretch.knots[k]);
-      some.range = hull(some.range, {value, value});
-      if (k == 0 ? number > 0 : points.is_hole_before(stretch, k)) some.rims.push_back(number);
-    });
+    points.for_knots(begin, end,
+                     [&](const FittedStretch& stretch, std::size_t k, std::size_t number) {
+                       const double value = points.value(stretch.knots[k]);
+                       some.range = hull(some.range, {value, value});
+                       if (k == 0 ? number > 0 : points.is_hole_before(stretch, k))
+                         some.rims.push_back(number);
+                     });
     return some;
   };
   Overview all;
@@ -239,7 +243,8 @@ bool is_wide_break(const Series& series, std::size_t place) {
   return (x[place] - x[place - 1]) * static_cast<double>(high - low - 1) > kBreakSpacings * beside;
 }
 
-BridgedCurve interleave(const KnotPoints& points, const Buffer<AddedKnot>& added, Workers& workers) {
+BridgedCurve interleave(const KnotPoints& points, const Buffer<AddedKnot>& added,
+                        Workers& workers) {
   const std::size_t size = points.size() + added.size();
   Knots knots;
   Buffer<double> variance;
@@ -249,17 +254,20 @@ BridgedCurve interleave(const KnotPoints& points, const Buffer<AddedKnot>& added
   const auto brief = [=](double value) { return size > kLongColumn ? to_single(value) : value; };
   const auto put = [&](std::size_t i, const auto& knot) {
     knots.x[i] = knot.x, knots.value[i] = knot.value, knots.slope[i] = brief(knot.slope);
-    knots.error[i] = brief(knot.error), knots.noise[i] = brief(knot.noise), variance[i] = knot.variance;
+    knots.error[i] = brief(knot.error), knots.noise[i] = brief(knot.noise),
+    variance[i] = knot.variance;
   };
-  workers.for_blocks(points.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    const auto earlier = [&](const AddedKnot& knot) { return knot.before <= begin; };
-    auto shift = static_cast<std::size_t>(
-        std::partition_point(added.begin(), added.end(), earlier) - added.begin());
-    points.for_knots(begin, end, [&](const FittedStretch& stretch, std::size_t k, std::size_t number) {
-      while (shift < added.size() && added[shift].before <= number) ++shift;
-      put(number + shift, points.at(stretch, k));
-    });
-  });
+  workers.for_blocks(
+      points.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+        const auto earlier = [&](const AddedKnot& knot) { return knot.before <= begin; };
+        auto shift = static_cast<std::size_t>(
+            std::partition_point(added.begin(), added.end(), earlier) - added.begin());
+        points.for_knots(begin, end,
+                         [&](const FittedStretch& stretch, std::size_t k, std::size_t number) {
+                           while (shift < added.size() && added[shift].before <= number) ++shift;
+                           put(number + shift, points.at(stretch, k));
+                         });
+      });
   for (std::size_t i = 0; i < added.size(); ++i) put(added[i].before + i, added[i]);
   if (size == 1) put(1, points[0]);
   return {Curve(std::move(knots)), std::move(variance)};

@@ -1,6 +1,7 @@
 #include "robust/model/curve.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <utility>
@@ -24,8 +25,11 @@ Knots stored_knots(const State& state, const std::string& prefix) {
       State::damaged(prefix + name, "has ", values.size(), " values, not ", x.size());
     return Buffer<double>(values.begin(), values.end());
   };
-  Knots knots{{x.begin(), x.end()}, column("knot_values"), column("knot_slopes", true),
-              column("knot_errors"), column("knot_noises")};
+  Knots knots{{x.begin(), x.end()},
+              column("knot_values"),
+              column("knot_slopes", true),
+              column("knot_errors"),
+              column("knot_noises")};
   const double least = *std::min_element(knots.noise.begin(), knots.noise.end());
   if (least <= 0) State::damaged(prefix + "knot_noises", "holds ", least);
   return knots;
@@ -34,8 +38,9 @@ Knots stored_knots(const State& state, const std::string& prefix) {
 }  // namespace
 
 Curve::Curve(Knots knots) : knots_(std::move(knots)) {
-  const std::size_t slices = std::min(4 * knots_.x.size(), knots_.x.size() + 8192);
+  const std::size_t slices = std::min(16 * knots_.x.size(), knots_.x.size() + 8192);
   slices_per_unit_ = static_cast<double>(slices) / std::max(knots_.x.back() - knots_.x[0], 1e-200);
+  last_slice_ = static_cast<double>(slices);
   index_.assign(slices + 2, 0);
   for (const double x : knots_.x) ++index_[slice_of(x) + 1];
   std::partial_sum(index_.begin(), index_.end(), index_.begin());
@@ -44,7 +49,9 @@ Curve::Curve(Knots knots) : knots_(std::move(knots)) {
 Curve::Curve(const State& state, const std::string& prefix) : Curve(stored_knots(state, prefix)) {}
 
 void Curve::save(State& state, const std::string& prefix) const {
-  const auto view = [](const Buffer<double>& column) { return VectorView{column.data(), column.size()}; };
+  const auto view = [](const Buffer<double>& column) {
+    return VectorView{column.data(), column.size()};
+  };
   state.arrays[prefix + "knots"].assign(knots_.x.begin(), knots_.x.end());
   state.arrays[prefix + "knot_values"].assign(knots_.value.begin(), knots_.value.end());
   store_singles(state, prefix + "knot_slopes", view(knots_.slope));
@@ -52,27 +59,35 @@ void Curve::save(State& state, const std::string& prefix) const {
   store_runs(state, prefix + "knot_noises", view(knots_.noise));
 }
 
-std::size_t Curve::slice_of(double x) const {
+inline std::size_t Curve::slice_of(double x) const {
   const double slice = (x - knots_.x[0]) * slices_per_unit_;
-  return static_cast<std::uint32_t>(std::clamp(slice, 0.0, static_cast<double>(index_.size() - 2)));
+  return static_cast<std::uint32_t>(std::min(std::max(0.0, slice), last_slice_));
 }
 
-std::size_t Curve::piece_of(double x) const {
-  const std::size_t slice = slice_of(x);
+inline std::size_t Curve::search(double x) const {
+  const std::size_t slice = slice_of(x), first = index_[slice], last = index_[slice + 1];
+  // Most slices hold no knot, or one.
   const double* knots = knots_.x.data();
-  const double *first = knots + index_[slice], *last = knots + index_[slice + 1];
-  // Most slices hold one knot or none, and those need no branch that could be mispredicted.
-  const double* after = last - first > 1 || last == knots + knots_.x.size()
-                            ? std::upper_bound(first, last, x)
-                            : first + static_cast<int>(*first <= x);
-  return std::clamp<std::size_t>(static_cast<std::size_t>(after - knots), 1, knots_.x.size() - 1) -
-         1;
+  const std::size_t after =
+      last - first > 1 || last == knots_.x.size()
+          ? static_cast<std::size_t>(std::upper_bound(knots + first, knots + last, x) - knots)
+          : first + static_cast<std::size_t>(knots[first] <= x);
+  return std::clamp<std::size_t>(after, 1, knots_.x.size() - 1) - 1;
 }
+
+std::size_t Curve::piece_of(double x) const { return search(x); }
 
 void Curve::values(MatrixView points, double* out, Workers& /*workers*/) const {
-  for (std::size_t i = 0; i < points.rows; ++i) {
-    const std::size_t piece = piece_of(points.data[i]);
-    out[i] = value_in(piece, share_of(piece, points.data[i]));
+  // In two loops, the processor overlaps more of the queries.
+  std::array<std::size_t, 64> pieces;
+  for (std::size_t first = 0; first < points.rows; first += pieces.size()) {
+    const std::size_t count = std::min(pieces.size(), points.rows - first);
+    const double* x = points.data + first;
+    for (std::size_t k = 0; k < count; ++k) pieces[k] = search(x[k]);
+    for (std::size_t k = 0; k < count; ++k) {
+      const Piece cubic = piece(pieces[k]);
+      out[first + k] = cubic.value_at(cubic.share_of(x[k]));
+    }
   }
 }
 
@@ -120,11 +135,12 @@ bool Curve::obeys(double lipschitz) const {
 }
 
 Steepness Curve::steepness() const {
-  Steepness steepness{{0}, {0}};
+  double sum = 0, most = 0;
   for (const double slope : knots_.slope) {
-    steepness.mean[0] += std::abs(slope) / static_cast<double>(knots_.slope.size());
-    steepness.most[0] = std::max(steepness.most[0], std::abs(slope));
+    sum += std::abs(slope);
+    most = std::max(most, std::abs(slope));
   }
+  Steepness steepness{{sum / std::max(static_cast<double>(knots_.slope.size()), 1.0)}, {most}};
   for (std::size_t i = 1; i < knots_.x.size(); ++i) {
     const double length = knots_.x[i] - knots_.x[i - 1];
     // Between close knots a chord shows only how the windows shift.

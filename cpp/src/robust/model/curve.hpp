@@ -43,19 +43,27 @@ class Curve : public Shape {
     }
     return x < knots_.x[guess + 1] ? guess : guess + 1;
   }
-  /// How far through the piece `x` lies.
-  double share_of(std::size_t piece, double x) const {
-    const double length = knots_.x[piece + 1] - knots_.x[piece];
-    return length > 0 ? (x - knots_.x[piece]) / length : 0;
+  /// One piece, to be asked several times.
+  struct Piece {
+    double start, end, value, rise;
+    double leaving, arriving;  ///< the rise that each end's slope implies, less the true one
+
+    /// How far through it `x` lies.
+    double share_of(double x) const { return end > start ? (x - start) / (end - start) : 0; }
+    double value_at(double t) const {
+      return value + t * (rise + (1 - t) * ((1 - t) * leaving - t * arriving));
+    }
+  };
+  Piece piece(std::size_t i) const {
+    Piece out{
+        knots_.x[i], knots_.x[i + 1], knots_.value[i], knots_.value[i + 1] - knots_.value[i], 0, 0};
+    if (knots_.slope.empty()) return out;
+    out.leaving = knots_.slope[i] * (out.end - out.start) - out.rise;
+    out.arriving = knots_.slope[i + 1] * (out.end - out.start) - out.rise;
+    return out;
   }
-  double value_in(std::size_t piece, double t) const {
-    const double rise = knots_.value[piece + 1] - knots_.value[piece];
-    if (knots_.slope.empty()) return knots_.value[piece] + t * rise;
-    const double length = knots_.x[piece + 1] - knots_.x[piece];
-    const double leaving = knots_.slope[piece] * length - rise;
-    const double arriving = knots_.slope[piece + 1] * length - rise;
-    return knots_.value[piece] + t * (rise + (1 - t) * ((1 - t) * leaving - t * arriving));
-  }
+  double share_of(std::size_t i, double x) const { return piece(i).share_of(x); }
+  double value_in(std::size_t i, double t) const { return piece(i).value_at(t); }
   double slope_in(std::size_t piece, double t) const;
   static double between(const Buffer<double>& column, std::size_t piece, double t) {
     return column[piece] + t * (column[piece + 1] - column[piece]);
@@ -63,11 +71,12 @@ class Curve : public Shape {
 
  private:
   std::size_t slice_of(double x) const;
+  std::size_t search(double x) const;
 
   Knots knots_;
   /// For equal slices of the box, how many knots lie in earlier ones.
   Buffer<std::uint32_t> index_;
-  double slices_per_unit_ = 0;
+  double slices_per_unit_ = 0, last_slice_ = 0;
 };
 
 }  // namespace steadfit::detail

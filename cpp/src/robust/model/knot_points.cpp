@@ -76,9 +76,12 @@ inline KnotPoints::Reach KnotPoints::reach_of(const LineKnot& knot, Stretch site
 
 bool KnotPoints::is_hole_before(const FittedStretch& stretch, std::size_t k) const {
   const LineKnot &a = stretch.knots[k - 1], &b = stretch.knots[k];
-  return b.place == a.place + 1 &&
-         is_hole(series_.x[b.place] - series_.x[a.place], reach_of(a, stretch.sites).before,
-                 reach_of(b, stretch.sites).after);
+  if (b.place != a.place + 1) return false;
+  const double *x = &series_.x[a.place], length = x[1] - x[0];
+  // Every slope reaches at least the next site.
+  if (k > 1 && k + 1 < stretch.knots.size() && !is_hole(length, x[0] - x[-1], x[2] - x[1]))
+    return false;
+  return is_hole(length, reach_of(a, stretch.sites).before, reach_of(b, stretch.sites).after);
 }
 
 Point KnotPoints::at(const FittedStretch& stretch, std::size_t k) const {

@@ -1,11 +1,13 @@
 #include "robust/model/line_smoother.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <utility>
 
 #include "robust/tune/line_pieces.hpp"
+#include "robust/tune/verdicts.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -98,7 +100,8 @@ Smoothed LineSmoother::smooth(const Series& series, const SmoothingOptions& opti
   std::vector<FittedStretch> stretches = stretches_of(series);
   const auto sites_of = [&](std::size_t i) { return stretches[i].sites; };
   for_stretches(stretches.size(), sites_of, workers_, [&](std::size_t i) {
-    stretches[i].knots = knots_by_pieces(series, sites_of(i), options, least_sites_, persistence, workers_);
+    stretches[i].knots =
+        knots_by_pieces(series, sites_of(i), options, least_sites_, persistence, workers_);
   });
   BridgedCurve bridged = bridge(
       series, stretches, {line_.x(0), persistence, options.unit_bandwidth}, loudness, workers_);
@@ -135,26 +138,44 @@ Followed LineSmoother::studentized(Followed rows, const Smoothed& fit,
   const bool first = rows.leverage.empty();
   rows.leverage.resize(data.count);
   rows.residuals.resize(data.count);
-  workers_.for_blocks(data.count, 8192, [&](std::size_t begin, std::size_t end, std::size_t) {
-    std::size_t piece = 0;
-    for (std::size_t i = begin; i < end; ++i) {
-      piece = curve.piece_of(data.x[0][i], piece);
-      const double t = curve.share_of(piece, data.x[0][i]);
-      const double leverage = Curve::between(fit.bridged.variance, piece, t);
-      if (first)
-        rows.leverage[i] = weights[i] > 0 ? static_cast<float>(std::min(leverage, 1.0)) : 0;
-      double variance = 0;
-      if (weights[i] > 0) {
-        const double pull = data.weight.empty() ? weights[i] : weights[i] / data.weight[i];
-        variance = std::max(1 - pull * leverage, kLeastVarianceLeft);
-      } else {
-        const double doubt = Curve::between(curve.knots().error, piece, t) /
-                             Curve::between(curve.knots().noise, piece, t);
-        variance = 1 + std::min(doubt * doubt, kMostDoubt);
-      }
-      rows.residuals[i] = (data.y[i] - curve.value_in(piece, t)) / std::sqrt(variance);
-    }
-  });
+  constexpr std::size_t kBatch = 256;
+  workers_.for_blocks(
+      data.count, 32 * kBatch, [&](std::size_t begin, std::size_t end, std::size_t) {
+        std::array<double, kBatch> leverages, variances;
+        std::size_t piece = 0;
+        for (std::size_t row = begin; row < end; row += kBatch) {
+          const std::size_t count = std::min(kBatch, end - row);
+          const double *x = &data.x[0][row], *y = &data.y[row], *weight = &weights[row];
+          double* residuals = &rows.residuals[row];
+          for (std::size_t k = 0; k < count;) {
+            piece = curve.piece_of(x[k], piece);
+            const Curve::Piece cubic = curve.piece(piece);
+            const double start = fit.bridged.variance[piece],
+                         rise = fit.bridged.variance[piece + 1] - start;
+            const bool is_last = x[count - 1] < cubic.end;
+            std::size_t stop = is_last ? count : k + 1;
+            while (stop < count && x[stop] < cubic.end) ++stop;
+            for (; k < stop; ++k) {
+              const double t = cubic.share_of(x[k]);
+              residuals[k] = y[k] - cubic.value_at(t);
+              leverages[k] = start + t * rise;
+            }
+          }
+          for (std::size_t k = 0; k < count; ++k) {
+            const double pull = data.weight.empty() ? weight[k] : weight[k] / data.weight[row + k];
+            variances[k] = std::max(1 - pull * leverages[k], kLeastVarianceLeft);
+          }
+          for (std::size_t k = 0; k < count; ++k) {
+            if (weight[k] > 0) continue;
+            const auto [error, noise] = curve.uncertainty(x + k);
+            variances[k] = 1 + std::min(error * error / (noise * noise), kMostDoubt);
+            leverages[k] = 0;
+          }
+          for (std::size_t k = 0; k < count && first; ++k)
+            rows.leverage[row + k] = static_cast<float>(std::min(leverages[k], 1.0));
+          STEADFIT_PICK(over_roots)(residuals, variances.data(), count);
+        }
+      });
   return rows;
 }
 

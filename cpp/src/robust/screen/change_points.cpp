@@ -6,6 +6,7 @@
 
 #include "robust/cells/quantile.hpp"
 #include "robust/cells/row_sums.hpp"
+#include "robust/screen/line_scans.hpp"
 #include "robust/screen/scatter.hpp"
 #include "robust/screen/score.hpp"
 
@@ -80,7 +81,7 @@ class Scan {
       for (std::size_t first = begin; first < end; first += kBatch) {
         const std::size_t count = std::min(kBatch, end - first);
         square_contrasts(first, count, squares.data());
-        const std::size_t suspects = STEADFIT_PICK(list_side)(squares.data(), 0, static_cast<std::uint32_t>(count), least, true, places.data());
+        const std::size_t suspects = list_above(squares.data(), count, least, places.data());
         for (std::size_t k = 0; k < suspects; ++k) {
           const std::size_t near = (first + places[k]) * stride + width_;
           if (is_settled(known, near) || !may_be_change(near)) continue;
@@ -96,39 +97,22 @@ class Scan {
  private:
   static constexpr std::size_t kBatch = 256;
 
-  // Blocks of this width that start half a width apart.
-  Block overlapping(std::size_t i) const {
-    return level_ == 0 ? blocks_.at(0, i)
-                       : merged(blocks_.at(level_ - 1, i), blocks_.at(level_ - 1, i + 1));
-  }
-
-  // The step between two blocks, less the mean of the steps beside it, so that no slope or bend
-  // shows; squared, in variances of one row.
+  // Blocks of more than one site start half a width apart. Beyond an end, the last one is repeated.
   void square_contrasts(std::size_t first, std::size_t count, double* out) const {
     std::array<double, kBatch + 7> y, weight;
-    const std::size_t size = count + 3 * apart_;
+    const std::size_t level = level_ - (level_ > 0 ? 1 : 0), size = count + 4 * apart_ - 1;
+    const std::size_t before = apart_ - std::min(first, apart_),
+                      inside =
+                          std::min(size - before, blocks_.count(level) - (first + before - apart_));
+    blocks_.copy(level, first + before - apart_, inside, &y[before], &weight[before]);
     const bool even = blocks_.is_even();
-    if (first < apart_ || first + size > places_ + 2 * apart_) {
-      for (std::size_t k = 0; k < size; ++k) {
-        const std::size_t i = first + k < apart_ ? first + k : first + k - apart_;
-        const Block block = overlapping(i < places_ + apart_ ? i : i - apart_);
-        y[k] = block.y, weight[k] = block.weight;
-      }
-    } else {
-      blocks_.copy(level_ - (level_ > 0 ? 1 : 0), first - apart_, size + (level_ > 0 ? 1 : 0),
-                   y.data(), weight.data());
-      for (std::size_t k = 0; k < size && level_ > 0 && even; ++k) y[k] += 0.5 * (y[k + 1] - y[k]);
-      for (std::size_t k = 0; k < size && level_ > 0 && !even; ++k) {
-        const double both = weight[k] + weight[k + 1];
-        y[k] += weight[k + 1] / both * (y[k + 1] - y[k]);
-        weight[k] = both;
-      }
+    for (double* column : {y.data(), even ? y.data() : weight.data()}) {
+      for (std::size_t k = 0; k < before; ++k) column[k] = column[k + apart_];
+      for (std::size_t k = before + inside; k < size; ++k) column[k] = column[k - apart_];
     }
-    for (std::size_t k = 0; k < count; ++k) {
-      const double contrast = 3 * (y[k + 2 * apart_] - y[k + apart_]) - (y[k + 3 * apart_] - y[k]);
-      const double least = even ? static_cast<double>(width_) : std::min(weight[k + apart_], weight[k + 2 * apart_]);
-      out[k] = contrast * contrast * least * 0.05;
-    }
+    STEADFIT_PICK(contrast_squares)(y.data(), even ? nullptr : weight.data(),
+                                    static_cast<double>(std::size_t{1} << level), level_ > 0, count,
+                                    out);
   }
 
   // In a short series, the steps of one spike would be much of the sample.

@@ -5,7 +5,8 @@
 #include <numeric>
 
 #include "robust/cells/quantile.hpp"
-#include "robust/screen/near_rows.hpp"
+#include "robust/cells/row_sums.hpp"
+#include "robust/screen/line_scans.hpp"
 #include "robust/screen/running_median.hpp"
 
 namespace steadfit::detail {
@@ -38,7 +39,8 @@ constexpr double kGuessedTilt = 3;
 // Scattered poison leaves no run of calm steps that is less likely than this.
 constexpr double kChanceOfCalm = 1e-3;
 
-// The fit must not judge a row by less than these shares of the noise around it, and of the trend's rise out to it.
+// The fit must not judge a row by less than these shares of the noise around it, and of the trend's
+// rise out to it.
 constexpr double kLackPerNoise = 0.5, kLackPerRise = 0.6;
 
 // Any stretch may have this many far rows without being poisoned.
@@ -73,7 +75,8 @@ class Follower {
     begin_ = begin - std::min(begin, noise_rows_);
     size_ = std::min(end + noise_rows_, line_.sites()) - begin_;
     noise_site_ = line_.sites();
-    fives_ = rows == 5 && votes_.one_per_site() && begin_ >= 2 && begin_ + size_ + 2 <= votes_.size();
+    fives_ =
+        rows == 5 && votes_.one_per_site() && begin_ >= 2 && begin_ + size_ + 2 <= votes_.size();
     if (fives_) {
       middles_.resize(3 * size_);
       return STEADFIT_PICK(middles_of_five)(votes_.from(begin_ - 2), size_, middles_from(begin_));
@@ -127,7 +130,8 @@ class Follower {
         (1 - std::sqrt(std::max(1 - 2 * far / static_cast<double>(size), 0.0))) / 2;
     if (share <= kLeastGuess) return {};
     // Far steps that keep to one part of the stretch are loud noise.
-    for_steps([&](bool is_far) { longest_calm = std::max(longest_calm, calm = is_far ? 0 : calm + 1); });
+    for_steps(
+        [&](bool is_far) { longest_calm = std::max(longest_calm, calm = is_far ? 0 : calm + 1); });
     if (far * std::pow(1 - share, longest_calm) < kChanceOfCalm) return {};
     double above = 0, below = 0;
     for (std::size_t site = begin; site < end; ++site) {
@@ -157,7 +161,8 @@ class Follower {
     const Rows& rows = line_.rows;
     double above = 0, below = 0, gross = 0;
     const double total = rows.weight_between(line_.first[begin], line_.first[end]);
-    for (const std::size_t site : doubtful(begin, end, noise, out)) {
+    for (const std::size_t offset : doubtful(begin, end, noise, out)) {
+      const std::size_t site = begin + offset;
       const Neighbours near = at(site);
       const double least = std::max(noise, rounding_near(near.median));
       for (std::size_t i = line_.first[site]; i < line_.first[site + 1]; ++i) {
@@ -227,21 +232,23 @@ class Follower {
     return {low, low + size_, low + 2 * size_};
   }
 
-  // The sites that are left once those of one row near its median are judged in bulk.
-  const Buffer<std::uint32_t>& doubtful(std::size_t begin, std::size_t end, double noise, Followed& out) {
-    sites_.resize(end - begin);
-    std::iota(sites_.begin(), sites_.end(), begin);
-    if (!fives_) return sites_;
-    const double* labels = votes_.from(begin);
-    const MiddleThree windows = middles_from(begin);
-    STEADFIT_PICK(follow_fives)(labels, end - begin, windows, &out.residuals[begin], &out.lack_of_fit[begin]);
-    std::fill_n(&out.verdicts[begin], end - begin, Verdict::trusted);
-    std::size_t count = 0;
-    for (std::size_t i = 0; i < end - begin; ++i) {
-      if (2 * std::abs(labels[i] - windows.median[i]) > kFarScore * noise || bulk_.side(labels[i]) != 0)
-        sites_[count++] = sites_[i];
-    }
+  // The sites that are left once those of one row near its median are judged in bulk, from `begin`
+  // on.
+  const Buffer<std::uint32_t>& doubtful(std::size_t begin, std::size_t end, double noise,
+                                        Followed& out) {
+    const std::size_t count = end - begin;
     sites_.resize(count);
+    if (!fives_) {
+      std::iota(sites_.begin(), sites_.end(), 0);
+      return sites_;
+    }
+    distances_.resize(count);
+    STEADFIT_PICK(follow_fives)(votes_.from(begin), count, middles_from(begin), bulk_.low,
+                                bulk_.high, &out.residuals[begin], &out.lack_of_fit[begin],
+                                distances_.data());
+    std::fill_n(&out.verdicts[begin], count, Verdict::trusted);
+    sites_.resize(count + kMaxLanes);
+    sites_.resize(list_above(distances_.data(), count, kFarScore / 2 * noise, sites_.data()));
     return sites_;
   }
 
@@ -271,7 +278,7 @@ class Follower {
   double noise_ = 0, far_score_ = 0;
   // Windows of five plain rows are held as the columns of a MiddleThree.
   bool fives_ = false;
-  Buffer<double> middles_;
+  Buffer<double> middles_, distances_;
   Buffer<Neighbours> neighbours_;
   Buffer<std::uint32_t> sites_;
   std::vector<double> sizes_;
@@ -345,12 +352,14 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   const Votes votes(line, workers);
   const std::size_t stretches = std::max<std::size_t>(line.sites() / kStretchSites, 1);
   const auto for_stretches = [&](const auto& body) {
-    workers.for_blocks(stretches, stretches / 256 + 4, [&](std::size_t first, std::size_t last, std::size_t worker) {
-      Follower follower(line, votes, bulk);
-      for (std::size_t i = first; i < last; ++i) {
-        body(follower, i, i * line.sites() / stretches, (i + 1) * line.sites() / stretches, worker);
-      }
-    });
+    workers.for_blocks(stretches, stretches / 256 + 4,
+                       [&](std::size_t first, std::size_t last, std::size_t worker) {
+                         Follower follower(line, votes, bulk);
+                         for (std::size_t i = first; i < last; ++i) {
+                           body(follower, i, i * line.sites() / stretches,
+                                (i + 1) * line.sites() / stretches, worker);
+                         }
+                       });
   };
 
   struct Tally {

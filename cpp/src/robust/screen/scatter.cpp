@@ -48,12 +48,10 @@ std::optional<Verdict> Followed::trust_if_none_is_left() {
 
 double dropped_share(const Rows& rows, const Followed& followed, Bulk bulk) {
   double dropped = 0;
-  const Verdict *first = followed.verdicts.data(), *end = first + rows.count;
-  const auto next_dropped = [&](const Verdict* from) {
-    return static_cast<const Verdict*>(std::memchr(from, static_cast<int>(Verdict::dropped), static_cast<std::size_t>(end - from)));
+  const auto next = [&](std::size_t from) {
+    return next_with(Verdict::dropped, followed.verdicts.data(), from, rows.count);
   };
-  for (const Verdict* row = next_dropped(first); row != nullptr; row = next_dropped(row + 1)) {
-    const auto i = static_cast<std::size_t>(row - first);
+  for (std::size_t i = next(0); i < rows.count; i = next(i + 1)) {
     if (bulk.side(rows.y[i]) == 0) dropped += rows.weight_of(i);
   }
   return std::max(dropped - kChanceRows, 0.0) / rows.weight_between(0, rows.count);

@@ -36,6 +36,14 @@ constexpr double kRowsPerRepeat = 12;
 /// The least difference between working labels near `label` that is more than rounding.
 inline double rounding_near(double label) { return 1e-7 * (1 + std::abs(label)); }
 
+/// The first of the rows [begin, end) that has this verdict, or `end`.
+inline std::size_t next_with(Verdict verdict, const Verdict* verdicts, std::size_t begin,
+                             std::size_t end) {
+  const void* found = std::memchr(verdicts + begin, static_cast<int>(verdict), end - begin);
+  return found == nullptr ? end
+                          : static_cast<std::size_t>(static_cast<const Verdict*>(found) - verdicts);
+}
+
 struct Followed {
   Buffer<Verdict> verdicts;
   Buffer<double> residuals;    ///< from the median of each row's neighbours

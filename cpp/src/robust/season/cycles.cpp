@@ -137,11 +137,12 @@ void Cycles::start_from_medians() {
   fill_unknown(profile.data(), known.data(), count);
   const double mean = std::reduce(profile.begin(), profile.end()) / static_cast<double>(count);
   for (double& value : profile) value -= mean;
-  workers_.for_blocks(cycles, 8 * kRowBlock / count + 1, [&](std::size_t begin, std::size_t end, std::size_t) {
-    std::fill_n(&level_[begin * count], (end - begin) * count, mean);
-    for (std::size_t cycle = begin; cycle < end; ++cycle)
-      std::copy(profile.begin(), profile.end(), &season_[cycle * count]);
-  });
+  workers_.for_blocks(cycles, 8 * kRowBlock / count + 1,
+                      [&](std::size_t begin, std::size_t end, std::size_t) {
+                        std::fill_n(&level_[begin * count], (end - begin) * count, mean);
+                        for (std::size_t cycle = begin; cycle < end; ++cycle)
+                          std::copy(profile.begin(), profile.end(), &season_[cycle * count]);
+                      });
 }
 
 // No part of the cycle or of the series is taken for quieter than the whole. A part of the series
@@ -278,7 +279,9 @@ void Cycles::fit_level() {
 
 // That of the cycles on each side, which has not seen the row itself.
 double Cycles::level_around(std::size_t node) const {
-  return (level_[node - std::min(node, phases_.count)] + level_[std::min(node + phases_.count, nodes() - 1)]) / 2;
+  return (level_[node - std::min(node, phases_.count)] +
+          level_[std::min(node + phases_.count, nodes() - 1)]) /
+         2;
 }
 
 // The regression of the residuals on the mean cycle, with a factor that is linear in the level.
@@ -302,14 +305,17 @@ Cycles::Growth Cycles::growth() const {
       misses += weight_[node] * (off - profile[phase]) * (off - profile[phase]);
     }
   }
-  const double centre = level / total, rate = (products - level) / (squares - level * centre + 1e-9 * total);
+  const double centre = level / total,
+               rate = (products - level) / (squares - level * centre + 1e-9 * total);
   return {centre, rate, rate * (products - level) / misses};
 }
 
 Buffer<double> Cycles::estimate(const SeasonSmoothing& smoothing) const {
   const Growth grows = smoothing.grows ? growth() : Growth{};
   const auto amplitude = [&](std::size_t node) {
-    return smoothing.grows ? std::clamp(1 + grows.rate * (level_around(node) - grows.centre), kAmplitudes.low, kAmplitudes.high) : 1;
+    return smoothing.grows ? std::clamp(1 + grows.rate * (level_around(node) - grows.centre),
+                                        kAmplitudes.low, kAmplitudes.high)
+                           : 1;
   };
   Weighted own{Buffer<double>(nodes()), Buffer<double>(nodes())};
   workers_.for_blocks(nodes(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
@@ -320,11 +326,13 @@ Buffer<double> Cycles::estimate(const SeasonSmoothing& smoothing) const {
   });
   Buffer<double> season = smooth_phases(
       from_other_cycles(own, phases_.count, smoothing.memory, workers_), smoothing.width, workers_);
-  if (smoothing.width > 0 && options_.guarded_share == 0) restore_edges(own, phases_.count, season, workers_);
+  if (smoothing.width > 0 && options_.guarded_share == 0)
+    restore_edges(own, phases_.count, season, workers_);
   // Else the level and the season could trade a constant.
   const double mean = std::reduce(season.begin(), season.end()) / static_cast<double>(nodes());
   workers_.for_blocks(nodes(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
-    for (std::size_t node = begin; node < end; ++node) season[node] = (season[node] - mean) * amplitude(node);
+    for (std::size_t node = begin; node < end; ++node)
+      season[node] = (season[node] - mean) * amplitude(node);
   });
   return season;
 }

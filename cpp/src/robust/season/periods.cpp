@@ -1,6 +1,7 @@
 #include "robust/season/periods.hpp"
 
 #include <cmath>
+#include <map>
 #include <numeric>
 
 #include "robust/cells/quantile.hpp"
@@ -12,7 +13,7 @@ namespace {
 
 // A window has a sixteenth as many nodes as there are rows, within these bounds. Each scale's nodes
 // are this many times further apart than the last one's, and average at most as many rows.
-constexpr std::size_t kFewestNodes = 1024, kMostNodes = 16384, kCoarsening = 16;
+constexpr std::size_t kFewestNodes = 1024, kMostNodes = 8192, kCoarsening = 16;
 
 // In nodes: four, less the error of an estimate.
 constexpr double kShortestPeriod = 3.8;
@@ -71,9 +72,14 @@ struct Windows {
   Bound fences;
   double origin, step;
   std::size_t all, size;  // the nodes of the series, and of a window
+  mutable std::map<std::size_t, std::vector<double>> known = {};  // by their first node
 
   // The steps from node to node, which have no trend. Far ones are moved in.
-  std::vector<double> steps(std::size_t first) const { return moved_in(raw_steps(first)); }
+  const std::vector<double>& steps(std::size_t first) const {
+    std::vector<double>& window = known[first];
+    if (window.empty()) window = moved_in(raw_steps(first));
+    return window;
+  }
 
   std::vector<double> raw_steps(std::size_t first) const {
     std::vector<double> out(size);
@@ -179,7 +185,7 @@ double polished(const std::vector<double>& steps, const Spectrum& spectrum,
 std::vector<double> search_scale(const Windows& windows) {
   const double middle = (windows.rows.x[windows.rows.count / 2] - windows.origin) / windows.step;
   const auto size = static_cast<double>(windows.size), lowest = kFewestCycles / size;
-  const std::vector<double> steps =
+  const std::vector<double>& steps =
       windows.steps(std::min(static_cast<std::size_t>(std::max(middle - size / 2 + 0.25, 0.0)),
                              windows.all - windows.size));
   const Spectrum spectrum(steps);
@@ -208,7 +214,8 @@ std::vector<double> search_scale(const Windows& windows) {
 
 }  // namespace
 
-std::vector<std::vector<double>> propose_periods(const Timeline& rows, const Spacing& spacing, Workers& workers) {
+std::vector<std::vector<double>> propose_periods(const Timeline& rows, const Spacing& spacing,
+                                                 Workers& workers) {
   std::size_t most = kFewestNodes;
   while (most < kMostNodes && 2 * most * kCoarsening <= rows.count) most *= 2;
   const Bound fences = far_fences(rows.y, rows.count);
@@ -224,7 +231,8 @@ std::vector<std::vector<double>> propose_periods(const Timeline& rows, const Spa
   std::vector<std::vector<double>> periods(scales.size() + 1);
   workers.for_blocks(scales.size(), most > kFewestNodes ? 1 : periods.size(),
                      [&](std::size_t begin, std::size_t end, std::size_t) {
-                       for (std::size_t k = begin; k < end; ++k) periods[k] = search_scale(scales[k]);
+                       for (std::size_t k = begin; k < end; ++k)
+                         periods[k] = search_scale(scales[k]);
                      });
   return periods;
 }

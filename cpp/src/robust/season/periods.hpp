@@ -12,7 +12,8 @@ namespace steadfit::detail {
 constexpr double kFewestCycles = 3.6;
 
 /// By scale, a few each, shortest first; most series have none. Each scale shows periods 16 times
-/// as long as the one before, and reads at most 2^18 rows. The last is too long to show any.
-std::vector<std::vector<double>> propose_periods(const Timeline& rows, const Spacing& spacing, Workers& workers);
+/// as long as the one before, and reads at most 2^17 rows. The last is too long to show any.
+std::vector<std::vector<double>> propose_periods(const Timeline& rows, const Spacing& spacing,
+                                                 Workers& workers);
 
 }  // namespace steadfit::detail

@@ -99,12 +99,14 @@ Buffer<double> smooth_phases(Weighted nodes, std::size_t width, Workers& workers
   return means;
 }
 
-void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& means, Workers& workers) {
+void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& means,
+                   Workers& workers) {
   constexpr double kClearSquare = 25;  // of Student's t
   struct Sums {
     double weight = 0, misses = 0, squares = 0, cycles = 0;
     void operator+=(const Sums& other) {
-      weight += other.weight, misses += other.misses, squares += other.squares, cycles += other.cycles;
+      weight += other.weight, misses += other.misses, squares += other.squares,
+          cycles += other.cycles;
     }
   };
   const auto of_node = [&](std::size_t node) {
@@ -112,13 +114,14 @@ void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& mean
     return Sums{weight, miss, miss * miss, weight > 0 ? 1.0 : 0.0};
   };
   const std::size_t block = phases * (kRowBlock / phases + 1);
-  const auto parts = workers.map_blocks(means.size(), block, [&](std::size_t begin, std::size_t end) {
-    std::vector<Sums> some(phases);
-    for (std::size_t first = begin; first < end; first += phases) {
-      for (std::size_t k = 0; k < phases; ++k) some[k] += of_node(first + k);
-    }
-    return some;
-  });
+  const auto parts =
+      workers.map_blocks(means.size(), block, [&](std::size_t begin, std::size_t end) {
+        std::vector<Sums> some(phases);
+        for (std::size_t first = begin; first < end; first += phases) {
+          for (std::size_t k = 0; k < phases; ++k) some[k] += of_node(first + k);
+        }
+        return some;
+      });
   // A few cycles may agree by chance, so no phase is taken to vary less than most do.
   std::vector<Sums> all(phases);
   std::vector<double> variances(phases);
@@ -134,7 +137,8 @@ void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& mean
         const double others = all[k].cycles - here.cycles, sum = all[k].misses - here.misses;
         const double spread = std::max(others * (all[k].squares - here.squares) - sum * sum,
                                        others * (others - 1) * usual);
-        if (others > 2 && sum * sum * (others - 1) > kClearSquare * spread && all[k].weight > here.weight)
+        if (others > 2 && sum * sum * (others - 1) > kClearSquare * spread &&
+            all[k].weight > here.weight)
           means[first + k] += sum / (all[k].weight - here.weight);
       }
     }

@@ -70,15 +70,23 @@ std::vector<double> periodogram(const std::vector<double>& values, std::size_t s
 }
 
 Complex phasor(const std::vector<double>& values, double frequency) {
-  // Horner's rule, on four interleaved series that do not wait for each other.
-  std::array<Complex, 4> sums{};
-  const Complex turn = std::polar(1.0, -4 * kTurn * frequency),
+  // Horner's rule, on interleaved series that do not wait for each other.
+  constexpr std::size_t kChains = 8;
+  std::array<double, kChains> real{}, imaginary{};
+  const Complex turn = std::polar(1.0, -kTurn * kChains * frequency),
                 one = std::polar(1.0, -kTurn * frequency);
-  for (std::size_t i = (values.size() + 3) / 4 * 4; i > 0; i -= 4) {
-    for (std::size_t k = 0; k < 4; ++k)
-      sums[k] = times(sums[k], turn) + (i - 4 + k < values.size() ? values[i - 4 + k] : 0);
+  std::size_t i = values.size() / kChains * kChains;
+  std::copy(values.data() + i, values.data() + values.size(), real.begin());
+  for (; i > 0; i -= kChains) {
+    for (std::size_t k = 0; k < kChains; ++k) {
+      const double before = real[k];
+      real[k] = before * turn.real() - imaginary[k] * turn.imag() + values[i - kChains + k];
+      imaginary[k] = before * turn.imag() + imaginary[k] * turn.real();
+    }
   }
-  return sums[0] + times(one, sums[1] + times(one, sums[2] + times(one, sums[3])));
+  Complex sum;
+  for (std::size_t k = kChains; k-- > 0;) sum = times(sum, one) + Complex(real[k], imaginary[k]);
+  return sum;
 }
 
 Spectrum::Spectrum(const std::vector<double>& values) : size_(static_cast<double>(values.size())) {

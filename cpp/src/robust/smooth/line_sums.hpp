@@ -77,6 +77,10 @@ STEADFIT_KERNELS(
     void site_losses(const SiteRun& sites, const LineFits& fits, bool finer, const LossRule& rule,
                      std::size_t group, float* losses);
 
+    /// Stores the columns of one cell of these sites. Their `within` is not yet over the noise's
+    /// variance. If it and `observations` are null, each site is one label.
+    void sum_cell(const SiteRun& sites, double* sums);
+
     /// Fills the cells [begin, end) of the table `to` with the pairs of cells in `from`, whose
     /// columns from kXX on are taken as zeros if it is `single`. It reads up to 2 * kMaxLanes cells
     /// more.

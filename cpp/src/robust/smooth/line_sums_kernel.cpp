@@ -162,6 +162,40 @@ void site_losses(const SiteRun& sites, const LineFits& fits, bool finer, const L
   }
 }
 
+void sum_cell(const SiteRun& sites, double* sums) {
+  using C = CellColumns;
+  const std::size_t size = sites.count;
+  const Pack zero = broadcast(0);
+  Pack weight = zero, x = zero, y = zero, squares = zero, precision = zero, within = zero;
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    const auto get = [&](const double* column, double fill) {
+      return load_some(column + i, size - i, fill);
+    };
+    const Pack w = get(sites.weight, 0), own_precision = get(sites.precision, 0);
+    weight += w;
+    x += w * (get(sites.x, sites.x[0]) - sites.x[0]);
+    y += w * (get(sites.y, sites.y[0]) - sites.y[0]);
+    precision += w * own_precision;
+    squares += sites.observations == nullptr ? w * w : w * w / get(sites.observations, 1);
+    if (sites.within != nullptr) within += get(sites.within, 0) * own_precision;
+  }
+  const double total = sums[C::kWeight] = sum(weight);
+  const double mean_x = sums[C::kX] = sites.x[0] + sum(x) / total;
+  const double mean_y = sums[C::kY] = sites.y[0] + sum(y) / total;
+  sums[C::kPrecision] = sum(precision) / total;
+  sums[C::kObservations] = total * total / sum(squares);
+  sums[C::kWithin] = sum(within) + C::kSquaresPerSite * static_cast<double>(size - 1);
+  Pack xx = zero, xxx = zero, xxxx = zero, xy = zero, xxy = zero;
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    const Pack d = load_some(sites.x + i, size - i, mean_x) - mean_x,
+               e = load_some(sites.y + i, size - i, mean_y) - mean_y;
+    const Pack wd = load_some(sites.weight + i, size - i, 0) * d, wdd = wd * d;
+    xx += wdd, xxx += wdd * d, xxxx += wdd * d * d, xy += wd * e, xxy += wdd * e;
+  }
+  sums[C::kXX] = sum(xx), sums[C::kXXX] = sum(xxx), sums[C::kXXXX] = sum(xxxx);
+  sums[C::kXY] = sum(xy), sums[C::kXXY] = sum(xxy);
+}
+
 void merge_cells(const double* from, std::size_t from_stride, bool single, double* to,
                  std::size_t to_stride, std::size_t begin, std::size_t end) {
   using C = CellColumns;

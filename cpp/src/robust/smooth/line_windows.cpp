@@ -65,32 +65,16 @@ void CellLine::sum_sites(const Series& series, std::size_t origin, Workers& work
     });
     return;
   }
+  const auto sum = STEADFIT_PICK(sum_cell);
   const std::size_t block = count_ * kRowBlock / sites_ + 1;
   workers.for_blocks(count_, block, [&](std::size_t first, std::size_t last, std::size_t) {
     for (std::size_t cell = first; cell < last; ++cell) {
       const std::size_t begin = start(cell), end = start(cell + 1);
-      std::array<double, kColumns> sums{};
-      for (std::size_t i = begin; i < end; ++i) {
-        sums[kWeight] += w[i];
-        sums[kX] += w[i] * (x[i] - x[begin]);
-        sums[kY] += w[i] * (y[i] - y[begin]);
-        sums[kObservations] += plain ? w[i] * w[i] : w[i] * w[i] / series.observations[origin + i];
-        sums[kPrecision] += w[i] * precision[i];
-        sums[kWithin] += plain ? 0 : series.squares[origin + i] * precision[i];
-      }
-      sums[kPrecision] /= sums[kWeight];
-      sums[kObservations] = sums[kWeight] * sums[kWeight] / sums[kObservations];
-      sums[kWithin] += kSquaresPerSite * static_cast<double>(end - begin - 1);
-      sums[kX] = x[begin] + sums[kX] / sums[kWeight];
-      sums[kY] = y[begin] + sums[kY] / sums[kWeight];
-      for (std::size_t i = begin; i < end; ++i) {
-        const double d = x[i] - sums[kX], e = y[i] - sums[kY], wdd = w[i] * d * d;
-        sums[kXX] += wdd;
-        sums[kXXX] += wdd * d;
-        sums[kXXXX] += wdd * d * d;
-        sums[kXY] += w[i] * d * e;
-        sums[kXXY] += wdd * e;
-      }
+      std::array<double, kColumns> sums;
+      sum({x + begin, y + begin, w + begin, plain ? nullptr : &series.observations[origin + begin],
+           precision + begin, plain ? nullptr : &series.squares[origin + begin], nullptr,
+           end - begin},
+          sums.data());
       for (int which = 0; which < kColumns; ++which) {
         column(static_cast<Column>(which))[cell] = sums[static_cast<std::size_t>(which)];
       }

@@ -36,13 +36,16 @@ Contrasts contrasts_at(const Blocks& blocks, std::size_t level, Workers& workers
     constexpr std::size_t kBatch = 512;
     std::array<double, kBatch + 3> y, weight;
     std::array<double, kBatch / 2> squares;
-    if (blocks.is_even()) std::fill_n(weight.begin(), std::min(end - begin, kBatch) + 3, blocks.at(level, 0).weight);
+    if (blocks.is_even())
+      std::fill_n(weight.begin(), std::min(end - begin, kBatch) + 3, blocks.at(level, 0).weight);
     for (std::size_t first = begin; first < end; first += kBatch) {
       const std::size_t size = std::min(kBatch, end - first), count = (size + 1) / 2;
       blocks.copy(level, first, size + 3, y.data(), weight.data());
       for (std::size_t k = 0, i = 0; k < count; ++k, i += 2) {
         const double difference = y[i + 3] - y[i] - 3 * (y[i + 2] - y[i + 1]);
-        squares[k] = difference * difference * (weight[i] + weight[i + 3] + 9 * (weight[i + 1] + weight[i + 2])) * (1.0 / 400);
+        squares[k] = difference * difference *
+                     (weight[i] + weight[i + 3] + 9 * (weight[i + 1] + weight[i + 2])) *
+                     (1.0 / 400);
       }
       const ColumnSums sums = STEADFIT_PICK(column_sums)(squares.data(), nullptr, count, 0, 1);
       out = {out.sum + sums.sum, std::max(out.largest, sums.high), out.count + sums.weight};

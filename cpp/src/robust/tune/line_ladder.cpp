@@ -46,6 +46,13 @@ struct Estimates {
     const double of_line = fits.variances[0][i] + fits.variances[1][i] * p * p;
     variance = {fits.variances[0][i], of_line, of_line + fits.variances[2][i] * q * q};
   }
+
+  void move_towards(const Estimates& other, double share) {
+    for (std::size_t d = 0; d < 3 && share > 0; ++d) {
+      value[d] += share * (other.value[d] - value[d]);
+      slope[d] += share * (other.slope[d] - slope[d]);
+    }
+  }
 };
 
 }  // namespace
@@ -222,7 +229,7 @@ std::vector<std::uint32_t> LineLadder::place_knots(const Weights& weights, std::
     next = std::min(next, end);
     add(site);
     const std::size_t last = std::min(next, stretch_.size() - 1);
-    for (std::size_t i = site; i < last; ++i) {
+    for (std::size_t i = site; i < last && last > site + 1; ++i) {
       const double gap = x[i + 1] - x[i], span = kOffTies * (x[last] - x[site]);
       if (3 * gap > span && gap * static_cast<double>(last - site + 3) > 4 * span) {
         add(i);
@@ -256,24 +263,26 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights, Line
                        line.count()});
       line.fit(rung.radius, options_.degree.value_or(2), first, last - first, fits);
     }
-    const auto size = static_cast<double>(line.start(cell + 1) - line.start(cell));
-    const double offset = (static_cast<double>(site - line.start(cell)) + 0.5) / size - 0.5;
-    const double x = series_.x[knot.place], share = std::abs(offset);
-    Estimates own(fits, cell - first, x);
-    Estimates other = share > 0 ? Estimates(fits, (offset < 0 ? before : after) - first, x) : own;
+    const double x = series_.x[knot.place], label = series_.y[knot.place];
+    Estimates blend(fits, cell - first, x);
+    if (const std::size_t size = line.start(cell + 1) - line.start(cell); size > 1) {
+      const double offset =
+          (static_cast<double>(site - line.start(cell)) + 0.5) / static_cast<double>(size) - 0.5;
+      blend.move_towards(Estimates(fits, (offset < 0 ? before : after) - first, x),
+                         std::abs(offset));
+    }
     if (weight[0] > 0 && after > before) {
-      own.slope[0] = other.slope[0] =
+      blend.slope[0] =
           (fits.coefficients[0][after - first] - fits.coefficients[0][before - first]) /
           std::max(fits.x[after - first] - fits.x[before - first], 1e-100);
     }
     for (std::size_t d = 0; d < 3; ++d) {
       if (weight[d] == 0) continue;
-      const double value = own.value[d] + share * (other.value[d] - own.value[d]);
-      const double deviation = value - series_.y[knot.place];
+      const double deviation = blend.value[d] - label;
       knot.value += weight[d] * deviation;
       knot.disagreement += weight[d] * deviation * deviation;
-      knot.slope += weight[d] * (own.slope[d] + share * (other.slope[d] - own.slope[d]));
-      knot.variance += weight[d] * own.variance[d];
+      knot.slope += weight[d] * blend.slope[d];
+      knot.variance += weight[d] * blend.variance[d];
       knot.degree += weight[d] * static_cast<double>(d);
     }
     knot.curvature += weight[2] * 2 * fits.coefficients[2][cell - first];
@@ -308,9 +317,10 @@ Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
     }
     for (std::size_t i = 0; i < totals.size(); ++i) {
       LineKnot& knot = knots[i];
+      const double share = 1 / totals[i];
       for (double* sum : {&knot.value, &knot.slope, &knot.curvature, &knot.variance,
                           &knot.disagreement, &knot.sites, &knot.degree}) {
-        *sum /= totals[i];
+        *sum *= share;
       }
       knot.disagreement = std::max(knot.disagreement - knot.value * knot.value, 0.0);
       knot.value += series_.y[knot.place];

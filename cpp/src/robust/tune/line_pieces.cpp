@@ -46,8 +46,8 @@ Buffer<LineKnot> knots_by_pieces(const Series& series, Stretch stretch,
       pieces.size(), [&](std::size_t i) { return pieces[i]; }, workers,
       [&](std::size_t i) {
         const Stretch own = pieces[i];
-        const Buffer<LineKnot> some = knots_of({own.begin - (i > 0 ? kOverlap : 0),
-                                                std::min(own.end + kOverlap, stretch.end)});
+        const Buffer<LineKnot> some = knots_of(
+            {own.begin - (i > 0 ? kOverlap : 0), std::min(own.end + kOverlap, stretch.end)});
         ends[i] = std::copy_if(some.begin(), some.end(), room_of(i), [&](const LineKnot& knot) {
           return own.begin <= knot.place && knot.place < own.end;
         });

@@ -28,7 +28,7 @@ constexpr double kFirstTaperScore = 7;
 // The steps end once the noise of all the rows moves by less than this share.
 constexpr double kSettledChange = 0.005;
 
-constexpr std::size_t kNodesPerTask = 4096;
+constexpr std::size_t kNodesPerTask = 4096, kLeavesForTypical = 8192;
 
 ResidualRun run_of(const Rows& rows, const Followed& followed, Hierarchy::Node node) {
   return {&followed.residuals[node.begin], rows.evidence_from(node.begin),
@@ -126,7 +126,9 @@ bool are_precisions(const Rows& rows, const Followed& followed) {
 double typical_noise(const Rows& data, const Hierarchy& nodes, const std::vector<double>& noise,
                      double share) {
   std::vector<double> noises, weights;
-  for (const NodeId id : nodes.leaves) {
+  for (std::size_t k = 0; k < nodes.leaves.size();
+       k += nodes.leaves.size() / kLeavesForTypical + 1) {
+    const NodeId id = nodes.leaves[k];
     noises.push_back(noise[id]);
     weights.push_back(data.weight_between(nodes.nodes[id].begin, nodes.nodes[id].end));
   }

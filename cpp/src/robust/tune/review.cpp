@@ -6,6 +6,7 @@
 #include <limits>
 #include <utility>
 
+#include "robust/cells/row_sums.hpp"
 #include "robust/tune/noise.hpp"
 #include "robust/tune/second_noise.hpp"
 #include "robust/tune/tail.hpp"
@@ -45,38 +46,81 @@ inline double limit_of(const Review& review, double scale) {
   return review.rows.all_trusted ? HUGE_VAL : review.cutoff * std::max(scale, review.second_noise);
 }
 
-// Adds up what body(row, its scale, sum) puts in a `Sum`, over the rows that are not banned.
+constexpr std::size_t kBatch = 256;
+using BatchColumn = std::array<double, kBatch>;
+
+// Adjacent rows, of which none is banned, and their scales.
+struct Batch {
+  std::size_t first, count;
+  BatchColumn scales;
+};
+
+// Turns the noise that a batch holds into scale_of() each row.
+void raise_to_floors(const Followed& rows, Batch& batch) {
+  const float* leverage = &rows.leverage[batch.first];
+  const double* lack_of_fit = &rows.lack_of_fit[batch.first];
+  for (std::size_t k = 0, count = batch.count; k < count; ++k)
+    batch.scales[k] =
+        std::max(batch.scales[k] * std::max(kNoisesPerLeverage * leverage[k], 1.0), lack_of_fit[k]);
+  for (std::size_t k = 0; k < batch.count && rows.resolution > 0; ++k)
+    batch.scales[k] =
+        std::max(batch.scales[k], kStepsInNoise * rows.resolution_at(batch.first + k));
+}
+
+// Adds up what body(batch, sum) puts in a `Sum`, over the rows that are not banned.
 template <class Sum, class Body>
-Sum sum_rows(const Hierarchy& tree, const Review& review, Workers& workers, const Body& body) {
-  const std::size_t block = tree.leaves_per_task();
-  std::vector<Sum> sums((tree.leaves.size() + block - 1) / block);
-  workers.for_blocks(tree.leaves.size(), block,
-                     [&](std::size_t begin, std::size_t end, std::size_t) {
-                       Sum sum{};
-                       for (std::size_t leaf = begin; leaf < end; ++leaf) {
-                         const Hierarchy::Node node = tree.nodes[tree.leaves[leaf]];
-                         const double noise = review.noise[tree.leaves[leaf]];
-                         for (std::size_t i = node.begin; i < node.end; ++i) {
-                           if (review.rows.verdicts[i] != Verdict::banned)
-                             body(i, scale_of(review.rows, noise, i), sum);
-                         }
-                       }
-                       sums[begin / block] = std::move(sum);
-                     });
+Sum sum_batches(const Hierarchy& tree, const Review& review, Workers& workers, const Body& body) {
+  const Verdict* verdicts = review.rows.verdicts.data();
+  const auto of_leaves = [&](std::size_t leaf, std::size_t last) {
+    const auto node = [&](std::size_t k) { return tree.nodes[tree.leaves[k]]; };
+    Sum sum{};
+    Batch batch;
+    for (std::size_t i = node(leaf).begin, end = node(last - 1).end; i < end;) {
+      while (i < end && verdicts[i] == Verdict::banned) ++i;
+      const std::size_t stop = next_with(Verdict::banned, verdicts, i, std::min(i + kBatch, end));
+      batch.first = i, batch.count = stop - i;
+      while (i < stop) {
+        while (node(leaf).end <= i) ++leaf;
+        const std::size_t count = std::min<std::size_t>(node(leaf).end, stop) - i;
+        std::fill_n(&batch.scales[i - batch.first], count, review.noise[tree.leaves[leaf]]);
+        i += count;
+      }
+      if (batch.count == 0) break;
+      raise_to_floors(review.rows, batch);
+      body(batch, sum);
+    }
+    return sum;
+  };
+  std::vector<Sum> sums = workers.map_blocks(tree.leaves.size(), tree.leaves_per_task(), of_leaves);
   for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];
   return std::move(sums[0]);
 }
 
+void add_to_tail(const Rows& data, const Followed& rows, const Batch& batch, Tail& tail) {
+  const double* residuals = &rows.residuals[batch.first];
+  tail.add_to_total(data.weight_between(batch.first, batch.first + batch.count));
+  if (rows.resolution > 0) {
+    // A rounded label stands for its whole step, or the rings between steps would be empty.
+    for (std::size_t k = 0, i = batch.first; k < batch.count; ++k, ++i) {
+      for (const double shift : {-1.0 / 3, 0.0, 1.0 / 3})
+        tail.add((residuals[k] + shift * rows.resolution_at(i)) / batch.scales[k],
+                 data.weight_of(i) / 3);
+    }
+    return;
+  }
+  BatchColumn sizes;
+  std::array<std::uint32_t, kBatch + kMaxLanes> far;
+  STEADFIT_PICK(scaled_sizes)(residuals, batch.scales.data(), batch.count, sizes.data());
+  const std::size_t count = list_above(sizes.data(), batch.count, Tail::kFirstEdge, far.data());
+  for (std::size_t k = 0; k < count; ++k)
+    tail.add(std::copysign(sizes[far[k]], residuals[far[k]]), data.weight_of(batch.first + far[k]));
+}
+
 Review with_cutoff(const Rows& data, const Hierarchy& nodes, Review review, Workers& workers) {
   const Followed& rows = review.rows;
-  const auto tail =
-      sum_rows<Tail>(nodes, review, workers, [&](std::size_t i, double scale, Tail& sum) {
-        const double step = rows.resolution_at(i);
-        if (step == 0) return sum.add(rows.residuals[i], scale, data.weight_of(i));
-        // A rounded label stands for its whole step, or the rings between steps would be empty.
-        for (const double shift : {-step / 3, 0.0, step / 3})
-          sum.add(rows.residuals[i] + shift, scale, data.weight_of(i) / 3);
-      });
+  const auto tail = sum_batches<Tail>(nodes, review, workers, [&](const Batch& batch, Tail& sum) {
+    add_to_tail(data, rows, batch, sum);
+  });
   review.weight = tail.weight();
   // The verdicts move the tail that gave them, so the rounds would swing without damping.
   const double cutoff = tail.cutoff();
@@ -87,27 +131,49 @@ Review with_cutoff(const Rows& data, const Hierarchy& nodes, Review review, Work
   review.second_noise = 0;
   if (tail.weight_beyond(review.cutoff) < FarRows::kShare * review.weight) return review;
   const auto far =
-      sum_rows<FarRows>(nodes, review, workers, [&](std::size_t i, double scale, FarRows& sum) {
-        sum.add(data.y[i], std::abs(rows.residuals[i]), review.cutoff * scale, data.weight_of(i));
+      sum_batches<FarRows>(nodes, review, workers, [&](const Batch& batch, FarRows& sum) {
+        for (std::size_t k = 0, i = batch.first; k < batch.count; ++k, ++i)
+          sum.add(data.y[i], std::abs(rows.residuals[i]), review.cutoff * batch.scales[k],
+                  data.weight_of(i));
       });
   review.second_noise = far.reach_of_second_noise() / review.cutoff;
   return review;
 }
 
-double huber_threshold(const Review& review, std::optional<double> given, double scale,
-                       std::size_t i) {
-  if (given) return std::max(*given, 1e-6 * scale);
-  return std::max(kHuberScore * scale,
-                  std::max(review.cutoff / 2, kStepsToThreshold) * review.rows.resolution_at(i));
+inline double huber_threshold(std::optional<double> given, double scale, double cutoff,
+                              double step) {
+  return given ? std::max(*given, 1e-6 * scale)
+               : std::max(kHuberScore * scale, std::max(cutoff / 2, kStepsToThreshold) * step);
+}
+
+// Stores the new verdicts and weights, and returns the weight whose verdict changed.
+double judge(const Rows& data, const Batch& batch, std::optional<double> threshold,
+             Review& review) {
+  Followed& rows = review.rows;
+  const std::size_t first = batch.first, count = batch.count;
+  BatchColumn thresholds, limits;
+  for (std::size_t k = 0; k < count; ++k) {
+    limits[k] = limit_of(review, batch.scales[k]);
+    thresholds[k] =
+        huber_threshold(threshold, batch.scales[k], review.cutoff, rows.resolution_at(first + k));
+  }
+  double* weights = &review.weights[first];
+  STEADFIT_PICK(kept_shares)(&rows.residuals[first], thresholds.data(), limits.data(), count,
+                             review.fades_at, weights);
+  Verdict* verdicts = &rows.verdicts[first];
+  double changed = 0;
+  for (std::size_t k = 0; k < count; ++k) {
+    const Verdict verdict = weights[k] > 0 ? Verdict::trusted : Verdict::dropped;
+    if (verdict == verdicts[k]) continue;
+    changed += data.weight_of(first + k);
+    verdicts[k] = verdict;
+  }
+  for (std::size_t k = 0; k < count && !data.weight.empty(); ++k)
+    weights[k] *= data.weight[first + k];
+  return changed;
 }
 
 }  // namespace
-
-double kept_share(double distance, double threshold, double fades_at) {
-  const double pull = std::min(threshold / distance, 1.0);
-  const double fading = std::min(fades_at * pull, 1.0);
-  return std::max(pull * fading * fading, 1e-30);
-}
 
 std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const Review& review,
                                  std::optional<double> threshold, std::size_t size,
@@ -117,9 +183,10 @@ std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const
   nodes.for_leaves(workers, [&](NodeId id) {
     for (std::size_t i = nodes.nodes[id].begin; i < nodes.nodes[id].end; ++i) {
       const double scale = std::max(review.noise[id], floors[id]);
-      rules[data.source[i]] = {review.noise[id], limit_of(review, scale),
-                               huber_threshold(review, threshold, scale, i),
-                               std::abs(review.rows.residuals[i])};
+      rules[data.source[i]] = {
+          review.noise[id], limit_of(review, scale),
+          huber_threshold(threshold, scale, review.cutoff, review.rows.resolution_at(i)),
+          std::abs(review.rows.residuals[i])};
     }
   });
   return rules;
@@ -158,19 +225,9 @@ Review review_rows(const Rows& data, const Hierarchy& nodes, Review earlier,
   if (threshold) review.fades_at = std::numeric_limits<double>::max();
 
   Followed& rows = review.rows;
-  const auto changed =
-      sum_rows<double>(nodes, review, workers, [&](std::size_t i, double scale, double& sum) {
-        const double distance = std::abs(rows.residuals[i]);
-        const bool far = distance > limit_of(review, scale);
-        const Verdict verdict = far ? Verdict::dropped : Verdict::trusted;
-        sum += verdict != rows.verdicts[i] ? data.weight_of(i) : 0;
-        rows.verdicts[i] = verdict;
-        review.weights[i] =
-            far ? 0
-                : data.weight_of(i) * kept_share(distance,
-                                                 huber_threshold(review, threshold, scale, i),
-                                                 review.fades_at);
-      });
+  const auto changed = sum_batches<double>(
+      nodes, review, workers,
+      [&](const Batch& batch, double& sum) { sum += judge(data, batch, threshold, review); });
   review.changed = changed / std::max(review.weight, 1e-100);
   if (rows.trust_if_none_is_left()) review.weights = trusted_weights(data, rows, workers);
   return review;

@@ -7,6 +7,7 @@
 
 #include "robust/cells/hierarchy.hpp"
 #include "robust/screen/scatter.hpp"
+#include "robust/tune/verdicts.hpp"
 
 namespace steadfit::detail {
 
@@ -53,9 +54,6 @@ struct RowRule {
 std::vector<RowRule> input_rules(const Rows& data, const Hierarchy& nodes, const Review& review,
                                  std::optional<double> threshold, std::size_t size,
                                  Workers& workers);
-
-/// The share of its weight that a trusted row keeps. `fades_at` is as in a Review.
-double kept_share(double distance, double threshold, double fades_at);
 
 /// The score above which a row is flagged; finite.
 double flagging_score(const Review& review);

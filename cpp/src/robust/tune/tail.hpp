@@ -14,11 +14,15 @@ namespace steadfit::detail {
 /// A histogram of the scores that lie far out on each side.
 class Tail {
  public:
-  void add(double residual, double scale, double weight) {
-    total_ += weight;
-    if (std::abs(residual) >= kFirstEdge * scale)
-      sides_[residual > 0 ? 1 : 0][bin_of(std::abs(residual) / scale)] += weight;
+  /// Two rings below the least cutoff. A row that lies nearer need only be added to the total.
+  static constexpr double kFirstEdge = 1.44;
+
+  /// The score has the sign of its residual.
+  void add(double score, double weight) {
+    if (std::abs(score) >= kFirstEdge)
+      sides_[std::signbit(score) ? 0 : 1][bin_of(std::abs(score))] += weight;
   }
+  void add_to_total(double weight) { total_ += weight; }
   void operator+=(const Tail& other);
 
   double weight() const { return total_; }
@@ -28,8 +32,6 @@ class Tail {
   double cutoff() const;
 
  private:
-  /// Two rings below the least cutoff.
-  static constexpr double kFirstEdge = 1.44;
   static constexpr std::size_t kBins = 72;
 
   static std::size_t bin_of(double score);
