@@ -319,3 +319,17 @@ def test_the_initial_estimator_outvotes_poison_among_outlying_rows(seed):
     # Only a window over nearly all the rows outvotes a whole flank.
     fitted = HuberKernelRegressor().fit(X, np.where(scattered | (X[:, 0] > 3.5), 100, y)).predict(X)
     assert np.abs(fitted - expected).max() < 3
+
+
+@pytest.mark.parametrize("size", [2000, 3000, 7000])
+def test_a_plateau_between_sharp_corners_has_a_calm_slope(size):
+    x, roughness = np.linspace(0, 1, size), []
+    corners = np.array([0.13, 0.29, 0.42, 0.61, 0.74, 0.9])
+    distance = np.abs(x[:, np.newaxis] - corners).min(axis=1)
+    truth = np.tanh((x[:, np.newaxis] - corners) / 0.01).sum(axis=1)
+    for seed in range(5):
+        y = truth + np.random.default_rng(seed).normal(0, 0.03, size)
+        slope = RobustRegressor(period=None).fit(x[:, np.newaxis], y).gradient(x[:, np.newaxis])
+        roughness.append(slope[distance > 0.055].std() / slope[:, 0][distance < 0.002].mean())
+    # With the corners' windows, the plateaus would have 0.7 or more.
+    assert np.median(roughness) * np.sqrt(size) < 0.55

@@ -19,6 +19,14 @@ double middle(double a, double b, double c) {
   return std::max(std::min(a, b), std::min(std::max(a, b), c));
 }
 
+double ranked(double* values, std::size_t count, std::size_t rank) {
+  // Up to here, comparing all pairs beats a search whose branches are mispredicted.
+  constexpr std::size_t kFewValues = 48;
+  if (count <= kFewValues) return STEADFIT_PICK(rank_by_pairs)(values, count, rank);
+  std::nth_element(values, values + rank, values + count);
+  return values[rank];
+}
+
 }  // namespace
 
 void Quantiles::assign(const double* values, const double* weights, std::size_t count) {
@@ -87,6 +95,15 @@ double Quantiles::at_rank(std::size_t rank) {
   std::vector<double> rest(values, values + size);
   std::sort(rest.begin(), rest.end());
   return rest[rank];
+}
+
+double lower_median(double* values, std::size_t count) {
+  return ranked(values, count, (count - 1) / 2);
+}
+
+double middle_of(double* values, std::size_t count) {
+  const double lower = lower_median(values, count);
+  return lower / 2 + (count % 2 == 0 ? ranked(values, count, count / 2) : lower) / 2;
 }
 
 // A sample brackets the answer, so that only the values between need to be selected from. Labels

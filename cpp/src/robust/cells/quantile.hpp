@@ -37,17 +37,11 @@ class Quantiles {
   std::vector<double> first_, second_;
 };
 
-/// Of a few values, which it reorders. There is at least one.
-inline double lower_median(double* values, std::size_t count) {
-  std::nth_element(values, values + (count - 1) / 2, values + count);
-  return values[(count - 1) / 2];
-}
+/// Of a few values, which it may reorder. There is at least one.
+double lower_median(double* values, std::size_t count);
 
 /// The same, but midway between the lower and the upper median.
-inline double middle_of(double* values, std::size_t count) {
-  const double lower = lower_median(values, count);
-  return lower / 2 + *std::min_element(values + count / 2, values + count) / 2;
-}
+double middle_of(double* values, std::size_t count);
 
 /// Quantiles::upper(share) of a whole column, exactly, on all threads.
 double upper_quantile(const double* values, const double* weights, std::size_t count, double share,

@@ -40,6 +40,9 @@ STEADFIT_KERNELS(
 
     std::size_t count_at_most(const double* values, std::size_t size, double limit);
 
+    /// The least of the values that has more than `rank` of them at or below it. Quadratic.
+    double rank_by_pairs(const double* values, std::size_t size, std::size_t rank);
+
     /// Lists the places in [begin, end) of the values above `limit`, or of the others, and returns
     /// their number. `places` needs kMaxLanes of slack.
     std::uint32_t list_side(const double* values, std::uint32_t begin, std::uint32_t end,

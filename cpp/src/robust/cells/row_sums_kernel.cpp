@@ -103,6 +103,18 @@ std::size_t count_at_most(const double* values, std::size_t size, double limit) 
   return found;
 }
 
+double rank_by_pairs(const double* values, std::size_t size, std::size_t rank) {
+  const Pack none = broadcast(HUGE_VAL), one = broadcast(1), zero = broadcast(0);
+  Pack best = none;
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    const Pack some = load_some(values + i, size - i, HUGE_VAL);
+    Pack below = zero;
+    for (std::size_t k = 0; k < size; ++k) below += values[k] <= some ? one : zero;
+    best = min(best, below > static_cast<double>(rank) ? some : none);
+  }
+  return least(best);
+}
+
 std::uint32_t list_side(const double* values, std::uint32_t begin, std::uint32_t end, double limit,
                         bool above, std::uint32_t* places) {
   std::uint32_t* next = places;

@@ -122,12 +122,16 @@ class Scan {
     if (size_ < 2 * kStepsBeside && level_ == 0) return least;
     constexpr std::size_t kSample = 1024;  // for a standard error of 4%
     std::vector<double> squares(std::min(places_, kSample));
-    if (places_ <= kSample) {
-      for (std::size_t i = 0; i < places_; i += kBatch)
-        square_contrasts(i, std::min(kBatch, places_ - i), &squares[i]);
-    } else {
-      for (std::size_t k = 0; k < kSample; ++k)
-        square_contrasts(k * places_ / kSample, 1, &squares[k]);
+    // Where the sample is dense, it is quicker to work out the places between as well.
+    std::array<double, kBatch> batch;
+    const std::size_t at_once = places_ < kSample * kBatch / 8 ? kBatch : 1;
+    for (std::size_t k = 0, first = 0, end = 0; k < squares.size(); ++k) {
+      const std::size_t place = places_ <= kSample ? k : k * places_ / kSample;
+      if (place >= end) {
+        first = place, end = std::min(place + at_once, places_);
+        square_contrasts(first, end - first, batch.data());
+      }
+      squares[k] = batch[place - first];
     }
     return std::max(kDeviationsPerMedian * std::sqrt(quantile(squares, 0.5)), least);
   }

@@ -75,12 +75,8 @@ class Follower {
     begin_ = begin - std::min(begin, noise_rows_);
     size_ = std::min(end + noise_rows_, line_.sites()) - begin_;
     noise_site_ = line_.sites();
-    fives_ =
-        rows == 5 && votes_.one_per_site() && begin_ >= 2 && begin_ + size_ + 2 <= votes_.size();
-    if (fives_) {
-      middles_.resize(3 * size_);
-      return STEADFIT_PICK(middles_of_five)(votes_.from(begin_ - 2), size_, middles_from(begin_));
-    }
+    fives_ = rows == 5 && votes_.one_per_site() && votes_.size() >= 5;
+    if (fives_) return take_fives();
     neighbours_.resize(size_);
     for (std::size_t i = 0; i < size_; ++i) {
       const auto [first, last] = votes_.around(begin_ + i, rows);
@@ -120,7 +116,8 @@ class Follower {
     };
     std::size_t far_steps = 0, calm = 0, longest_calm = 0;
     if (fives_) {
-      for (const double* y = votes_.from(begin); y != votes_.from(end); ++y)
+      for (const double* y = votes_.from(std::max<std::size_t>(begin, 1)); y != votes_.from(end);
+           ++y)
         far_steps += std::abs(y[0] - y[-1]) > kFarStep * noise ? 1U : 0U;
     } else {
       for_steps([&](bool is_far) { far_steps += is_far ? 1 : 0; });
@@ -220,6 +217,19 @@ class Follower {
     const double lopsided = std::abs(after - before) / (after + before);
     return kClimbSpreads * (1 + lopsided) *
            (spread + std::max(label > at(site).median ? rise : -rise, 0.0));
+  }
+
+  // The two sites at each end share the window of the third.
+  void take_fives() {
+    middles_.resize(3 * size_);
+    const std::size_t first = std::max<std::size_t>(begin_, 2),
+                      last = std::min(begin_ + size_, votes_.size() - 2);
+    const MiddleThree inner = middles_from(first);
+    STEADFIT_PICK(middles_of_five)(votes_.from(first - 2), last - first, inner);
+    for (double* column : {inner.low, inner.median, inner.high}) {
+      std::fill(column - (first - begin_), column, column[0]);
+      std::fill_n(column + (last - first), begin_ + size_ - last, column[last - first - 1]);
+    }
   }
 
   Neighbours at(std::size_t site) const {

@@ -33,11 +33,9 @@ constexpr std::size_t kMostProposals = 4;
 Bound far_fences(const double* values, std::size_t count) {
   std::vector<double> some(std::min<std::size_t>(count, 128));
   for (std::size_t k = 0; k < some.size(); ++k) some[k] = values[sampled(k, some.size(), count)];
-  const auto at = [&](std::size_t rank) {
-    std::nth_element(some.data(), &some[rank], some.data() + some.size());
-    return some[rank];
-  };
-  const double low = at(some.size() / 4), high = at(some.size() - 1 - some.size() / 4);
+  Quantiles quantiles;
+  quantiles.assign(some.data(), nullptr, some.size());
+  const double low = quantiles.upper(0.25), high = quantiles.lower(0.75);
   return high - low > 1e-9 ? Bound{low - 3 * (high - low), high + 3 * (high - low)} : Bound{};
 }
 

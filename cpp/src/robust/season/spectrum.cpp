@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "robust/cells/quantile.hpp"
+#include "robust/season/butterflies.hpp"
 #include "robust/season/timing.hpp"
 
 namespace steadfit::detail {
@@ -27,17 +28,16 @@ Complex times(Complex a, Complex b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
-// Cooley and Tukey's, in place, on values in bit-reversed order. `turns` has the first half of the
-// roots of unity of twice their number.
-void transform(std::vector<Complex>& z, const std::vector<Complex>& turns) {
-  for (std::size_t half = 1; half < z.size(); half *= 2) {
-    const std::size_t stride = z.size() / half;
-    for (std::size_t first = 0; first < z.size(); first += 2 * half) {
-      for (std::size_t k = 0; k < half; ++k) {
-        const Complex even = z[first + k], odd = times(z[first + half + k], turns[k * stride]);
-        z[first + k] = even + odd;
-        z[first + half + k] = even - odd;
-      }
+// The first half of the roots of unity of order 2 * half, from place `half` on, for each power of
+// two up to `size`. Every other one is known from the order before.
+void store_turns(std::size_t size, ComplexColumns turns) {
+  turns.real[1] = 1, turns.imaginary[1] = 0;
+  for (std::size_t half = 2; half <= size; half *= 2) {
+    const Complex step = std::polar(1.0, -kTurn / static_cast<double>(2 * half));
+    for (std::size_t k = half / 2; k < half; ++k) {
+      const Complex even(turns.real[k], turns.imaginary[k]), odd = times(even, step);
+      turns.real[2 * k] = even.real(), turns.imaginary[2 * k] = even.imag();
+      turns.real[2 * k + 1] = odd.real(), turns.imaginary[2 * k + 1] = odd.imag();
     }
   }
 }
@@ -46,26 +46,24 @@ void transform(std::vector<Complex>& z, const std::vector<Complex>& turns) {
 
 // Pairs of values are taken as complex numbers, which halves the work.
 std::vector<double> periodogram(const std::vector<double>& values, std::size_t size) {
-  std::vector<Complex> turns(size, 1.0), z(size);
-  for (std::size_t known = 1; known < size; known *= 2) {
-    const Complex turn =
-        std::polar(1.0, -kTurn * static_cast<double>(known) / static_cast<double>(2 * size));
-    for (std::size_t k = 0; k < known; ++k) turns[known + k] = times(turns[k], turn);
-  }
-  for (std::size_t i = 0, reversed = 0; i < values.size(); i += 2) {
-    z[reversed] = {values[i], i + 1 < values.size() ? values[i + 1] : 0};
-    std::size_t bit = size / 2;
-    for (; (reversed & bit) != 0; bit /= 2) reversed ^= bit;
-    reversed |= bit;
-  }
-  transform(z, turns);
+  std::vector<double> memory(6 * size);
+  const ComplexColumns z{memory.data(), &memory[size]}, turns{&memory[2 * size], &memory[4 * size]};
+  store_turns(size, turns);
+  std::vector<std::size_t> reversed(size);
+  for (std::size_t i = 1; i < size; ++i) reversed[i] = reversed[i / 2] / 2 + i % 2 * (size / 2);
+  for (std::size_t i = 0; i < values.size(); ++i)
+    (i % 2 == 0 ? z.real : z.imaginary)[reversed[i / 2]] = values[i];
+  for (std::size_t half = 1; half < size; half *= 2)
+    STEADFIT_PICK(butterflies)(z, size, half, {turns.real + half, turns.imaginary + half});
   std::vector<double> power(size + 1);
-  for (std::size_t k = 0; k < size; ++k) {
-    const Complex a = z[k], b = std::conj(z[(size - k) & (size - 1)]), odd = times(a - b, turns[k]);
+  for (std::size_t k = 1; k < size; ++k) {
+    const Complex a(z.real[k], z.imaginary[k]), b(z.real[size - k], -z.imaginary[size - k]);
+    const Complex odd = times(a - b, {turns.real[size + k], turns.imaginary[size + k]});
     const Complex sum = a + b + Complex(odd.imag(), -odd.real());
     power[k] = (sum.real() * sum.real() + sum.imag() * sum.imag()) / 4;
   }
-  power[size] = std::pow(z[0].real() - z[0].imag(), 2);
+  power[0] = std::pow(z.real[0] + z.imaginary[0], 2);
+  power[size] = std::pow(z.real[0] - z.imaginary[0], 2);
   return power;
 }
 

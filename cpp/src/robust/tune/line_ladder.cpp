@@ -5,6 +5,8 @@
 #include <numeric>
 #include <utility>
 
+#include "robust/tune/widening.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -187,7 +189,13 @@ LineLadder::Weights LineLadder::weigh(double persistence, Workers& workers) cons
     const NodeId fewest = table.empty() ? 1 : 4U >> (std::max(level, bottom) - level);
     table.push_back({std::move(nodes), std::move(losses), fewest});
   }
-  return mix_rungs(parents, table, options_.one_span ? HUGE_VAL : kSplitCost, workers);
+  Weights weights = mix_rungs(parents, table, options_.one_span ? HUGE_VAL : kSplitCost, workers);
+  if (options_.one_span || options_.draft) return weights;
+  std::vector<RungLayout> layouts;
+  layouts.reserve(rungs_.size());
+  for (const Rung rung : rungs_) layouts.push_back({std::max(rung.level, bottom), rung.sites()});
+  widen(layouts, table, static_cast<std::size_t>(options_.degree.value_or(2)), weights);
+  return weights;
 }
 
 // At the start of each cell of the narrowest rung that matters there.
