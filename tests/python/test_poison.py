@@ -100,6 +100,18 @@ def test_what_is_cut_is_flagged_as_one_patch_with_its_true_scores(features):
     assert model.outlier_scores_.max() > 300
 
 
+@pytest.mark.parametrize("height", [4, 6, 8, 12])
+def test_the_rest_of_a_stuck_patch_goes_with_the_part_that_is_cut(height):
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X = rng.random((1500, 2))
+        y = np.cos(8 * np.hypot(X[:, 0] - 0.4, X[:, 1])) + rng.normal(0, 0.25, len(X))
+        stuck = np.linalg.norm(X - rng.uniform(0.2, 0.8, 2), axis=1) < 0.15
+        y[stuck] = np.median(y[stuck]) + 0.25 * height
+        plain, guarded = (RobustRegressor(max_poison=q).fit(X, y).outliers_ for q in (None, 0.07))
+        assert guarded[stuck].mean() >= plain[stuck].mean() - 0.02
+
+
 @pytest.mark.parametrize("rows", [300, 5000])
 @pytest.mark.parametrize("noise", [0.01, 0.3, 1])
 @pytest.mark.parametrize("features", [1, 2])

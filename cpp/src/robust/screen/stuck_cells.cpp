@@ -110,7 +110,8 @@ std::vector<CellPatch> find_stuck(const CellScreen& screen) {
   }
   for (std::size_t i = 0; i < screen.rows.count && !runs.empty(); ++i) {
     const auto found = elsewhere.find(screen.rows.y[i]);
-    if (found != elsewhere.end()) found->second += screen.rows.weight_of(i);
+    if (found != elsewhere.end() && screen.followed.rows.verdicts[i] != Verdict::banned)
+      found->second += screen.rows.weight_of(i);
   }
 
   std::vector<CellPatch> patches;
