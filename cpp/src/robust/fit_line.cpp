@@ -43,7 +43,7 @@ void take_verdicts(const LineTask& task, const Hierarchy& nodes, Review& review,
                  1,
                  {}};
   }
-  review.rows.lack_of_fit = Buffer<double>();
+  review.rows.lack_of_fit = Buffer<ShortDouble>();
   review.rows.leverage = Buffer<float>();
 }
 
@@ -101,6 +101,8 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
   const Hierarchy nodes =
       halve_line(line, std::clamp(least_sites / 4, kFewestNoiseRows, kMostNoiseRows));
   review.noise = estimate_noise(data, nodes, review.rows, {}, workers);
+  // What is held per row is let go as early as it can be, since this is where memory peaks.
+  review.rows.residuals = Buffer<double>();
   const double guarded_sites = finest_shared_structure(screened.trusted, guarded.share, workers);
   const LineSmoother smoother(line, screened.breaks,
                               std::max(for_degree(least_sites, task.given.degree), guarded_sites),
@@ -112,7 +114,6 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
       smoother.smooth(smoother.with_precision(std::move(screened.trusted), nodes, review.noise),
                       drafting),
       0};
-  // What is held per row is let go as early as it can be, since this is where memory peaks.
   for (int round = 1;; ++round) {
     const LineSmoother narrowed = smoother.narrowed_to(fit.smoothed);
     fit.series = {};
@@ -123,7 +124,9 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
     const bool settled = is_settled(round, review);
     if (settled) take_verdicts(task, nodes, review, out, workers);
     review.rows.residuals = Buffer<double>();
-    fit.series = narrowed.series(nodes, review.weights, review.noise);
+    fit.series = gather_series(line, review.weights, workers);
+    if (settled) review.weights = Buffer<double>();
+    fit.series = narrowed.with_precision(std::move(fit.series), nodes, review.noise);
     fit.smoothed = narrowed.smooth(fit.series, options.smoothing);
     if (settled) break;
   }

@@ -7,6 +7,7 @@
 #include "robust/fit_line.hpp"
 #include "robust/model/limit.hpp"
 #include "robust/model/season_knots.hpp"
+#include "robust/screen/follow_line.hpp"
 #include "robust/season/find_seasons.hpp"
 #include "robust/season/phase_noise.hpp"
 
@@ -39,9 +40,11 @@ std::optional<std::vector<double>> given_periods(const LineTask& task) {
 
 // The rows' weights, less those for which is_out(row) holds.
 template <class IsOut>
-Buffer<double> weights_without(const Rows& rows, const IsOut& is_out) {
+Buffer<double> weights_without(const Rows& rows, Workers& workers, const IsOut& is_out) {
   Buffer<double> weights(rows.count);
-  for (std::size_t i = 0; i < rows.count; ++i) weights[i] = is_out(i) ? 0 : rows.weight_of(i);
+  workers.for_blocks(rows.count, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+    for (std::size_t i = begin; i < end; ++i) weights[i] = is_out(i) ? 0 : rows.weight_of(i);
+  });
   return weights;
 }
 
@@ -86,7 +89,7 @@ class SeasonalFit {
     const std::vector<Trimmed>& cut = task_.guarded.cut;
     if (!cut.empty())
       weights_ = weights_without(
-          rows_, [&](std::size_t i) { return cut[rows_.source[i]] != Trimmed::no; });
+          rows_, workers_, [&](std::size_t i) { return cut[rows_.source[i]] != Trimmed::no; });
     found_ = find_seasons(timeline(rows_.y), given_periods(task_), options_, workers_);
     if (is_weak()) search_without_thick_poison();
     if (found_.seasons.empty()) return {};
@@ -95,7 +98,7 @@ class SeasonalFit {
     allow_for_loud_phases(screened->rows);
     RobustFit out = fit_screened(task_, std::move(*screened), workers_);
     weights_ = weights_without(
-        rows_, [&](std::size_t i) { return out.scores[rows_.source[i]] > out.cutoff; });
+        rows_, workers_, [&](std::size_t i) { return out.scores[rows_.source[i]] > out.cutoff; });
     add_seasons(out);
     return out;
   }
@@ -115,8 +118,10 @@ class SeasonalFit {
   // Thick poison falls into patterns by chance, and biases a season's means. A weak season makes
   // few rows look like outliers, so the plain screening can say first which are.
   void search_without_thick_poison() {
+    if (follow_line(task_.line, find_bulk(rows_, workers_), workers_).poisoned <
+        kPoisonBesideSeason)
+      return;
     const Screened plain = screen_line(task_.line, task_.options.screen, workers_).rows;
-    if (plain.poisoned < kPoisonBesideSeason) return;
     weights_ = trusted_weights(rows_, plain, workers_);
     found_ = find_seasons(timeline(rows_.y), given_periods(task_), options_, workers_);
   }
@@ -128,7 +133,7 @@ class SeasonalFit {
     labels_ = std::exchange(rows_.y, std::move(found_.rest));
     ScreenedLine screened = screen_line(task_.line, task_.options.screen, workers_, known);
     if (screened.rows.patches.empty()) return screened;
-    weights_ = weights_without(rows_, [&](std::size_t i) {
+    weights_ = weights_without(rows_, workers_, [&](std::size_t i) {
       return screened.rows.verdicts[i] == Verdict::banned ||
              (!weights_.empty() && weights_[i] == 0);
     });
@@ -147,7 +152,8 @@ class SeasonalFit {
     for (const Season& season : found_.seasons) {
       const PhaseNoise noise(timeline(rows_.y), season.phases, options_.guarded_share);
       for (std::size_t i = 0; i < rows_.count && !noise.is_even(); ++i)
-        judged.lack_of_fit[i] = std::max(judged.lack_of_fit[i], noise.excess(rows_.x[0][i]));
+        judged.lack_of_fit[i] =
+            std::max<double>(judged.lack_of_fit[i], noise.excess(rows_.x[0][i]));
     }
   }
 

@@ -16,16 +16,19 @@ void store_means(const double* from, bool fours, std::size_t begin, std::size_t 
 
 }  // namespace
 
-Blocks::Blocks(const Series& series, Workers& workers) : series_(series) {
+Blocks::Blocks(const Series& series, Workers& workers)
+    : series_(series), memory_(series.size() / 2 * (is_even() ? 2 : 3)) {
+  double* next = memory_.data();
   for (std::size_t level = 1; count(level + 1) > 0; ++level) {
     const std::size_t size = count(level + 1);
-    Level wider{Buffer<double>(size), Buffer<double>(size), Buffer<double>(is_even() ? 0 : size)};
+    const Level wider{next, next + size, next + 2 * size};
+    next += size * (is_even() ? 2 : 3);
     workers.for_blocks(size, kRowBlock / 2, [&](std::size_t begin, std::size_t end, auto) {
       if (is_even()) {
-        store_means((level == 1 ? series.x : levels_.back().x).data(), level == 1, begin, end,
-                    wider.x.data());
-        store_means((level == 1 ? series.y : levels_.back().y).data(), level == 1, begin, end,
-                    wider.y.data());
+        store_means(level == 1 ? series.x.data() : levels_.back().x, level == 1, begin, end,
+                    wider.x);
+        store_means(level == 1 ? series.y.data() : levels_.back().y, level == 1, begin, end,
+                    wider.y);
         return;
       }
       for (std::size_t i = begin; i < end; ++i) {
@@ -33,7 +36,7 @@ Blocks::Blocks(const Series& series, Workers& workers) : series_(series) {
         wider.x[i] = block.x, wider.y[i] = block.y, wider.weight[i] = block.weight;
       }
     });
-    levels_.push_back(std::move(wider));
+    levels_.push_back(wider);
   }
 }
 
@@ -47,10 +50,10 @@ void Blocks::copy(std::size_t level, std::size_t first, std::size_t count, doubl
     }
     return;
   }
-  std::copy_n(&(level == 0 ? series_.y : levels_[level - 2].y)[first], count, y);
+  std::copy_n((level == 0 ? series_.y.data() : levels_[level - 2].y) + first, count, y);
   if (!is_even())
-    std::copy_n(&(level == 0 ? series_.observations : levels_[level - 2].weight)[first], count,
-                weight);
+    std::copy_n((level == 0 ? series_.observations.data() : levels_[level - 2].weight) + first,
+                count, weight);
 }
 
 Block Blocks::mean(std::size_t begin, std::size_t end) const {

@@ -23,6 +23,8 @@ inline double chord(const Block& a, const Block& b, double x) {
 class Blocks {
  public:
   Blocks(const Series& series, Workers& workers);
+  Blocks(const Blocks&) = delete;
+  Blocks& operator=(const Blocks&) = delete;
 
   const Series& series() const { return series_; }
   /// The whole blocks of 2^level sites.
@@ -43,7 +45,7 @@ class Blocks {
 
  private:
   struct Level {
-    Buffer<double> x, y, weight;
+    double *x, *y, *weight;
   };
 
   Block site(std::size_t i) const {
@@ -51,6 +53,7 @@ class Blocks {
   }
 
   const Series& series_;
+  Buffer<double> memory_;      ///< in one piece, which a column of rows can take over
   std::vector<Level> levels_;  ///< from blocks of 4 on: pairs would double the memory
 };
 

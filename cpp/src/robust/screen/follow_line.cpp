@@ -253,9 +253,11 @@ class Follower {
       return sites_;
     }
     distances_.resize(count);
+    lacks_.resize(count);
     STEADFIT_PICK(follow_fives)(votes_.from(begin), count, middles_from(begin), bulk_.low,
-                                bulk_.high, &out.residuals[begin], &out.lack_of_fit[begin],
+                                bulk_.high, &out.residuals[begin], lacks_.data(),
                                 distances_.data());
+    std::copy(lacks_.begin(), lacks_.end(), &out.lack_of_fit[begin]);
     std::fill_n(&out.verdicts[begin], count, Verdict::trusted);
     sites_.resize(count + kMaxLanes);
     sites_.resize(list_above(distances_.data(), count, kFarScore / 2 * noise, sites_.data()));
@@ -288,7 +290,7 @@ class Follower {
   double noise_ = 0, far_score_ = 0;
   // Windows of five plain rows are held as the columns of a MiddleThree.
   bool fives_ = false;
-  Buffer<double> middles_, distances_;
+  Buffer<double> middles_, lacks_, distances_;
   Buffer<Neighbours> neighbours_;
   Buffer<std::uint32_t> sites_;
   std::vector<double> sizes_;
@@ -350,7 +352,7 @@ void keep_steep_ends(const Line& line, const Votes& votes, Followed& out) {
         const double share = (line.rows.y[i] - from) / rise;
         if (!(share > 0 && share < kEndTrends)) continue;
         out.verdicts[i] = Verdict::trusted;
-        out.lack_of_fit[i] = std::max(out.lack_of_fit[i], std::abs(rise) * kLackPerRise);
+        out.lack_of_fit[i] = std::max<double>(out.lack_of_fit[i], std::abs(rise) * kLackPerRise);
       }
     }
   }
@@ -396,7 +398,7 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   const std::size_t count = line.rows.count;
   Followed out{Buffer<Verdict>(count),
                Buffer<double>(count),
-               Buffer<double>(count),
+               Buffer<ShortDouble>(count),
                {},
                tally.steps.resolution()};
   // Exact data have no residuals but their poison's, and then the spread is all that counts.

@@ -9,6 +9,7 @@
 
 #include "robust/cells/rows.hpp"
 #include "robust/screen/label_gap.hpp"
+#include "runtime/short_double.hpp"
 
 namespace steadfit::detail {
 
@@ -46,8 +47,8 @@ inline std::size_t next_with(Verdict verdict, const Verdict* verdicts, std::size
 
 struct Followed {
   Buffer<Verdict> verdicts;
-  Buffer<double> residuals;    ///< from the median of each row's neighbours
-  Buffer<double> lack_of_fit;  ///< a floor under the scale by which each row is judged
+  Buffer<double> residuals;         ///< from the median of each row's neighbours
+  Buffer<ShortDouble> lack_of_fit;  ///< a floor under the scale by which each row is judged
   /// How much of its own label the fit at each row rests on; empty before there is a fit.
   Buffer<float> leverage = {};
   double resolution = 0;       ///< the usual step between labels, if many are equal; else 0

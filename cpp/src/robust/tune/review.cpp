@@ -38,7 +38,7 @@ constexpr int kMostRounds = 6;
 // may lack.
 inline double scale_of(const Followed& rows, double noise, std::size_t i) {
   return std::max({noise * std::max(kNoisesPerLeverage * rows.leverage[i], 1.0),
-                   kStepsInNoise * rows.resolution_at(i), rows.lack_of_fit[i]});
+                   kStepsInNoise * rows.resolution_at(i), double{rows.lack_of_fit[i]}});
 }
 
 // The residual beyond which a row of this scale is dropped.
@@ -58,10 +58,10 @@ struct Batch {
 // Turns the noise that a batch holds into scale_of() each row.
 void raise_to_floors(const Followed& rows, Batch& batch) {
   const float* leverage = &rows.leverage[batch.first];
-  const double* lack_of_fit = &rows.lack_of_fit[batch.first];
+  const ShortDouble* lack_of_fit = &rows.lack_of_fit[batch.first];
   for (std::size_t k = 0, count = batch.count; k < count; ++k)
-    batch.scales[k] =
-        std::max(batch.scales[k] * std::max(kNoisesPerLeverage * leverage[k], 1.0), lack_of_fit[k]);
+    batch.scales[k] = std::max(batch.scales[k] * std::max(kNoisesPerLeverage * leverage[k], 1.0),
+                               double{lack_of_fit[k]});
   for (std::size_t k = 0; k < batch.count && rows.resolution > 0; ++k)
     batch.scales[k] =
         std::max(batch.scales[k], kStepsInNoise * rows.resolution_at(batch.first + k));
