@@ -51,8 +51,10 @@ std::vector<double> periodogram(const std::vector<double>& values, std::size_t s
   store_turns(size, turns);
   std::vector<std::size_t> reversed(size);
   for (std::size_t i = 1; i < size; ++i) reversed[i] = reversed[i / 2] / 2 + i % 2 * (size / 2);
-  for (std::size_t i = 0; i < values.size(); ++i)
-    (i % 2 == 0 ? z.real : z.imaginary)[reversed[i / 2]] = values[i];
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    double* part = i % 2 == 0 ? z.real : z.imaginary;
+    part[reversed[i / 2]] = values[i];
+  }
   for (std::size_t half = 1; half < size; half *= 2)
     STEADFIT_PICK(butterflies)(z, size, half, {turns.real + half, turns.imaginary + half});
   std::vector<double> power(size + 1);
