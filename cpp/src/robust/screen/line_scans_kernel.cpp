@@ -3,6 +3,38 @@
 
 namespace steadfit::detail::STEADFIT_ISA {
 
+namespace {
+
+template <bool kPaired, bool kWeighted>
+void store_contrasts(const double* parts, const double* weights, double weight, std::size_t count,
+                     double* squares) {
+  struct Mean {
+    Pack label, weight;
+  };
+  const auto of_pack = [&](const auto& get) {
+    const auto part = [&](std::size_t k) {
+      return Mean{get(parts + k), kWeighted ? get(weights + k) : broadcast(weight)};
+    };
+    const auto block = [&](std::size_t k) {
+      if (!kPaired) return part(k);
+      const Mean a = part(2 * k), b = part(2 * k + 1);
+      const Pack both = a.weight + b.weight, share = kWeighted ? b.weight / both : broadcast(0.5);
+      return Mean{a.label + share * (b.label - a.label), both};
+    };
+    const Mean before = block(1), after = block(2);
+    const Pack contrast = 3 * (after.label - before.label) - (block(3).label - block(0).label);
+    return contrast * contrast * min(before.weight, after.weight) * 0.05;
+  };
+  std::size_t i = 0;
+  for (; i + kLanes <= count; i += kLanes)
+    store(squares + i, of_pack([=](const double* from) { return load(from + i); }));
+  if (i < count)
+    store_some(squares + i, count - i,
+               of_pack([=](const double* from) { return load_some(from + i, count - i, 1); }));
+}
+
+}  // namespace
+
 void middles_of_five(const double* labels, std::size_t count, MiddleThree out) {
   const auto order = [](Pack& low, Pack& high) {
     const Pack lesser = min(low, high);
@@ -36,24 +68,11 @@ void follow_fives(const double* labels, std::size_t count, MiddleThree windows, 
 
 void contrast_squares(const double* parts, const double* weights, double weight, bool paired,
                       std::size_t count, double* squares) {
-  for (std::size_t i = 0; i < count; i += kLanes) {
-    const auto get = [&](const double* column, std::size_t k) {
-      return load_some(column + i + k, count - i, 1);
-    };
-    Pack means[4], sizes[4];
-    for (std::size_t block = 0; block < 4; ++block) {
-      const std::size_t k = paired ? 2 * block : block;
-      means[block] = get(parts, k);
-      sizes[block] = weights == nullptr ? broadcast(weight) : get(weights, k);
-      if (!paired) continue;
-      const Pack other = weights == nullptr ? sizes[block] : get(weights, k + 1);
-      sizes[block] += other;
-      means[block] += (weights == nullptr ? broadcast(0.5) : other / sizes[block]) *
-                      (get(parts, k + 1) - means[block]);
-    }
-    const Pack contrast = 3 * (means[2] - means[1]) - (means[3] - means[0]);
-    store_some(squares + i, count - i, contrast * contrast * min(sizes[1], sizes[2]) * 0.05);
-  }
+  if (weights != nullptr)
+    return (paired ? store_contrasts<true, true>
+                   : store_contrasts<false, true>)(parts, weights, weight, count, squares);
+  (paired ? store_contrasts<true, false> : store_contrasts<false, false>)(parts, weights, weight,
+                                                                          count, squares);
 }
 
 }  // namespace steadfit::detail::STEADFIT_ISA

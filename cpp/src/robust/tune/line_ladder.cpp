@@ -34,6 +34,10 @@ constexpr std::size_t kFitsPerTask = LineFits::kMost - kMaxLanes;
 // A shorter stretch has too few rungs to spare any.
 constexpr double kSitesForDraft = 16;
 
+// A calm part of fewer sites could not pay for the splits that would give it its own window. A
+// stretch of fewer than the second number is cheap at any span.
+constexpr std::size_t kPartSites = 128, kSitesToStopEarly = 4096;
+
 // The fit of one cell at some x, by degree.
 struct Estimates {
   std::array<double, 3> value, slope, variance;
@@ -125,6 +129,28 @@ void LineLadder::judge(const LineFits& fits, std::size_t level, std::size_t fine
   }
 }
 
+// Whether the last of these rungs is far worse than a narrower one all along a long stretch, so
+// that no wider one need be tried.
+bool LineLadder::is_hopeless(const std::vector<Buffer<PerDegree>>& losses) const {
+  const Rung last = rungs_[losses.size() - 1];
+  if (stretch_.size() < kSitesToStopEarly || last.sites() > kPartSites / 4.0) return false;
+  for (std::size_t site = 0; site + kPartSites <= stretch_.size(); site += kPartSites) {
+    const auto loss_of = [&](std::size_t r) {
+      PerDegree sums{};
+      for (std::size_t i = choice_at(rungs_[r], site); i < choice_at(rungs_[r], site + kPartSites);
+           ++i) {
+        for (std::size_t d = 0; d < 3; ++d) sums[d] += losses[r][i][d];
+      }
+      return *std::min_element(sums.begin(), sums.end());
+    };
+    const double enough = loss_of(losses.size() - 1) - kSplitCost;
+    std::size_t r = losses.size() - 1;
+    while (r > 0 && loss_of(r - 1) > enough) --r;
+    if (r == 0) return false;
+  }
+  return true;
+}
+
 // A rung is judged on the means of its own cells, so the whole ladder costs a few passes over the
 // sites. What averaging hides is found by judging one rung at both levels, and is added back.
 std::vector<Buffer<PerDegree>> LineLadder::all_losses(double persistence, Workers& workers) const {
@@ -158,6 +184,7 @@ std::vector<Buffer<PerDegree>> LineLadder::all_losses(double persistence, Worker
       }
     });
     hidden = std::move(merged);
+    if (is_hopeless(all)) break;
   }
   if (!options_.unit_bandwidth) return all;
   std::array<double, 3> sums{};
@@ -192,8 +219,9 @@ LineLadder::Weights LineLadder::weigh(double persistence, Workers& workers) cons
   Weights weights = mix_rungs(parents, table, options_.one_span ? HUGE_VAL : kSplitCost, workers);
   if (options_.one_span || options_.draft) return weights;
   std::vector<RungLayout> layouts;
-  layouts.reserve(rungs_.size());
-  for (const Rung rung : rungs_) layouts.push_back({std::max(rung.level, bottom), rung.sites()});
+  layouts.reserve(table.size());
+  for (std::size_t r = 0; r < table.size(); ++r)
+    layouts.push_back({std::max(rungs_[r].level, bottom), rungs_[r].sites()});
   widen(layouts, table, static_cast<std::size_t>(options_.degree.value_or(2)), weights);
   return weights;
 }
@@ -212,7 +240,7 @@ std::vector<std::uint32_t> LineLadder::place_knots(const Weights& weights, std::
   for (std::size_t site = begin, next = 0, choice = ~std::size_t{0}; site < end; site = next) {
     if (std::exchange(choice, choice_at(rungs_[0], site)) != choice_at(rungs_[0], site)) {
       r = 0;
-      for (double weight = 0; r + 1 < rungs_.size(); ++r) {
+      for (double weight = 0; r + 1 < weights.size(); ++r) {
         weight += total(weights[r][choice_at(rungs_[r], site)]);
         if (weight > kKnotWeight) break;
       }
@@ -314,7 +342,7 @@ Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
     std::vector<double> totals(places[begin / block].size());
     for (std::size_t i = 0; i < totals.size(); ++i)
       (knots[i] = {}).place = places[begin / block][i];
-    for (std::size_t r = 0; r < rungs_.size(); ++r) {
+    for (std::size_t r = 0; r < weights.size(); ++r) {
       const auto first =
           weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], begin));
       const auto last =

@@ -61,6 +61,8 @@ class LineLadder {
   void for_fits(const Rung* from, const Rung* to, Workers& workers, const Body& body) const;
   void judge(const LineFits& fits, std::size_t level, std::size_t finer, Stretch fitted,
              double persistence, Buffer<PerDegree>& losses) const;
+  bool is_hopeless(const std::vector<Buffer<PerDegree>>& losses) const;
+  /// Of the rungs that are worth trying, from the narrowest up.
   std::vector<Buffer<PerDegree>> all_losses(double persistence, Workers& workers) const;
   Weights weigh(double persistence, Workers& workers) const;
   std::vector<std::uint32_t> place_knots(const Weights& weights, std::size_t begin,
