@@ -165,3 +165,32 @@ def test_judge_agrees_with_the_fit(features, draw):
     assert np.mean(flags != model.outliers_) < 0.004
     assert (abs(np.log(scores / model.outlier_scores_))[flags != model.outliers_] < 0.5).all()
     assert_allclose(scores.max(), model.outlier_scores_.max(), rtol=0.3)
+
+
+def seabed(places):
+    return 6 * np.cos(2.5 * places[:, 0]) * np.sin(3 * places[:, 1]) + 4 * places[:, 1]
+
+
+def survey(rng, offsets, tracks=24):
+    """Straight tracks across the unit square, of which the first have the offsets."""
+    middles, angles = rng.uniform(0.15, 0.85, (tracks, 1, 2)), rng.uniform(0, np.pi, (tracks, 1, 1))
+    headings = np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
+    places = (middles + np.linspace(-1, 1, 450)[:, None] * headings).reshape(-1, 2)
+    errors = np.repeat(np.pad(offsets, (0, tracks - len(offsets))), 450)
+    inside = (abs(places - 0.5) < 0.5).all(axis=1)
+    labels = seabed(places) + errors + rng.normal(0, 0.1, len(errors))
+    return places[inside], labels[inside], errors[inside] != 0
+
+
+@pytest.mark.parametrize("offsets", [[1], [1, -1], [1, -1, 1.5]])
+@pytest.mark.parametrize("height", [4, 15])
+def test_the_offset_tracks_of_a_survey_are_dropped_through_their_crossings(offsets, height):
+    grid = np.mgrid[0.15:0.85:30j, 0.15:0.85:30j].reshape(2, -1).T
+    results = []
+    for seed in range(7):
+        places, labels, bad = survey(np.random.default_rng(seed), height * np.array(offsets))
+        model = RobustRegressor().fit(places, labels)
+        error = abs(model.predict(grid) - seabed(grid)).max()
+        results.append([model.outliers_[bad].mean(), model.outliers_[~bad].mean(), error])
+    found, false, error = np.median(results, axis=0)
+    assert found > 0.97 and false < 0.01 and error < 0.5

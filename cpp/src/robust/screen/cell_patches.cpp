@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "robust/screen/areas.hpp"
+#include "robust/screen/layers.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -19,6 +20,10 @@ constexpr double kOpenEdgeOnPlane = 0.06, kOpenEdgeInSpace = 0.4, kOpenCells = 0
 // This share of the majority's cells may be taken by scattered poison, and sets no range.
 constexpr double kStrayCells = 0.01;
 
+// A layer in more of the cells is no thin patch, but scattered poison or a second branch of the
+// labels. At a half, one mode of travel is erased from a table of fares.
+constexpr double kLayerCells = 0.2;
+
 struct Area {
   Group cells;
   double weight = 0;
@@ -27,6 +32,11 @@ struct Area {
   Bound labels{HUGE_VAL, -HUGE_VAL};
   double height = 0;  // above the surface around it
   bool chosen = false;
+  std::vector<std::uint32_t> layer;  // the rows that continue it in other cells
+  const Area* part_of = nullptr;     // the area in whose layer it lies
+
+  const Area* whole() const { return part_of != nullptr && part_of->chosen ? part_of : this; }
+  bool goes() const { return whole()->chosen; }
 };
 
 struct Border {
@@ -109,7 +119,7 @@ void measure_heights(std::vector<Area>& areas, const std::vector<Border>& border
     for (const std::uint32_t i : tree)
       heights.push_back(areas[i].height), weights.push_back(areas[i].weight);
     const double ground = quantile(heights, 0.5, weights);
-    for (const std::uint32_t i : tree) areas[i].height = std::abs(areas[i].height - ground);
+    for (const std::uint32_t i : tree) areas[i].height -= ground;
   }
 }
 
@@ -140,12 +150,37 @@ Bound majority_range(const CellScreen& screen, const std::vector<Area>& areas,
   return {quantile(lows, kStrayCells), quantile(highs, 1 - kStrayCells)};
 }
 
+// An enclosed area takes in its layer, and the areas that are part of that. A layer that is mostly
+// open ground is a step.
+void add_layers(const CellScreen& screen, const std::vector<std::uint32_t>& numbers,
+                const Relief& relief, std::vector<Area>& areas) {
+  const auto most_cells =
+      static_cast<std::size_t>(kLayerCells * static_cast<double>(screen.cells()));
+  Layers layers(screen, relief);
+  for (Area& area : areas) {
+    if (!area.chosen || area.open || area.part_of != nullptr) continue;
+    Layer layer = layers.follow(area.cells, area.height);
+    std::map<std::uint32_t, std::size_t> held;
+    std::size_t open = 0;
+    for (const std::uint32_t cell : layer.held) {
+      ++held[numbers[cell]];
+      open += areas[numbers[cell]].open ? 1 : 0;
+    }
+    if (layer.cells.size() > most_cells || 2 * open > layer.cells.size()) continue;
+    area.weight += layer.weight;
+    area.layer = std::move(layer.rows);
+    for (const auto& [k, cells] : held) {
+      if (2 * cells >= areas[k].cells.size() && areas[k].layer.empty()) areas[k].part_of = &area;
+    }
+  }
+}
+
 // An area's whole border is both its rims. Its rivals are the cliffs that no patch explains, as far
 // as what they set apart is a fair part of its size.
 void count_rivals(std::vector<Area>& areas, const std::vector<Border>& borders, double places) {
   std::vector<const Border*> left;
   for (const Border& border : borders) {
-    if (!areas[border.a].chosen && !areas[border.b].chosen) left.push_back(&border);
+    if (!areas[border.a].goes() && !areas[border.b].goes()) left.push_back(&border);
   }
   std::map<int, Rivals> by_octave;
   for (Area& area : areas) {
@@ -157,15 +192,16 @@ void count_rivals(std::vector<Area>& areas, const std::vector<Border>& borders, 
       sizes.push_back(left[k]->cliff() * std::min(2 * std::ldexp(apart, -octave), 1.0));
     }
     const Rivals& rivals = by_octave.try_emplace(octave, std::move(sizes)).first->second;
-    const Rim rim{HUGE_VAL, rivals.of(std::min(area.height, area.highest_cliff))};
+    const Rim rim{HUGE_VAL, rivals.of(std::min(std::abs(area.height), area.highest_cliff))};
     area.chosen = Suspect{rim, rim, area.weight}.gain(places) > 0;
   }
 }
 
 // A row at the rim goes with the level that it is nearer to. A cell there may straddle the cliff,
 // so each level is the furthest that the cells around show.
-CellPatch rows_of(const CellScreen& screen, const Area& area,
-                  const std::vector<std::uint32_t>& numbers, const Relief& relief) {
+std::vector<std::uint32_t> rows_of(const CellScreen& screen, const Area& area,
+                                   const std::vector<std::uint32_t>& numbers,
+                                   const Relief& relief) {
   const auto level = [&](std::uint32_t cell) { return relief.levels[cell].mean; };
   const auto furthest = [&](std::uint32_t cell, double sign) {
     double most = sign * level(cell);
@@ -178,26 +214,52 @@ CellPatch rows_of(const CellScreen& screen, const Area& area,
     std::uint32_t cell = ~0U;
     double sign = 0, middle = 0;
   } cut;
-  return screen.patch_of(
-      area.cells, {0, std::max(area.height, area.open ? area.highest_cliff : 0)},
-      [&](std::size_t row, std::uint32_t cell, std::uint32_t inner) {
-        if (std::exchange(cut.cell, cell) != cell) {
-          std::uint32_t outer = cell;
-          screen.graph().for_neighbors(cell, [&](std::uint32_t other, auto&) {
-            if (cell == inner && numbers[other] != numbers[cell] &&
-                relief.levels[other].weight > 0 &&
-                std::abs(level(other) - level(cell)) > std::abs(level(outer) - level(cell)))
-              outer = other;
-          });
-          cut.sign = outer == inner ? 0 : level(inner) > level(outer) ? 1 : -1;
-          cut.middle = (furthest(inner, cut.sign) + furthest(outer, -cut.sign)) / 2;
-          if (cell != inner && cut.sign * (level(cell) - cut.middle) >= 0)
-            cut.middle = cut.sign * HUGE_VAL;
-        }
-        if (cut.sign == 0) return true;
-        if (relief.sides[inner] != 0) return screen.bulk.side(screen.rows.y[row]) != 0;
-        return cut.sign * (relief.heights[row] - cut.middle) > 0;
-      });
+  return screen
+      .patch_of(
+          area.cells, {},
+          [&](std::size_t row, std::uint32_t cell, std::uint32_t inner) {
+            if (std::exchange(cut.cell, cell) != cell) {
+              std::uint32_t outer = cell;
+              screen.graph().for_neighbors(cell, [&](std::uint32_t other, auto&) {
+                if (cell == inner && numbers[other] != numbers[cell] &&
+                    relief.levels[other].weight > 0 &&
+                    std::abs(level(other) - level(cell)) > std::abs(level(outer) - level(cell)))
+                  outer = other;
+              });
+              cut.sign = outer == inner ? 0 : level(inner) > level(outer) ? 1 : -1;
+              cut.middle = (furthest(inner, cut.sign) + furthest(outer, -cut.sign)) / 2;
+              if (cell != inner && cut.sign * (level(cell) - cut.middle) >= 0)
+                cut.middle = cut.sign * HUGE_VAL;
+            }
+            if (cut.sign == 0) return true;
+            if (relief.sides[inner] != 0) return screen.bulk.side(screen.rows.y[row]) != 0;
+            return cut.sign * (relief.heights[row] - cut.middle) > 0;
+          })
+      .rows;
+}
+
+std::vector<CellPatch> patches_of(const CellScreen& screen, const std::vector<Area>& areas,
+                                  const std::vector<std::uint32_t>& numbers, const Relief& relief) {
+  std::map<const Area*, std::vector<std::uint32_t>> wholes;
+  for (const Area& area : areas) {
+    if (!area.goes()) continue;
+    std::vector<std::uint32_t>& rows =
+        wholes.try_emplace(area.whole(), area.whole()->layer).first->second;
+    for (const std::uint32_t i : rows_of(screen, area, numbers, relief)) rows.push_back(i);
+  }
+  std::vector<CellPatch> patches;
+  std::vector<char> listed(screen.rows.count);
+  for (const auto& [area, rows] : wholes) {
+    CellPatch& patch = patches.emplace_back();
+    patch.loss.height = std::max(std::abs(area->height), area->open ? area->highest_cliff : 0);
+    for (const std::uint32_t i : rows) {
+      if (std::exchange(listed[i], 1) != 0) continue;
+      patch.rows.push_back(i);
+      patch.loss.weight += screen.rows.weight_of(i);
+    }
+    for (const std::uint32_t i : rows) listed[i] = 0;
+  }
+  return patches;
 }
 
 }  // namespace
@@ -232,16 +294,13 @@ std::vector<CellPatch> find_displaced(const CellScreen& screen, bool expected) {
     const bool gross =
         std::max(area.labels.low - trusted.high, trusted.low - area.labels.high) > range &&
         area.highest_cliff > kGrossRanges * range;
-    area.chosen = gross || (!area.open && area.height > area.lowest_cliff / 2);
+    area.chosen = gross || (!area.open && std::abs(area.height) > area.lowest_cliff / 2);
   }
+  add_layers(screen, numbers, relief, areas);
   // An area that stays leaves more cliffs unexplained.
   for (int turn = 1; turn < kTurns && !expected; ++turn) count_rivals(areas, borders, places);
 
-  std::vector<CellPatch> patches;
-  for (const Area& area : areas) {
-    if (area.chosen) patches.push_back(rows_of(screen, area, numbers, relief));
-  }
-  return patches;
+  return patches_of(screen, areas, numbers, relief);
 }
 
 }  // namespace steadfit::detail
