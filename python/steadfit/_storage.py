@@ -2,7 +2,7 @@
 
 It is a dict:
 
-- "format": 1 or 2, which differ in the core's arrays
+- "format": from 1 to FORMAT; the versions differ in the core's arrays
 - "attributes": the parameters; in format 1, every other attribute too
 - "deleted": fitted attributes that the caller removed, if any
 - "arrays": plain numpy arrays by name, none if unfitted; the core's names begin with "model."
