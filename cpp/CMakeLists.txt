@@ -46,7 +46,7 @@ if(STEADFIT_OPENMP AND OpenMP_CXX_FOUND)
     #include <omp.h>
     #include <pthread.h>
     #ifdef KMP_VERSION_MAJOR
-    #error libomp survives a fork by itself
+    #error pausing does not release the threads of libomp
     #endif
     int main() { return omp_pause_resource_all(omp_pause_soft) + pthread_atfork(0, 0, 0); }"
     STEADFIT_PAUSE_BEFORE_FORK)

@@ -166,7 +166,7 @@ def test_a_far_time_does_not_wrap_round_beside_a_fine_one(near, far):
     model = RobustRegressor(extrapolate="linear").fit(rows, np.arange(30))
     alone = [model.predict([[time]])[0] for time in (near, far)]
     assert abs(alone[1]) > 90_000
-    assert np.sign(alone[1]) == (-1 if str(far) == "1500" else 1)
+    assert np.sign(alone[1]) == (-1 if np.asarray(far).dtype == "M8[Y]" else 1)
     assert_array_equal(model.predict([[near], [far]]), alone)
     assert_array_equal(model.predict([np.array([near]), np.array([far])]), alone)
 
@@ -194,7 +194,7 @@ def test_a_masked_entry_is_missing(convert):
             refuse()
 
 
-@pytest.mark.parametrize("blank", [None, np.nan, pd.NaT, pd.NA, np.datetime64("NaT")])
+@pytest.mark.parametrize("blank", [None, np.nan, pd.NaT, pd.NA, np.datetime64("NaT", "s")])
 @pytest.mark.parametrize("x", [DAYS, DAYS.tz_localize("UTC"), DAYS - DAYS[0], STEPS])
 def test_a_query_of_only_missing_values_gets_nan(x, blank):
     model = RobustRegressor(missing="drop").fit(pd.DataFrame({"t": x}), Y)

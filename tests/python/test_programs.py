@@ -61,7 +61,12 @@ def test_joblib_processes_fit_and_predict(make):
 
 
 @posix_only
-def test_a_child_forked_after_a_fit_can_fit():
+@pytest.mark.parametrize("runtime", ["linked", "omp"])
+def test_a_child_forked_after_a_fit_can_fit(runtime, monkeypatch):
+    if runtime == "omp":
+        if (library := ctypes.util.find_library("omp")) is None:
+            pytest.skip("needs libomp")
+        monkeypatch.setenv("LD_PRELOAD", library)
     output = run_python("""
         import os, signal, numpy as np, steadfit
         X = np.random.default_rng(0).uniform(size=(20_000, 1))

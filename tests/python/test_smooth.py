@@ -46,7 +46,7 @@ def test_dates_with_a_zone_missing_labels_and_a_reversed_index():
 
 def test_a_missing_date_gets_nan():
     days = np.datetime64("2020-01-01") + np.arange(30)
-    days[4] = np.datetime64("NaT")
+    days[4] = np.datetime64("NaT", "D")
     expected = np.where(np.isnat(days), np.nan, np.arange(30))
     assert_allclose(smooth(days, np.arange(30)), expected, atol=1e-6)
 

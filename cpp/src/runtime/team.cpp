@@ -19,11 +19,16 @@
 
 #include "runtime/buffer.hpp"
 
-#ifdef STEADFIT_PAUSE_BEFORE_FORK
+#ifndef _WIN32
 #include <pthread.h>
 #endif
 #ifdef __linux__
 #include <link.h>
+#endif
+
+#if defined(__linux__) && !defined(KMP_VERSION_MAJOR)
+// Only libomp has it, which may stand in for libgomp at run time, as it does in conda.
+extern "C" [[gnu::weak]] int kmp_get_blocktime();
 #endif
 
 namespace steadfit::detail {
@@ -32,7 +37,7 @@ namespace {
 // OpenMP keeps a team for each calling thread; this many of its threads are known to exist.
 thread_local std::size_t started = 0;
 
-#if defined(STEADFIT_PAUSE_BEFORE_FORK) && defined(__linux__)
+#ifdef __linux__
 bool forked_without_exec() {
   constexpr unsigned kForkNoExec = 0x40;  // PF_FORKNOEXEC, among the flags in proc_pid_stat(5)
   char line[256] = {};
@@ -83,6 +88,27 @@ int release_teams_at_fork() noexcept {
 
 [[maybe_unused]] const int fork_handler = release_teams_at_fork();
 #endif
+
+bool is_libomp() {
+#if defined(KMP_VERSION_MAJOR)
+  return true;
+#elif defined(__linux__)
+  return &kmp_get_blocktime != nullptr;
+#else
+  return false;
+#endif
+}
+
+bool forked = false;
+#ifndef _WIN32
+[[maybe_unused]] const int fork_marker = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+#endif
+
+// libomp restarts in a forked child unless this variable stops it, and importing scikit-learn sets
+// it. The child would then wait for its parent's threads.
+bool must_work_alone() {
+  return (forked || team_may_be_dead) && is_libomp() && std::getenv("KMP_INIT_AT_FORK") != nullptr;
+}
 
 // The bytes that the environment asks for a thread's stack, or 0.
 std::size_t given_stack_size() {
@@ -180,6 +206,7 @@ void run_team(std::size_t helpers, const std::function<void(std::size_t)>& work,
 
 void run_with_helpers(std::size_t helpers, const std::function<void(std::size_t)>& work,
                       std::chrono::milliseconds tick, const std::function<void()>& waiting) {
+  if (must_work_alone()) return work(0);
   if (!team_may_be_dead) return run_team(helpers, work, tick, waiting);
   // Within another region, libgomp leaves the calling thread's team alone.
 #pragma omp parallel num_threads(1)
