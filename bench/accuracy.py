@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import accuracy_seasons
+import accuracy_tables
 import steadfit
 from accuracy_cases import KINDS, Array, Trial
 
@@ -163,7 +164,7 @@ def positive(text: str) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add, kinds = parser.add_argument, [*KINDS, "seasons"]
+    add, kinds = parser.add_argument, [*KINDS, "tables", "seasons"]
     add("--kinds", nargs="+", choices=kinds, default=kinds, help="default: all")
     add("--trials", type=positive, default=5, help="per case (default: 5)")
     add("--jobs", type=positive, help="processes (default: one per core)")
@@ -181,6 +182,9 @@ def main() -> None:
     for kind, rows in results.items():
         lines = [[r.name, f"{r.informed:.3g}", *cells(r.mean, r.worst)] for r in rows]
         print_table([kind, "informed RMSE", *METHODS], lines)
+    if "tables" in args.kinds:
+        lines = [accuracy_tables.measure(args.trials, name) for name in accuracy_tables.TABLES]
+        print_table(accuracy_tables.HEADER, lines)
     if "seasons" in args.kinds:
         lines = [accuracy_seasons.measure(args.trials, name) for name in accuracy_seasons.SERIES]
         print_table(accuracy_seasons.HEADER, lines)

@@ -192,9 +192,8 @@ SOURCES = SMOOTH | ODD_NOISE | PERSISTENT | UNEVEN | REAL
 KINDS: dict[str, list[Case]] = {
     "clean": [Case(data) for data in SMOOTH | ODD_NOISE]
     + [Case(data, params={"noise": "correlated"}) for data in PERSISTENT],
-    "scattered": [
-        Case(data, (attack,)) for data in SMOOTH for attack in (spikes, swapped, one_sided)
-    ],
+    "scattered": [Case(data, (attack,)) for data in SMOOTH for attack in (spikes, swapped)],
+    "one-sided": [Case(data, (one_sided,)) for data in SMOOTH],
     "patches": [Case(data, (attack,)) for data in SMOOTH for attack in (shifted, faint, stuck)],
     "attacked": [Case(data, PLANTED) for data in SMOOTH],
     "uneven": [Case(data) for data in UNEVEN],
