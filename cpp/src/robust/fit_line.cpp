@@ -118,8 +118,10 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
     const LineSmoother narrowed = smoother.narrowed_to(fit.smoothed);
     fit.series = {};
     if (round == 1) review.weights = trusted_weights(data, review.rows, workers);
-    review.rows = smoother.studentized(std::move(review.rows), fit.smoothed, review.weights);
-    fit.smoothed.stretches.clear();
+    {
+      const Smoothed last = std::move(fit.smoothed);
+      review.rows = smoother.studentized(std::move(review.rows), last, review.weights);
+    }
     review = review_rows(data, nodes, std::move(review), options.threshold, workers);
     const bool settled = is_settled(round, review);
     if (settled) take_verdicts(task, nodes, review, out, workers);
@@ -131,8 +133,10 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
     if (settled) break;
   }
   fit.noise = typical_noise(data, nodes, review.noise);
-  out.pilot.narrowest = fit.smoothed.narrowest() / static_cast<double>(line.sites());
-  out.pilot.breaks = screened.breaks;
+  if (task.purpose == Purpose::pilot) {
+    out.pilot.narrowest = fit.smoothed.narrowest(workers) / static_cast<double>(line.sites());
+    out.pilot.breaks = screened.breaks;
+  }
 
   if (task.given.noise == Noise::correlated) {
     if (auto trend = find_trend(smoother, fit, std::move(review.rows), options.smoothing, workers))

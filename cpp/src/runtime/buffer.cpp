@@ -55,13 +55,14 @@ BufferPool::~BufferPool() {
   for (const Block& block : spare_) delete_block(block.memory);
 }
 
+// The smallest go first, so that a small buffer does not cost a large one its pages.
 void BufferPool::make_room(std::size_t bytes) noexcept {
-  if (bytes < kLeastPooled) return;
-  for (std::size_t i = 0, freed = 0; pool != nullptr && i < pool->spare_.size() && freed < bytes;
-       ++i) {
-    const Block spare = std::exchange(pool->spare_[i], {});
-    freed += spare.bytes;
-    delete_block(spare.memory);
+  if (bytes < kLeastPooled || pool == nullptr) return;
+  auto& spare = pool->spare_;
+  std::sort(spare.begin(), spare.end(), [](Block a, Block b) { return a.bytes < b.bytes; });
+  for (std::size_t i = 0, freed = 0; i < spare.size() && freed < bytes; ++i) {
+    freed += spare[i].bytes;
+    delete_block(std::exchange(spare[i], {}).memory);
   }
 }
 
@@ -81,7 +82,7 @@ void BufferPool::give(void* memory, std::size_t bytes) noexcept {
     auto& spare = pool->spare_;
     auto* slot = std::find_if(spare.data(), spare.data() + spare.size(),
                               [](const Block& block) { return block.bytes == 0; });
-    if (slot == spare.data() + spare.size()) slot = &spare[pool->oldest_++ % spare.size()];
+    if (slot == spare.data() + spare.size()) slot = &spare[pool->evictions_++ % spare.size()];
     memory = std::exchange(*slot, {memory, block_size(bytes)}).memory;
   }
   delete_block(memory);

@@ -34,7 +34,7 @@ class BufferPool {
   };
 
   std::array<Block, 32> spare_{};
-  std::size_t oldest_ = 0;
+  std::size_t evictions_ = 0;
   BufferPool* outer_;
 };
 

@@ -178,6 +178,10 @@ Hierarchy halve_line(const Line& line, double least_rows) {
   };
   Hierarchy tree{{{0, static_cast<std::uint32_t>(line.rows.count), 0}}, {}};
   std::vector<Sites> sites{{0, static_cast<std::uint32_t>(line.sites()), 0}};
+  const auto usual_nodes =
+      static_cast<std::size_t>(2 * static_cast<double>(line.sites()) / least_rows);
+  tree.nodes.reserve(usual_nodes);
+  sites.reserve(usual_nodes);
   for (NodeId id = 0; id < sites.size(); ++id) {
     const std::uint32_t begin = sites[id].begin, end = sites[id].end, middle = (begin + end) / 2;
     if (!is_enough(begin, middle) || !is_enough(middle, end)) continue;

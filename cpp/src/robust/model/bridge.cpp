@@ -265,7 +265,7 @@ BridgedCurve interleave(const KnotPoints& points, const Buffer<AddedKnot>& added
         points.for_knots(begin, end,
                          [&](const FittedStretch& stretch, std::size_t k, std::size_t number) {
                            while (shift < added.size() && added[shift].before <= number) ++shift;
-                           put(number + shift, points.at(stretch, k));
+                           put(number + shift, points.without_reach(stretch, k));
                          });
       });
   for (std::size_t i = 0; i < added.size(); ++i) put(added[i].before + i, added[i]);

@@ -140,15 +140,14 @@ Steepness Curve::steepness() const {
     sum += std::abs(slope);
     most = std::max(most, std::abs(slope));
   }
-  Steepness steepness{{sum / std::max(static_cast<double>(knots_.slope.size()), 1.0)}, {most}};
+  const double span = knots_.x.back() - knots_.x[0];
   for (std::size_t i = 1; i < knots_.x.size(); ++i) {
     const double length = knots_.x[i] - knots_.x[i - 1];
     // Between close knots a chord shows only how the windows shift.
-    if (length * kKnotsForChord < knots_.x.back() - knots_.x[0] || length == 0) continue;
-    steepness.most[0] =
-        std::max(steepness.most[0], std::abs(knots_.value[i] - knots_.value[i - 1]) / length);
+    if (length * kKnotsForChord < span || length == 0) continue;
+    most = std::max(most, std::abs(knots_.value[i] - knots_.value[i - 1]) / length);
   }
-  return steepness;
+  return {{sum / std::max(static_cast<double>(knots_.slope.size()), 1.0)}, {most}};
 }
 
 }  // namespace steadfit::detail

@@ -50,7 +50,11 @@ const LineKnot& KnotPoints::knot(std::size_t number) const {
 
 Point KnotPoints::operator[](std::size_t number) const {
   const std::size_t i = index_of(number);
-  return at(stretches_[i], number - firsts_[i]);
+  const FittedStretch& stretch = stretches_[i];
+  Point point = without_reach(stretch, number - firsts_[i]);
+  const Reach reach = reach_of(stretch.knots[number - firsts_[i]], stretch.sites);
+  point.reach_before = reach.before, point.reach_after = reach.after;
+  return point;
 }
 
 std::size_t KnotPoints::first_from(double x) const {
@@ -64,7 +68,7 @@ std::size_t KnotPoints::first_from(double x) const {
                                  1, size() - 1);
 }
 
-inline KnotPoints::Reach KnotPoints::reach_of(const LineKnot& knot, Stretch sites) const {
+KnotPoints::Reach KnotPoints::reach_of(const LineKnot& knot, Stretch sites) const {
   const double* x = series_.x.data();
   const std::size_t i = knot.place, radius = static_cast<std::size_t>(knot.sites + 0.501);
   const double before = x[i] - x[i - std::min(radius, i - sites.begin)];
@@ -84,7 +88,7 @@ bool KnotPoints::is_hole_before(const FittedStretch& stretch, std::size_t k) con
   return is_hole(length, reach_of(a, stretch.sites).before, reach_of(b, stretch.sites).after);
 }
 
-Point KnotPoints::at(const FittedStretch& stretch, std::size_t k) const {
+Point KnotPoints::without_reach(const FittedStretch& stretch, std::size_t k) const {
   const LineKnot& knot = stretch.knots[k];
   const std::size_t i = knot.place;
   const double noise_variance = 1 / series_.precision[i], level = value(knot);
@@ -92,7 +96,6 @@ Point KnotPoints::at(const FittedStretch& stretch, std::size_t k) const {
   const bool flat = knot.slope == 0 || (level != knot.value && !at_end);
   const double slope = flat ? 0 : slope_through(series_, stretch.knots, k);
   const bool usable = std::abs(slope) + std::abs(knot.curvature) < kSteepest;
-  const Reach reach = reach_of(knot, stretch.sites);
   return {series_.x[i],
           level,
           usable ? slope : 0,
@@ -100,8 +103,8 @@ Point KnotPoints::at(const FittedStretch& stretch, std::size_t k) const {
                     knot.disagreement),
           std::sqrt((loudness_.empty() ? 1 : loudness_[i]) * noise_variance),
           knot.variance,
-          reach.before,
-          reach.after,
+          0,
+          0,
           usable ? knot.curvature : 0};
 }
 

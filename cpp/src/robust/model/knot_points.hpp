@@ -44,7 +44,7 @@ class KnotPoints {
         visit(stretches_[i], begin - firsts_[i], begin);
     }
   }
-  Point at(const FittedStretch& stretch, std::size_t k) const;
+  Point without_reach(const FittedStretch& stretch, std::size_t k) const;
   /// A polynomial overshoots a floor or a cap, where the labels do not.
   double value(const LineKnot& knot) const {
     return std::clamp(knot.value, labels_.low, labels_.high);

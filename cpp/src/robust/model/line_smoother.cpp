@@ -39,10 +39,16 @@ void add_remote_gaps(const Buffer<double>& x, std::vector<double>& breaks) {
 
 }  // namespace
 
-double Smoothed::narrowest() const {
+double Smoothed::narrowest(Workers& workers) const {
   double least = HUGE_VAL;
   for (const FittedStretch& stretch : stretches) {
-    for (const LineKnot& knot : stretch.knots) least = std::min(least, knot.sites);
+    const auto of_some = [&](std::size_t begin, std::size_t end) {
+      double some = HUGE_VAL;
+      for (std::size_t k = begin; k < end; ++k) some = std::min(some, stretch.knots[k].sites);
+      return some;
+    };
+    for (const double some : workers.map_blocks(stretch.knots.size(), kRowBlock, of_some))
+      least = std::min(least, some);
   }
   return least;
 }
@@ -52,7 +58,7 @@ LineSmoother::LineSmoother(const Line& line, std::vector<double> breaks, double 
     : line_(line), breaks_(std::move(breaks)), least_sites_(least_sites), workers_(workers) {}
 
 LineSmoother LineSmoother::narrowed_to(const Smoothed& fit) const {
-  return {line_, breaks_, std::max(least_sites_, fit.narrowest() / kNarrowing), workers_};
+  return {line_, breaks_, std::max(least_sites_, fit.narrowest(workers_) / kNarrowing), workers_};
 }
 
 Series LineSmoother::series(const Hierarchy& nodes, const Buffer<double>& weights,

@@ -15,7 +15,7 @@ struct Smoothed {
   double persistence;  ///< as for LineLadder
 
   /// The least radius of a window, in sites.
-  double narrowest() const;
+  double narrowest(Workers& workers) const;
 };
 
 class LineSmoother {

@@ -191,10 +191,12 @@ void Cycles::gather() {
       if (++phase == phases_.count) phase = 0, ++cycle;
       double all = 0, weight = 0, sum = 0;
       for (std::size_t i = first_[node]; i < first_[node + 1]; ++i) {
-        const double before = level_[node - 1] + season_[node - 1] - fit,
-                     after = level_[node + 1] + season_[node + 1] - fit;
-        const double shift = carries ? phases_.place(rows_.x[i]) - static_cast<double>(node) : 0;
-        const double miss = rows_.y[i] - fit - rise_by(shift, before, after);
+        double miss = rows_.y[i] - fit;
+        if (carries) {
+          miss -= rise_by(phases_.place(rows_.x[i]) - static_cast<double>(node),
+                          level_[node - 1] + season_[node - 1] - fit,
+                          level_[node + 1] + season_[node + 1] - fit);
+        }
         const double own = rows_.weight_of(i),
                      kept = miss * miss > limit ? own * limit / (miss * miss) : own;
         all += own, weight += kept, sum += kept * miss;

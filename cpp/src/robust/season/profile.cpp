@@ -50,6 +50,36 @@ void sum_under_triangle(std::vector<double>& values, std::size_t width,
   }
 }
 
+// Stores the smoothed means of the nodes [begin, end). `known` is 0 where no row is in reach.
+void smooth_some(const Weighted& nodes, std::size_t width, std::size_t begin, std::size_t end,
+                 double* means, double* known) {
+  if (width == 0) {
+    for (std::size_t i = begin; i < end; ++i) {
+      known[i] = nodes.weights[i] > 1e-100 ? 1 : 0;
+      means[i] = nodes.sums[i] / nodes.weights[i];
+    }
+    return;
+  }
+  const std::size_t from = begin - std::min(begin, 4 * width),
+                    to = std::min(end + 4 * width, nodes.sums.size());
+  std::vector<double> weights(&nodes.weights[from], nodes.weights.data() + to),
+      first(&nodes.sums[from], nodes.sums.data() + to), second(to - from), scratch;
+  sum_under_triangle(weights, width, scratch);
+  // Less than this is the rounding of the running sums.
+  const double least = 1e-12 * scratch.back() + 1e-100;
+  sum_under_triangle(first, width, scratch);
+  for (std::size_t i = 0; i < to - from; ++i) {
+    weights[i] = weights[i] > least ? 1 / weights[i] : 0;
+    first[i] *= weights[i];
+    second[i] = nodes.sums[from + i] - nodes.weights[from + i] * first[i];
+  }
+  sum_under_triangle(second, width, scratch);
+  for (std::size_t i = begin; i < end; ++i) {
+    known[i] = weights[i - from];
+    means[i] = first[i - from] + second[i - from] * known[i];
+  }
+}
+
 }  // namespace
 
 Weighted from_other_cycles(const Weighted& own, std::size_t phases, double memory,
@@ -66,36 +96,14 @@ Weighted from_other_cycles(const Weighted& own, std::size_t phases, double memor
 Buffer<double> smooth_phases(Weighted nodes, std::size_t width, Workers& workers) {
   const std::size_t size = nodes.sums.size();
   Buffer<double> means(size), known(size);
-  workers.for_blocks(size, std::max<std::size_t>(kRowBlock / 4, 64 * width),
-                     [&](std::size_t begin, std::size_t end, std::size_t) {
-                       if (width == 0) {
-                         for (std::size_t i = begin; i < end; ++i) {
-                           known[i] = nodes.weights[i] > 1e-100 ? 1 : 0;
-                           means[i] = nodes.sums[i] / nodes.weights[i];
-                         }
-                         return;
-                       }
-                       const std::size_t from = begin - std::min(begin, 4 * width),
-                                         to = std::min(end + 4 * width, size);
-                       std::vector<double> weights(&nodes.weights[from], nodes.weights.data() + to),
-                           first(&nodes.sums[from], nodes.sums.data() + to), second(to - from),
-                           scratch;
-                       sum_under_triangle(weights, width, scratch);
-                       // Less than this is the rounding of the running sums.
-                       const double least = 1e-12 * scratch.back() + 1e-100;
-                       sum_under_triangle(first, width, scratch);
-                       for (std::size_t i = 0; i < to - from; ++i) {
-                         weights[i] = weights[i] > least ? 1 / weights[i] : 0;
-                         first[i] *= weights[i];
-                         second[i] = nodes.sums[from + i] - nodes.weights[from + i] * first[i];
-                       }
-                       sum_under_triangle(second, width, scratch);
-                       for (std::size_t i = begin; i < end; ++i) {
-                         known[i] = weights[i - from];
-                         means[i] = first[i - from] + second[i - from] * known[i];
-                       }
-                     });
-  fill_unknown(means.data(), known.data(), size);
+  const auto count_unknown = [&](std::size_t begin, std::size_t end) {
+    smooth_some(nodes, width, begin, end, means.data(), known.data());
+    return std::count(known.data() + begin, known.data() + end, 0.0);
+  };
+  const auto unknown =
+      workers.map_blocks(size, std::max<std::size_t>(kRowBlock / 4, 64 * width), count_unknown);
+  if (std::any_of(unknown.begin(), unknown.end(), [](auto count) { return count > 0; }))
+    fill_unknown(means.data(), known.data(), size);
   return means;
 }
 

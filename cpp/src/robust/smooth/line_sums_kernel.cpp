@@ -13,17 +13,21 @@ inline Pack inverse_of(Pack pivot, Pack size) {
   return pivot > least ? 1 / max(pivot, least) : broadcast(0);
 }
 
-template <bool kSingle>
-void fit_pack(const LineCells& cells, std::ptrdiff_t first, Pack radius, std::ptrdiff_t reach,
-              LineFits& fits, std::size_t out) {
-  const Pack zero = broadcast(0), inverse = 1 / radius;
+// The weighted sums of the powers of x, and of y times them, about a window's own cell.
+struct Moments {
+  Pack m0, m1, m2, m3, m4, t0, t1, t2;
+};
+
+template <bool kSingle, class Kernel>
+Moments sum_window(const LineCells& cells, std::ptrdiff_t first, std::ptrdiff_t reach,
+                   const Kernel& kernel_at) {
+  const Pack zero = broadcast(0);
   const Pack x = load(cells.x + first), y = load(cells.y + first);
   Pack m0 = zero, m1 = zero, m2 = zero, m3 = zero, m4 = zero, t0 = zero, t1 = zero, t2 = zero;
   for (std::ptrdiff_t offset = -reach; offset <= reach; ++offset) {
     const std::ptrdiff_t at = first + offset;
     const Pack d = load(cells.x + at) - x, e = load(cells.y + at) - y;
-    const Pack u = cells.by_distance ? d * inverse : inverse * static_cast<double>(offset);
-    const Pack kernel = max(1 - u * u, zero);
+    const Pack kernel = kernel_at(offset, d);
     const Pack w = kernel * load(cells.weight + at);
     const Pack wd = w * d;
     m0 += w;
@@ -46,21 +50,74 @@ void fit_pack(const LineCells& cells, std::ptrdiff_t first, Pack radius, std::pt
       t2 += second * e + 2 * d * xy + kernel * load(cells.xxy + at);
     }
   }
-  const Pack v0 = inverse_of(m0, zero), mean = m1 * v0, square = m2 * v0;
-  const Pack v1 = inverse_of(m2 - mean * m1, m2);
-  const Pack cross = m3 - mean * m2, skew = cross * v1;
-  const Pack v2 = inverse_of(m4 - square * m2 - skew * cross, m4);
-  const Pack tilt = t1 - mean * t0;
-  store(fits.x + out, x);
-  store(fits.mean + out, mean);
-  store(fits.square + out, square);
-  store(fits.skew + out, skew);
-  store(fits.coefficients[0] + out, y + t0 * v0);
-  store(fits.coefficients[1] + out, tilt * v1);
-  store(fits.coefficients[2] + out, (t2 - square * t0 - skew * tilt) * v2);
-  store(fits.variances[0] + out, v0);
-  store(fits.variances[1] + out, v1);
-  store(fits.variances[2] + out, v2);
+  return {m0, m1, m2, m3, m4, t0, t1, t2};
+}
+
+// Each division waits for the one before, so every window takes one step before any takes the next.
+void solve(const Moments* moments, const double* x, const double* y, std::size_t count,
+           LineFits& fits) {
+  const auto for_windows = [&](const auto& step) {
+    for (std::size_t i = 0; i < count; i += kLanes) step(moments[i / kLanes], i);
+  };
+  for_windows([&](const Moments& sums, std::size_t i) {
+    const Pack v0 = inverse_of(sums.m0, broadcast(0));
+    store(fits.x + i, load(x + i));
+    store(fits.mean + i, sums.m1 * v0);
+    store(fits.square + i, sums.m2 * v0);
+    store(fits.coefficients[0] + i, load(y + i) + sums.t0 * v0);
+    store(fits.variances[0] + i, v0);
+  });
+  for_windows([&](const Moments& sums, std::size_t i) {
+    store(fits.variances[1] + i, inverse_of(sums.m2 - load(fits.mean + i) * sums.m1, sums.m2));
+  });
+  for_windows([&](const Moments& sums, std::size_t i) {
+    const Pack mean = load(fits.mean + i), square = load(fits.square + i),
+               v1 = load(fits.variances[1] + i);
+    const Pack cross = sums.m3 - mean * sums.m2, skew = cross * v1;
+    const Pack v2 = inverse_of(sums.m4 - square * sums.m2 - skew * cross, sums.m4);
+    const Pack tilt = sums.t1 - mean * sums.t0;
+    store(fits.skew + i, skew);
+    store(fits.coefficients[1] + i, tilt * v1);
+    store(fits.coefficients[2] + i, (sums.t2 - square * sums.t0 - skew * tilt) * v2);
+    store(fits.variances[2] + i, v2);
+  });
+}
+
+inline Pack epanechnikov(Pack u) { return max(1 - u * u, broadcast(0)); }
+
+// Most windows have one narrow radius, and so share their kernel's values.
+constexpr std::ptrdiff_t kMostSharedReach = 16;
+
+template <bool kSingle>
+void sum_windows(const LineCells& cells, std::size_t first, std::size_t count, const double* radii,
+                 std::size_t reach, Moments* moments) {
+  const auto reach_of = [&](double radius) {
+    const auto most = static_cast<double>(reach);
+    return static_cast<std::ptrdiff_t>(cells.by_distance || radius > most ? most : radius);
+  };
+  const double usual = radii[count / 2];
+  const std::ptrdiff_t usual_reach = reach_of(usual);
+  const bool shares = !cells.by_distance && usual_reach <= kMostSharedReach;
+  Pack table[2 * kMostSharedReach + 1];
+  Pack* shared = table + kMostSharedReach;
+  for (std::ptrdiff_t offset = 0; shares && offset <= usual_reach; ++offset)
+    shared[offset] = shared[-offset] =
+        epanechnikov(broadcast(1 / usual) * static_cast<double>(offset));
+  for (std::size_t i = 0; i < count; i += kLanes) {
+    const Pack radius = load_some(radii + i, count - i, radii[i]);
+    const auto at = static_cast<std::ptrdiff_t>(first + i);
+    if (shares && at_most(abs(radius - usual), broadcast(0)) == kAllLanes) {
+      moments[i / kLanes] = sum_window<kSingle>(
+          cells, at, usual_reach, [&](std::ptrdiff_t offset, Pack) { return shared[offset]; });
+      continue;
+    }
+    const Pack inverse = 1 / radius;
+    moments[i / kLanes] = sum_window<kSingle>(
+        cells, at, reach_of(greatest(radius)), [&](std::ptrdiff_t offset, Pack distance) {
+          return epanechnikov(cells.by_distance ? distance * inverse
+                                                : inverse * static_cast<double>(offset));
+        });
+  }
 }
 
 // Replaces the values with the sums of each `group` of them.
@@ -90,9 +147,12 @@ Pack per_site(const double* column, std::size_t site) {
 #endif
 }
 
+constexpr std::size_t kLossStride = 2 * (LineFits::kMost + kMaxLanes);
+
+// In three passes, so that the roots need not wait for the divisions.
 template <bool kFiner>
-void store_losses(const SiteRun sites, const LineFits& fits, const LossRule rule, double* losses,
-                  std::size_t stride) {
+void store_losses(const SiteRun sites, const LineFits& fits, const LossRule rule, double* losses) {
+  double extras[3 * kLossStride];
   for (std::size_t i = 0; i < sites.count; i += kLanes) {
     const auto of_fit = [&](const double* column) { return per_site<kFiner>(column, i); };
     const Pack t = load(sites.x + i) - of_fit(fits.x), p = t - of_fit(fits.mean);
@@ -101,27 +161,38 @@ void store_losses(const SiteRun sites, const LineFits& fits, const LossRule rule
     const Pack terms[3] = {broadcast(1), p, square - of_fit(fits.square) - of_fit(fits.skew) * p};
     const Pack pull = weight / observations,
                scale = min(weight, observations) * load(sites.precision + i);
-    const Pack within = load(sites.within + i);
-    Pack residual = load(sites.y + i), leverage = broadcast(0), leverages[3], kept[3];
+    Pack residual = load(sites.y + i), leverage = broadcast(0);
     for (std::size_t degree = 0; degree < 3; ++degree) {
       leverage += pull * terms[degree] * terms[degree] * of_fit(fits.variances[degree]);
-      leverages[degree] = leverage;
-      kept[degree] = max(1 - leverage, broadcast(kLeastKept));
+      residual -= terms[degree] * of_fit(fits.coefficients[degree]);
+      store(extras + degree * kLossStride + i, leverage);
+      store(losses + degree * kLossStride + i, scale * residual * residual);
+    }
+  }
+  for (std::size_t i = 0; i < sites.count; i += kLanes) {
+    Pack leverages[3], kept[3];
+    for (std::size_t degree = 0; degree < 3; ++degree) {
+      leverages[degree] = load(extras + degree * kLossStride + i);
+      kept[degree] = max(1 - leverages[degree], broadcast(kLeastKept));
     }
     // One division serves the three degrees.
     const Pack over_all = 1 / (kept[0] * kept[1] * kept[2]);
     for (std::size_t degree = 0; degree < 3; ++degree) {
-      residual -= terms[degree] * of_fit(fits.coefficients[degree]);
+      const std::size_t at = degree * kLossStride + i;
       const Pack inverse = over_all * (kept[(degree + 1) % 3] * kept[(degree + 2) % 3]);
       const Pack growth = (1 + rule.surcharge * leverages[degree]) * inverse * inverse;
-      Pack loss = min(scale * residual * residual * growth, broadcast(1e30));
-      if (at_most(loss, broadcast(rule.quadratic_to)) != kAllLanes) {
-        const Pack root = quick_sqrt(loss * rule.quadratic_to);
-        loss = loss > rule.quadratic_to ? 2 * root - rule.quadratic_to : loss;
-      }
-      loss += within * (growth - 1) + rule.hidden * leverages[degree] * observations;
-      store(losses + degree * stride + i,
-            kept[degree] > kLeastKept ? loss : broadcast(rule.interpolated));
+      const Pack extra = load(sites.within + i) * (growth - 1) +
+                         rule.hidden * leverages[degree] * load(sites.observations + i);
+      const auto judged = kept[degree] > kLeastKept;
+      store(losses + at, judged ? min(load(losses + at) * growth, broadcast(1e30)) : broadcast(0));
+      store(extras + at, judged ? extra : broadcast(rule.interpolated));
+    }
+  }
+  for (std::size_t degree = 0; degree < 3; ++degree) {
+    for (std::size_t at = degree * kLossStride, end = at + sites.count; at < end; at += kLanes) {
+      const Pack loss = load(losses + at), root = quick_sqrt(loss * rule.quadratic_to);
+      store(losses + at,
+            (loss > rule.quadratic_to ? 2 * root - rule.quadratic_to : loss) + load(extras + at));
     }
   }
 }
@@ -130,35 +201,26 @@ void store_losses(const SiteRun sites, const LineFits& fits, const LossRule rule
 
 void fit_cells(const LineCells& cells, std::size_t first, std::size_t count, const double* radii,
                std::size_t reach, LineFits& fits) {
-  for (std::size_t i = 0; i < count; i += kLanes) {
-    const Pack radius = load_some(radii + i, count - i, radii[i]);
-    const double widest = greatest(radius), most = static_cast<double>(reach);
-    const auto own_reach =
-        static_cast<std::ptrdiff_t>(cells.by_distance || widest > most ? most : widest);
-    const auto at = static_cast<std::ptrdiff_t>(first + i);
-    if (cells.xx == nullptr) {
-      fit_pack<true>(cells, at, radius, own_reach, fits, i);
-    } else {
-      fit_pack<false>(cells, at, radius, own_reach, fits, i);
-    }
-  }
+  Moments moments[LineFits::kMost / kLanes];
+  (cells.xx == nullptr ? sum_windows<true> : sum_windows<false>)(cells, first, count, radii, reach,
+                                                                 moments);
+  solve(moments, cells.x + first, cells.y + first, count, fits);
 }
 
 void site_losses(const SiteRun& sites, const LineFits& fits, bool finer, const LossRule& rule,
                  std::size_t group, float* losses) {
-  constexpr std::size_t kStride = 2 * (LineFits::kMost + kMaxLanes);
-  double each[3 * kStride];
-  (finer ? store_losses<true> : store_losses<false>)(sites, fits, rule, each, kStride);
+  double each[3 * kLossStride];
+  (finer ? store_losses<true> : store_losses<false>)(sites, fits, rule, each);
   const std::size_t groups = (sites.count + group - 1) / group;
   for (std::size_t degree = 0; degree < 3; ++degree) {
-    double* sums = each + degree * kStride;
+    double* sums = each + degree * kLossStride;
     sum_groups(sums, sites.count, group);
     for (std::size_t i = 0; i < groups; i += kLanes)
       store(sums + i, max(min(load(sums + i) * rule.nats, broadcast(1e20)), broadcast(0)));
   }
   for (std::size_t i = 0; i < groups; ++i) {
     for (std::size_t degree = 0; degree < 3; ++degree)
-      losses[3 * i + degree] = static_cast<float>(each[degree * kStride + i]);
+      losses[3 * i + degree] = static_cast<float>(each[degree * kLossStride + i]);
   }
 }
 

@@ -285,9 +285,8 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights, Line
   LineFits fits;
   std::size_t first = 0, last = 0;
   for (std::size_t k = 0; k < totals.size(); ++k) {
-    LineKnot& knot = knots[k];
-    const std::size_t site = knot.place - stretch_.begin;
-    const PerDegree& weight = weights[choice_at(rung, site)];
+    const std::size_t site = knots[k].place - stretch_.begin;
+    const PerDegree weight = weights[choice_at(rung, site)];
     if (total(weight) < kNegligibleWeight) continue;
     const std::size_t cell = line.cell_of(site);
     const std::size_t before = cell - (cell > 0 ? 1 : 0),
@@ -299,6 +298,7 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights, Line
                        line.count()});
       line.fit(rung.radius, options_.degree.value_or(2), first, last - first, fits);
     }
+    LineKnot knot = knots[k];  // A copy can stay in registers.
     const double x = series_.x[knot.place], label = series_.y[knot.place];
     Estimates blend(fits, cell - first, x);
     if (const std::size_t size = line.start(cell + 1) - line.start(cell); size > 1) {
@@ -324,6 +324,7 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights, Line
     knot.curvature += weight[2] * 2 * fits.coefficients[2][cell - first];
     const double sum = double{weight[0]} + weight[1] + weight[2];
     knot.sites += sum * rung.sites();
+    knots[k] = knot;
     totals[k] += sum;
   }
 }
