@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "robust/smooth/cell_fit.hpp"
 #include "robust/tune/widening.hpp"
 
 namespace steadfit::detail {
@@ -26,9 +27,6 @@ constexpr double kQuadraticLoss = 4;
 // The loss of a site that the fit passes through, which leaving it out cannot judge.
 constexpr double kInterpolatedLoss = 1e3;
 
-// A rung with less weight than these is left out, and does not call for knots of its own.
-constexpr float kNegligibleWeight = 1e-3F, kKnotWeight = 0.03F;
-
 constexpr std::size_t kFitsPerTask = LineFits::kMost - kMaxLanes;
 
 // A shorter stretch has too few rungs to spare any.
@@ -37,29 +35,6 @@ constexpr double kSitesForDraft = 16;
 // A calm part of fewer sites could not pay for the splits that would give it its own window. A
 // stretch of fewer than the second number is cheap at any span.
 constexpr std::size_t kPartSites = 128, kSitesToStopEarly = 4096;
-
-// The fit of one cell at some x, by degree.
-struct Estimates {
-  std::array<double, 3> value, slope, variance;
-
-  Estimates(const LineFits& fits, std::size_t i, double x) {
-    const double t = x - fits.x[i], p = t - fits.mean[i];
-    const double q = t * t - fits.square[i] - fits.skew[i] * p;
-    const double linear = fits.coefficients[0][i] + fits.coefficients[1][i] * p;
-    value = {fits.coefficients[0][i], linear, linear + fits.coefficients[2][i] * q};
-    slope = {0, fits.coefficients[1][i],
-             fits.coefficients[1][i] + fits.coefficients[2][i] * (2 * t - fits.skew[i])};
-    const double of_line = fits.variances[0][i] + fits.variances[1][i] * p * p;
-    variance = {fits.variances[0][i], of_line, of_line + fits.variances[2][i] * q * q};
-  }
-
-  void move_towards(const Estimates& other, double share) {
-    for (std::size_t d = 0; d < 3 && share > 0; ++d) {
-      value[d] += share * (other.value[d] - value[d]);
-      slope[d] += share * (other.slope[d] - slope[d]);
-    }
-  }
-};
 
 }  // namespace
 
@@ -226,146 +201,6 @@ LineLadder::Weights LineLadder::weigh(double persistence, Workers& workers) cons
   return weights;
 }
 
-// At the start of each cell of the narrowest rung that matters there.
-std::vector<std::uint32_t> LineLadder::place_knots(const Weights& weights, std::size_t begin,
-                                                   std::size_t end) const {
-  const double* x = &series_.x[stretch_.begin];
-  std::vector<std::uint32_t> places;
-  places.reserve(((end - begin) >> rungs_[0].level) + 2);
-  const auto add = [&](std::size_t site) {
-    const auto place = static_cast<std::uint32_t>(stretch_.begin + site);
-    if (site < end && (places.empty() || places.back() != place)) places.push_back(place);
-  };
-  std::size_t r = 0;
-  for (std::size_t site = begin, next = 0, choice = ~std::size_t{0}; site < end; site = next) {
-    if (std::exchange(choice, choice_at(rungs_[0], site)) != choice_at(rungs_[0], site)) {
-      r = 0;
-      for (double weight = 0; r + 1 < weights.size(); ++r) {
-        weight += total(weights[r][choice_at(rungs_[r], site)]);
-        if (weight > kKnotWeight) break;
-      }
-    }
-    // A narrower rung may matter in part of this cell only.
-    const auto weight_within = [&](std::size_t narrower, std::size_t to) {
-      double most = 0;
-      for (std::size_t i = choice_at(rungs_[narrower], site);
-           i <= choice_at(rungs_[narrower], to - 1); ++i) {
-        most = std::max<double>(most, total(weights[narrower][i]));
-      }
-      return most;
-    };
-    const auto end_of = [&](std::size_t rung) {
-      return cells(rungs_[rung]).start(cells(rungs_[rung]).cell_of(site) + 1);
-    };
-    next = end_of(r);
-    for (std::size_t narrower = r; narrower-- > 0 && choice_at(rungs_[0], next - 1) != choice;) {
-      if (end_of(narrower) < next && weight_within(narrower, next) > kKnotWeight)
-        next = end_of(narrower);
-    }
-    next = std::min(next, end);
-    add(site);
-    const std::size_t last = std::min(next, stretch_.size() - 1);
-    for (std::size_t i = site; i < last && last > site + 1; ++i) {
-      const double gap = x[i + 1] - x[i], span = kOffTies * (x[last] - x[site]);
-      if (3 * gap > span && gap * static_cast<double>(last - site + 3) > 4 * span) {
-        add(i);
-        if (i + 1 < next) add(i + 1);
-      }
-    }
-  }
-  if (end == stretch_.size()) add(end - 1);
-  return places;
-}
-
-// Adds the rung's share to the sums in the knots, and its weight to their `totals`. A knot blends
-// the fits of the two nearest cells.
-void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights, LineKnot* knots,
-                          std::vector<double>& totals) const {
-  const CellLine& line = cells(rung);
-  LineFits fits;
-  std::size_t first = 0, last = 0;
-  for (std::size_t k = 0; k < totals.size(); ++k) {
-    const std::size_t site = knots[k].place - stretch_.begin;
-    const PerDegree weight = weights[choice_at(rung, site)];
-    if (total(weight) < kNegligibleWeight) continue;
-    const std::size_t cell = line.cell_of(site);
-    const std::size_t before = cell - (cell > 0 ? 1 : 0),
-                      after = std::min(cell + 1, line.count() - 1);
-    if (after >= last) {
-      first = before;
-      last = std::min({first + 4 * kMaxLanes,
-                       line.cell_of(knots[totals.size() - 1].place - stretch_.begin) + 2,
-                       line.count()});
-      line.fit(rung.radius, options_.degree.value_or(2), first, last - first, fits);
-    }
-    LineKnot knot = knots[k];  // A copy can stay in registers.
-    const double x = series_.x[knot.place], label = series_.y[knot.place];
-    Estimates blend(fits, cell - first, x);
-    if (const std::size_t size = line.start(cell + 1) - line.start(cell); size > 1) {
-      const double offset =
-          (static_cast<double>(site - line.start(cell)) + 0.5) / static_cast<double>(size) - 0.5;
-      blend.move_towards(Estimates(fits, (offset < 0 ? before : after) - first, x),
-                         std::abs(offset));
-    }
-    if (weight[0] > 0 && after > before) {
-      blend.slope[0] =
-          (fits.coefficients[0][after - first] - fits.coefficients[0][before - first]) /
-          std::max(fits.x[after - first] - fits.x[before - first], 1e-100);
-    }
-    for (std::size_t d = 0; d < 3; ++d) {
-      if (weight[d] == 0) continue;
-      const double deviation = blend.value[d] - label;
-      knot.value += weight[d] * deviation;
-      knot.disagreement += weight[d] * deviation * deviation;
-      knot.slope += weight[d] * blend.slope[d];
-      knot.variance += weight[d] * blend.variance[d];
-      knot.degree += weight[d] * static_cast<double>(d);
-    }
-    knot.curvature += weight[2] * 2 * fits.coefficients[2][cell - first];
-    const double sum = double{weight[0]} + weight[1] + weight[2];
-    knot.sites += sum * rung.sites();
-    knots[k] = knot;
-    totals[k] += sum;
-  }
-}
-
-Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
-  const Weights weights = weigh(persistence, workers);
-  const std::size_t block = std::size_t{4096} << std::min<std::size_t>(rungs_[0].level, 6);
-  const auto places = workers.map_blocks(
-      stretch_.size(), block,
-      [&](std::size_t begin, std::size_t end) { return place_knots(weights, begin, end); });
-  std::vector<std::size_t> starts{0};
-  for (const auto& some : places) starts.push_back(starts.back() + some.size());
-  Buffer<LineKnot> all(starts.back());
-  workers.for_blocks(stretch_.size(), block, [&](std::size_t begin, std::size_t end, std::size_t) {
-    LineKnot* knots = &all[starts[begin / block]];
-    std::vector<double> totals(places[begin / block].size());
-    for (std::size_t i = 0; i < totals.size(); ++i)
-      (knots[i] = {}).place = places[begin / block][i];
-    for (std::size_t r = 0; r < weights.size(); ++r) {
-      const auto first =
-          weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], begin));
-      const auto last =
-          weights[r].begin() + static_cast<std::ptrdiff_t>(choice_at(rungs_[r], end - 1));
-      if (std::all_of(first, last + 1, [](auto& w) { return total(w) < kNegligibleWeight; }))
-        continue;
-      add_rung(rungs_[r], weights[r], knots, totals);
-    }
-    for (std::size_t i = 0; i < totals.size(); ++i) {
-      LineKnot& knot = knots[i];
-      const double share = 1 / totals[i];
-      for (double* sum : {&knot.value, &knot.slope, &knot.curvature, &knot.variance,
-                          &knot.disagreement, &knot.sites, &knot.degree}) {
-        *sum *= share;
-      }
-      knot.disagreement = std::max(knot.disagreement - knot.value * knot.value, 0.0);
-      knot.value += series_.y[knot.place];
-    }
-  });
-  return all;
-}
-
 RungResiduals LineLadder::residuals(Rung rung, Workers& workers) const {
   const CellLine& line = cells(rung);
   const auto degree = static_cast<std::size_t>(options_.degree.value_or(2));
@@ -378,9 +213,9 @@ RungResiduals LineLadder::residuals(Rung rung, Workers& workers) const {
              RungResiduals sums;
              for (std::size_t cell = first; cell < last; ++cell) {
                const std::size_t begin = line.start(cell), before = begin - (begin > 0 ? 1 : 0);
-               double previous = y[before] - Estimates(fits, cell - first, x[before]).value[degree];
+               double previous = y[before] - CellFit(fits, cell - first, x[before]).value[degree];
                for (std::size_t i = begin; i < line.start(cell + 1); ++i) {
-                 const Estimates fit(fits, cell - first, x[i]);
+                 const CellFit fit(fits, cell - first, x[i]);
                  const double residual = y[i] - fit.value[degree];
                  const double weight = weights[i] * precision[i];
                  sums.squares += weight * residual * residual;

@@ -67,6 +67,9 @@ class LineLadder {
   Weights weigh(double persistence, Workers& workers) const;
   std::vector<std::uint32_t> place_knots(const Weights& weights, std::size_t begin,
                                          std::size_t end) const;
+  bool matters(Rung rung, const std::vector<PerDegree>& weights, Stretch sites) const;
+  void start_from_site_rungs(const Weights& weights, std::size_t count, LineKnot* knots,
+                             std::vector<double>& totals) const;
   void add_rung(Rung rung, const std::vector<PerDegree>& weights, LineKnot* knots,
                 std::vector<double>& totals) const;
   /// Which of a rung's losses and weights a site has.
