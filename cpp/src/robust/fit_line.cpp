@@ -51,7 +51,7 @@ void take_verdicts(const LineTask& task, const Hierarchy& nodes, Review& review,
 
 void RobustFit::take_curve(const Series& series, Smoothed& fit, Workers& workers) {
   Curve& curve = fit.bridged.curve;
-  steepness = curve.steepness();
+  steepness = curve.steepness(workers);
   limit = slope_rule.limit_for(series, fit);
   if (!limit.empty() && !curve.obeys(limit[0]))
     curve = limit_curve(curve, series, limit[0], workers);
@@ -153,7 +153,7 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
     // Its limit must let it cross the breaks.
     if (fit.smoothed.stretches.size() > 1) {
       out.steepness.most[0] =
-          std::max(out.steepness.most[0], flat.bridged.curve.steepness().most[0]);
+          std::max(out.steepness.most[0], flat.bridged.curve.steepness(workers).most[0]);
     }
   } else {
     out.describe_spans(fit.series, fit.smoothed);

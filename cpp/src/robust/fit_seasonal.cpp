@@ -180,7 +180,7 @@ class SeasonalFit {
     }
     if (shown && !out.limit.empty() && !shown->obeys(out.limit[0]))
       shown = limit_curve(*shown, trusted(), out.limit[0], workers_);
-    if (shown) out.steepness = shown->steepness();
+    if (shown) out.steepness = shown->steepness(workers_);
     out.shape = std::make_unique<SeasonalCurve>(
         sum, shown ? std::make_shared<Curve>(std::move(*shown)) : nullptr);
   }

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "robust/cells/rows.hpp"
 #include "runtime/columns.hpp"
 
 namespace steadfit::detail {
@@ -134,20 +135,25 @@ bool Curve::obeys(double lipschitz) const {
   return true;
 }
 
-Steepness Curve::steepness() const {
-  double sum = 0, most = 0;
-  for (const double slope : knots_.slope) {
-    sum += std::abs(slope);
-    most = std::max(most, std::abs(slope));
-  }
+Steepness Curve::steepness(Workers& workers) const {
   const double span = knots_.x.back() - knots_.x[0];
-  for (std::size_t i = 1; i < knots_.x.size(); ++i) {
-    const double length = knots_.x[i] - knots_.x[i - 1];
-    // Between close knots a chord shows only how the windows shift.
-    if (length * kKnotsForChord < span || length == 0) continue;
-    most = std::max(most, std::abs(knots_.value[i] - knots_.value[i - 1]) / length);
-  }
-  return {{sum / std::max(static_cast<double>(knots_.slope.size()), 1.0)}, {most}};
+  const auto of_some = [&](std::size_t begin, std::size_t end) {
+    double sum = 0, most = 0;
+    for (std::size_t i = begin; i < end; ++i) {
+      const double slope = knots_.slope.empty() ? 0 : std::abs(knots_.slope[i]),
+                   length = i > 0 ? knots_.x[i] - knots_.x[i - 1] : 0;
+      sum += slope;
+      most = std::max(most, slope);
+      // Between close knots a chord shows only how the windows shift.
+      if (length * kKnotsForChord < span || length == 0) continue;
+      most = std::max(most, std::abs(knots_.value[i] - knots_.value[i - 1]) / length);
+    }
+    return std::pair{sum, most};
+  };
+  double all = 0, steepest = 0;
+  for (const auto& [sum, most] : workers.map_blocks(knots_.x.size(), kRowBlock, of_some))
+    all += sum, steepest = std::max(steepest, most);
+  return {{all / static_cast<double>(knots_.x.size())}, {steepest}};
 }
 
 }  // namespace steadfit::detail

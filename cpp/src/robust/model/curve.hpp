@@ -30,7 +30,7 @@ class Curve : public Shape {
   Uncertainty uncertainty(const double* point) const override;
 
   const Knots& knots() const { return knots_; }
-  Steepness steepness() const;
+  Steepness steepness(Workers& workers) const;
   /// Whether it is nowhere steeper than this.
   bool obeys(double lipschitz) const;
 

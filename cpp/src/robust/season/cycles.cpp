@@ -1,6 +1,8 @@
 #include "robust/season/cycles.hpp"
 
+#include <array>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <utility>
 
@@ -297,16 +299,23 @@ Cycles::Growth Cycles::growth() const {
     }
   }
   for (std::size_t phase = 0; phase < count; ++phase) profile[phase] /= weights[phase];
-  double total = 1e-100, level = 0, squares = 0, products = 0, misses = 1e-100;
-  for (std::size_t first = 0; first < nodes(); first += count) {
-    for (std::size_t phase = 0, node = first; phase < count; ++phase, ++node) {
-      const double pull = weight_[node] * profile[phase], weight = pull * profile[phase];
-      const double around = level_around(node), off = mean_[node] - level_[node];
-      total += weight, level += weight * around, squares += weight * around * around;
-      products += pull * off * around;
-      misses += weight_[node] * (off - profile[phase]) * (off - profile[phase]);
+  const auto of_cycles = [&](std::size_t begin, std::size_t end) {
+    double total = 0, level = 0, squares = 0, products = 0, misses = 0;
+    for (std::size_t cycle = begin; cycle < end; ++cycle) {
+      for (std::size_t phase = 0, node = cycle * count; phase < count; ++phase, ++node) {
+        const double pull = weight_[node] * profile[phase], weight = pull * profile[phase];
+        const double around = level_around(node), off = mean_[node] - level_[node];
+        total += weight, level += weight * around, squares += weight * around * around;
+        products += pull * off * around;
+        misses += weight_[node] * (off - profile[phase]) * (off - profile[phase]);
+      }
     }
-  }
+    return std::array{total, level, squares, products, misses};
+  };
+  std::array<double, 5> sums{1e-100, 0, 0, 0, 1e-100};
+  for (const auto& some : workers_.map_blocks(nodes() / count, kRowBlock / count + 1, of_cycles))
+    std::transform(some.begin(), some.end(), sums.begin(), sums.begin(), std::plus<>());
+  const auto [total, level, squares, products, misses] = sums;
   const double centre = level / total,
                rate = (products - level) / (squares - level * centre + 1e-9 * total);
   return {centre, rate, rate * (products - level) / misses};

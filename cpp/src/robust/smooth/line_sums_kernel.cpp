@@ -23,11 +23,12 @@ Moments sum_window(const LineCells& cells, std::ptrdiff_t first, std::ptrdiff_t 
                    const Kernel& kernel_at) {
   const Pack zero = broadcast(0);
   const Pack x = load(cells.x + first), y = load(cells.y + first);
-  Pack m0 = zero, m1 = zero, m2 = zero, m3 = zero, m4 = zero, t0 = zero, t1 = zero, t2 = zero;
-  for (std::ptrdiff_t offset = -reach; offset <= reach; ++offset) {
-    const std::ptrdiff_t at = first + offset;
+  const auto own = [&](const double* column) { return kSingle ? zero : load(column + first); };
+  Pack m0 = load(cells.weight + first), m1 = zero, m2 = own(cells.xx), m3 = own(cells.xxx),
+       m4 = own(cells.xxxx), t0 = zero, t1 = own(cells.xy), t2 = own(cells.xxy);
+  const auto add = [&](std::ptrdiff_t at, std::ptrdiff_t steps) {
     const Pack d = load(cells.x + at) - x, e = load(cells.y + at) - y;
-    const Pack kernel = kernel_at(offset, d);
+    const Pack kernel = kernel_at(steps, d);
     const Pack w = kernel * load(cells.weight + at);
     const Pack wd = w * d;
     m0 += w;
@@ -49,7 +50,9 @@ Moments sum_window(const LineCells& cells, std::ptrdiff_t first, std::ptrdiff_t 
       t1 += wd * e + xy;
       t2 += second * e + 2 * d * xy + kernel * load(cells.xxy + at);
     }
-  }
+  };
+  for (std::ptrdiff_t steps = 1; steps <= reach; ++steps) add(first - steps, steps);
+  for (std::ptrdiff_t steps = 1; steps <= reach; ++steps) add(first + steps, steps);
   return {m0, m1, m2, m3, m4, t0, t1, t2};
 }
 
@@ -98,24 +101,22 @@ void sum_windows(const LineCells& cells, std::size_t first, std::size_t count, c
   const double usual = radii[count / 2];
   const std::ptrdiff_t usual_reach = reach_of(usual);
   const bool shares = !cells.by_distance && usual_reach <= kMostSharedReach;
-  Pack table[2 * kMostSharedReach + 1];
-  Pack* shared = table + kMostSharedReach;
-  for (std::ptrdiff_t offset = 0; shares && offset <= usual_reach; ++offset)
-    shared[offset] = shared[-offset] =
-        epanechnikov(broadcast(1 / usual) * static_cast<double>(offset));
+  Pack shared[kMostSharedReach + 1];
+  for (std::ptrdiff_t steps = 0; shares && steps <= usual_reach; ++steps)
+    shared[steps] = epanechnikov(broadcast(1 / usual) * static_cast<double>(steps));
   for (std::size_t i = 0; i < count; i += kLanes) {
     const Pack radius = load_some(radii + i, count - i, radii[i]);
     const auto at = static_cast<std::ptrdiff_t>(first + i);
     if (shares && at_most(abs(radius - usual), broadcast(0)) == kAllLanes) {
       moments[i / kLanes] = sum_window<kSingle>(
-          cells, at, usual_reach, [&](std::ptrdiff_t offset, Pack) { return shared[offset]; });
+          cells, at, usual_reach, [&](std::ptrdiff_t steps, Pack) { return shared[steps]; });
       continue;
     }
     const Pack inverse = 1 / radius;
     moments[i / kLanes] = sum_window<kSingle>(
-        cells, at, reach_of(greatest(radius)), [&](std::ptrdiff_t offset, Pack distance) {
+        cells, at, reach_of(greatest(radius)), [&](std::ptrdiff_t steps, Pack distance) {
           return epanechnikov(cells.by_distance ? distance * inverse
-                                                : inverse * static_cast<double>(offset));
+                                                : inverse * static_cast<double>(steps));
         });
   }
 }

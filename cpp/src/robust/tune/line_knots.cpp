@@ -40,6 +40,10 @@ std::vector<std::uint32_t> LineLadder::place_knots(const Weights& weights, std::
         if (weight > kKnotWeight) break;
       }
     }
+    if (rungs_[r].level == 0 && !options_.unit_bandwidth) {
+      for (next = std::min((choice + 1) << kLeastChoiceLevel, end); site < next; ++site) add(site);
+      continue;
+    }
     // A narrower rung may matter in part of this cell only.
     const auto weight_within = [&](std::size_t narrower, std::size_t to) {
       double most = 0;
@@ -199,12 +203,15 @@ Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
     for (std::size_t i = 0; i < totals.size(); ++i) {
       LineKnot& knot = knots[i];
       const double share = 1 / totals[i];
-      for (double* sum : {&knot.value, &knot.slope, &knot.curvature, &knot.variance,
-                          &knot.disagreement, &knot.sites, &knot.degree}) {
-        *sum *= share;
-      }
-      knot.disagreement = std::max(knot.disagreement - knot.value * knot.value, 0.0);
-      knot.value += series_.y[knot.place];
+      const double deviation = share * knot.value;
+      knot = {knot.place,
+              series_.y[knot.place] + deviation,
+              share * knot.slope,
+              share * knot.curvature,
+              share * knot.variance,
+              std::max(share * knot.disagreement - deviation * deviation, 0.0),
+              share * knot.sites,
+              share * knot.degree};
     }
   });
   return all;
