@@ -130,3 +130,14 @@ def test_dropping_every_row_is_an_error():
 def test_scores_outlive_their_model():
     scores = RobustRegressor().fit(*wave()).outlier_scores_
     assert_array_equal(scores, RobustRegressor().fit(*wave()).outlier_scores_)
+
+
+@pytest.mark.parametrize("rows", [3, 4, 5, 7, 16, 17, 18, 33])
+def test_rounding_does_not_decide_the_slopes_of_a_fit_through_its_rows(rows):
+    X = np.arange(rows).reshape(-1, 1)
+    for rng in map(np.random.default_rng, range(40)):
+        y, weights = np.sin(X[:, 0] / rng.uniform(0.5, 3)), rng.uniform(0.5, 2, rows)
+        plain = RobustRegressor(threshold=np.inf).fit(X, y, weights)
+        scaled = RobustRegressor(threshold=np.inf).fit(0.7 * X, 7 * y + 0.1, weights)
+        assert_allclose(scaled.gradient(0.7 * X) / 10, plain.gradient(X), atol=1e-5)
+        assert_allclose(scaled.lipschitz_ / 10, plain.lipschitz_, atol=1e-5)

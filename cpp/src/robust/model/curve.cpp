@@ -13,7 +13,7 @@ namespace steadfit::detail {
 namespace {
 
 // A chord counts as a slope if it spans the box in at most this many.
-constexpr double kKnotsForChord = 16;
+constexpr double kKnotsForChord = 16 * kOffTies;
 
 Knots stored_knots(const State& state, const std::string& prefix) {
   const std::vector<double>& x = state.array(prefix + "knots");

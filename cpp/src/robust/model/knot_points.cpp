@@ -93,7 +93,10 @@ Point KnotPoints::without_reach(const FittedStretch& stretch, std::size_t k) con
   const std::size_t i = knot.place;
   const double noise_variance = 1 / series_.precision[i], level = value(knot);
   const bool at_end = i == stretch.sites.begin || i + 1 == stretch.sites.end;
-  const bool flat = knot.slope == 0 || (level != knot.value && !at_end);
+  // A fit through the least or the greatest label turns there, on whichever side rounding puts it.
+  const bool at_extreme =
+      std::min(labels_.high - level, level - labels_.low) <= 1e-12 * (labels_.high - labels_.low);
+  const bool flat = knot.slope == 0 || (at_extreme && !at_end);
   const double slope = flat ? 0 : slope_through(series_, stretch.knots, k);
   const bool usable = std::abs(slope) + std::abs(knot.curvature) < kSteepest;
   return {series_.x[i],

@@ -115,7 +115,10 @@ bool are_precisions(const Rows& rows, const Followed& followed) {
   constexpr double kVariance = 1.234, kClearNats = 5;
   double count = 0, u = 0, v = 0, uu = 0, uv = 0;
   for (std::size_t i = 0; i < rows.count && !rows.weight.empty(); i += rows.count / kRowBlock + 1) {
-    if (followed.verdicts[i] == Verdict::banned || followed.residuals[i] == 0) continue;
+    // The logarithm of a mere rounding error would outweigh dozens of rows.
+    if (followed.verdicts[i] == Verdict::banned ||
+        std::abs(followed.residuals[i]) <= rounding_near(rows.y[i]))
+      continue;
     const double weight = -std::log(rows.weight[i]) / 2,
                  size = std::log(std::abs(followed.residuals[i]));
     count += 1, u += weight, v += size, uu += weight * weight, uv += weight * size;
