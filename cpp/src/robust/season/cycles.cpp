@@ -290,7 +290,7 @@ double Cycles::level_around(std::size_t node) const {
 
 // The regression of the residuals on the mean cycle, with a factor that is linear in the level.
 Cycles::Growth Cycles::growth() const {
-  const std::size_t count = phases_.count;
+  const std::size_t count = phases_.count, cycles = nodes() / count;
   std::vector<double> profile(count), weights(count, 1e-100);
   for (std::size_t first = 0; first < nodes(); first += count) {
     for (std::size_t phase = 0, node = first; phase < count; ++phase, ++node) {
@@ -313,7 +313,7 @@ Cycles::Growth Cycles::growth() const {
     return std::array{total, level, squares, products, misses};
   };
   std::array<double, 5> sums{1e-100, 0, 0, 0, 1e-100};
-  for (const auto& some : workers_.map_blocks(nodes() / count, kRowBlock / count + 1, of_cycles))
+  for (const auto& some : workers_.map_blocks(cycles, kRowBlock / count + 1, of_cycles))
     std::transform(some.begin(), some.end(), sums.begin(), sums.begin(), std::plus<>());
   const auto [total, level, squares, products, misses] = sums;
   const double centre = level / total,
