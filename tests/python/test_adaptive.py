@@ -333,3 +333,29 @@ def test_a_plateau_between_sharp_corners_has_a_calm_slope(size):
         roughness.append(slope[distance > 0.055].std() / slope[:, 0][distance < 0.002].mean())
     # With the corners' windows, the plateaus would have 0.7 or more.
     assert np.median(roughness) * np.sqrt(size) < 0.55
+
+
+@pytest.mark.parametrize("size", [3000, 4500, 6000])
+def test_the_slope_of_a_rounded_plateau_has_no_dip_where_the_window_changes(size):
+    x, levels = np.linspace(0, 1, size), np.linspace(0, 1, 20001)
+    plateaus = [(0.2, 0.2, 0.02), (0.5, 0.1, 0.01), (0.8, 0.15, 0.03)]
+    dwell = 0.2 + sum(a / w * np.exp(-0.5 * ((levels - c) / w) ** 2) for c, a, w in plateaus)
+    times = np.cumsum(dwell) / dwell.sum()
+    truth, slope = np.interp(x, times, levels), dwell.mean() / np.interp(x, times, dwell)
+    X, flat, dips = x[:, np.newaxis], slope < 2 * slope.min(), []
+    for seed in range(20):
+        y = (truth + np.random.default_rng(seed).normal(0, 4e-4, size)).round(3)
+        found = RobustRegressor().fit(X, y).gradient(X)[:, 0]
+        dips.append(1 - (found / slope)[flat].min())
+    assert np.mean(dips) < 0.18
+
+
+@pytest.mark.parametrize("size", [1000, 2000, 5000])
+def test_intervals_cover_the_smooth_pieces_beside_a_step(size):
+    X, covered = np.linspace(0, 1, size)[:, np.newaxis], []
+    truth = np.sin(6 * X[:, 0]) + 2 * (X[:, 0] > 0.5)
+    for seed in range(30):
+        y = truth + np.random.default_rng(seed).normal(0, 0.2, size)
+        low, high = RobustRegressor().fit(X, y).predict_interval(X)
+        covered.append(np.mean((low <= truth) & (truth <= high)))
+    assert 0.89 < np.mean(covered) < 0.98

@@ -9,9 +9,14 @@ namespace {
 // The wider rung has at least twice the radius. One that is nearer costs even curves 1% in error.
 constexpr std::size_t kRungsApart = 2;
 
-// It takes a share of 1/2 + (gain - this) / 4, the tangent of a posterior, with the gain in nats.
-// At 0, a random walk loses 4% in error; at 2, peaks gain 3% less.
-constexpr double kWideningCost = 1;
+// The rows beyond each end of the window's core speak for or against it by at most this many nats.
+// So a calm part spreads up to its corners, and a chance lull in a rough one is outvoted. At 0, a
+// random walk loses 7% in error; at 4, a peak loses 8%.
+constexpr double kMostFromBeyond = 2;
+
+// The wider rung's share rises from 0 to 1 over this many nats of gain. At 4, slopes jump where
+// the window changes; at 16, a random walk loses 4% in error.
+constexpr double kNatsToTakeOver = 8;
 
 // The rows within a lesser radius are too few to tell, and a rough log would lose up to 5%.
 constexpr double kLeastWidened = 32;
@@ -47,15 +52,26 @@ struct Blend {
 std::vector<float> shares_of(Blend narrow, RungLayout layout, const Buffer<PerDegree>& losses,
                              std::size_t degree) {
   const std::size_t size = losses.size(),
-                    reach = static_cast<std::size_t>(layout.sites) >> layout.level;
+                    core = static_cast<std::size_t>(layout.sites / 2) >> layout.level;
   std::vector<double>& gains = narrow.loss;
   for (std::size_t i = 0; i < size; ++i) gains[i] -= narrow.weight[i] * losses[i][degree];
+
+  // The two passes of Viterbi's algorithm for a choice that has a price to switch. It starts
+  // and ends with the narrow blend.
+  const auto bounded = [](double nats) {
+    return std::clamp(nats, -kMostFromBeyond, kMostFromBeyond);
+  };
+  std::vector<double> before(size, -kMostFromBeyond), after = before;
+  for (std::size_t i = 1; i < size; ++i) before[i] = bounded(before[i - 1] + gains[i - 1]);
+  for (std::size_t i = size; i-- > 1;) after[i - 1] = bounded(after[i] + gains[i]);
+
   std::vector<float> shares(size);
   for (std::size_t i = 0; i < size; ++i) {
     if (narrow.weight[i] == 0) continue;
-    const double gain = std::accumulate(&gains[i - std::min(i, reach)],
-                                        gains.data() + std::min(i + reach + 1, size), 0.0);
-    shares[i] = static_cast<float>(std::clamp(0.5 + (gain - kWideningCost) / 4, 0.0, 1.0));
+    const std::size_t first = i - std::min(i, core), last = std::min(i + core, size - 1);
+    const double gain =
+        std::accumulate(&gains[first], &gains[last] + 1, before[first] + after[last]);
+    shares[i] = static_cast<float>(std::clamp(0.5 + gain / kNatsToTakeOver, 0.0, 1.0));
   }
   return shares;
 }

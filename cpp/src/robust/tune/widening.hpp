@@ -13,7 +13,7 @@ struct RungLayout {
   double sites;       ///< the window's radius
 };
 
-/// Moves weight to this degree of a wider rung wherever that predicts the rows within its window
+/// Moves weight to this degree of a wider rung wherever that predicts the rows nearby
 /// better, as Lepski's method does. Between two sharp corners, a split would cost more than the
 /// calm gains. But a wide window that is taken by chance does little harm, so it need not pay that
 /// price.
