@@ -49,10 +49,10 @@ const LineKnot& KnotPoints::knot(std::size_t number) const {
 }
 
 Point KnotPoints::operator[](std::size_t number) const {
-  const std::size_t i = index_of(number);
+  const std::size_t i = index_of(number), k = number - firsts_[i];
   const FittedStretch& stretch = stretches_[i];
-  Point point = without_reach(stretch, number - firsts_[i]);
-  const Reach reach = reach_of(stretch.knots[number - firsts_[i]], stretch.sites);
+  Point point = without_reach(stretch, k);
+  const Reach reach = reach_of(stretch.knots[k], stretch.sites);
   point.reach_before = reach.before, point.reach_after = reach.after;
   return point;
 }

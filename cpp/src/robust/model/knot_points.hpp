@@ -44,6 +44,7 @@ class KnotPoints {
         visit(stretches_[i], begin - firsts_[i], begin);
     }
   }
+  /// As operator[], but with reaches of 0, which spares their cost at every knot.
   Point without_reach(const FittedStretch& stretch, std::size_t k) const;
   /// A polynomial overshoots a floor or a cap, where the labels do not.
   double value(const LineKnot& knot) const {

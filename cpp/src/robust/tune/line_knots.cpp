@@ -33,7 +33,8 @@ std::vector<std::uint32_t> LineLadder::place_knots(const Weights& weights, std::
   };
   std::size_t r = 0;
   for (std::size_t site = begin, next = 0, choice = ~std::size_t{0}; site < end; site = next) {
-    if (std::exchange(choice, choice_at(rungs_[0], site)) != choice_at(rungs_[0], site)) {
+    if (const std::size_t here = choice_at(rungs_[0], site); here != choice) {
+      choice = here;
       r = 0;
       for (double weight = 0; r + 1 < weights.size(); ++r) {
         weight += total(weights[r][choice_at(rungs_[r], site)]);
