@@ -38,6 +38,36 @@ def seasonal(X, y):
     return X.min() + days[:, np.newaxis] * np.timedelta64(36, "h"), np.where(days == 30, 9, weekly)
 
 
+def calendar(X, y):
+    """A season that grows with the level, on months of unequal length."""
+    months = np.arange(len(y))
+    swing = (1 + months / 20) * (1 + 0.3 * np.sin(months * np.pi / 6)) + y % 1 / 50
+    return (np.datetime64("2016-01") + months[:, np.newaxis]).astype("M8[s]"), swing
+
+
+def two_seasons(X, y):
+    """Enough cycles that each stored one stands for several, with a hole."""
+    hours = np.delete(np.arange(2800), np.s_[900:1000])
+    load = np.sin(hours * np.pi / 12) - (hours // 24 % 7 == 6)
+    when = X.min() + hours[:, np.newaxis] * np.timedelta64(1, "h")
+    return when, load + np.random.default_rng(0).normal(0, 0.1, len(hours))
+
+
+def long(X, y):
+    """Enough rows that their scores are packed."""
+    seconds = np.arange(66_000) * 150
+    noise = np.random.default_rng(0).normal(0, 0.1, len(seconds))
+    return X.min() + seconds[:, np.newaxis].astype("m8[s]"), np.sin(seconds / 1e6) + noise
+
+
+def constant_column(X, y):
+    return np.c_[X[:, 0], np.full(len(X), 0.5)], y
+
+
+def one_row(X, y):
+    return X[:1], y[:1]
+
+
 def wide(X, y):
     X = np.random.default_rng(0).uniform(size=(3000, X.shape[1]))
     return X, X.sum(axis=1) + X[:, 0] * X[:, 1] + np.random.default_rng(1).normal(0, 1, len(X))
@@ -84,6 +114,18 @@ CASES = {
         (2, {}, counts),
         (2, {}, stuck),
         (3, {"degree": 1}),
+        (1, {}, calendar),
+        (1, {}, two_seasons),
+        (1, {"max_poison": 0.05}, seasonal),
+        (1, {"bandwidth": np.timedelta64(20, "D")}, seasonal),
+        (1, {}, long),
+        (1, {"max_poison": 15}),
+        (2, {"max_poison": 15, "extrapolate": "linear"}),
+        (5, {"max_poison": 15, "degree": 1}),
+        (2, {}, on_dask),
+        (2, {}, weighted),
+        (2, {"extrapolate": "linear"}, constant_column),
+        (2, {}, one_row),
     ],
     "HuberKernelRegressor": [
         (1, {}),
