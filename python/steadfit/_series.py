@@ -32,6 +32,14 @@ class PatchWarning(UserWarning):
     __module__ = "steadfit"
 
 
+def _is_one_feature(rows: Floats) -> bool:
+    """Constant columns do not count."""
+    if rows.shape[1] == 1:
+        return True
+    known = rows[np.isfinite(rows).all(axis=1)]
+    return int((known != known[:1]).any(axis=0).sum()) <= 1
+
+
 class SeriesFit:
     """What all the series of one call share: the checked x, groups and parameters. It pickles."""
 
@@ -43,9 +51,9 @@ class SeriesFit:
         self._unwarned = [True]
         self.model._check_size(x)
         X = as_table(x)
-        if task == "smooth" and "noise" not in params and X.shape[1:] == (1,):
-            self.model.noise = "correlated"
         self._read_rows(X, by)
+        if task == "smooth" and "noise" not in params and _is_one_feature(self.rows):
+            self.model.noise = "correlated"
         self.weights = read_weights(request.sample_weight, len(self.rows))
         self.max_gap: float | None = None
         if request.max_gap is not None and self.axes is not None:

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from ._axes import Axis, Kind
 
-FORMAT = 3
+FORMAT = 4
 _MODEL = "model."
 _KEYS = {"format", "attributes", "deleted", "arrays", "checksum"}
 

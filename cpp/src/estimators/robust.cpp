@@ -23,7 +23,9 @@ using detail::reject;
 using detail::State;
 using detail::Workers;
 
-RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t axes) {
+RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t axes,
+                                             std::size_t varying) {
+  const bool several = std::min(axes, varying) > 1;
   detail::check_robust_features(axes, "RobustRegressor");
   options.bandwidth = detail::per_axis("bandwidth", options.bandwidth, axes);
   options.lipschitz = detail::per_axis("lipschitz", options.lipschitz, axes);
@@ -45,12 +47,12 @@ RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t 
   if (options.noise != Noise::independent && options.noise != Noise::correlated) {
     reject("noise has the unknown value ", static_cast<int>(options.noise));
   }
-  if (options.noise == Noise::correlated && axes > 1) {
+  if (options.noise == Noise::correlated && several) {
     reject("noise=\"correlated\" needs one feature, but X has ", axes);
   }
   if (options.period && !options.period->empty()) {
     std::vector<double>& periods = *options.period;
-    if (axes > 1) reject("period needs one feature, but X has ", axes);
+    if (several) reject("period needs one feature, but X has ", axes);
     for (const double period : periods) {
       if (!(period > 0 && period < HUGE_VAL))
         reject("period must be positive and finite, got ", period);
@@ -139,22 +141,24 @@ struct RobustRegressor::Model {
 
   // Takes the fit's shape, and nothing per row.
   void adopt(detail::RobustFit& fit, const RobustOptions& options) {
-    bandwidth = options.bandwidth.empty() ? fit.bandwidth : options.bandwidth;
+    bandwidth = options.bandwidth.empty() ? fit.bandwidths() : options.bandwidth;
     lipschitz = options.lipschitz.empty() ? fit.limits() : options.lipschitz;
     threshold = options.threshold.value_or(fit.threshold());
     degree = options.degree.value_or(fit.degree);
     periods = options.period.value_or(fit.periods);
     cutoff = fit.cutoff;
     floor = std::move(fit.floor);
-    predictor = std::make_unique<const detail::Predictor>(
-        fit.frame, fit.labels, std::move(fit.shape), options.extrapolate, options.bound);
+    floor.widen(fit.columns.kept);
+    predictor = std::make_unique<const detail::Predictor>(fit, std::move(fit.shape),
+                                                          options.extrapolate, options.bound);
   }
 
   Model(detail::RobustFit fit, const RobustOptions& options) { adopt(fit, options); }
 
   Model(const Samples& samples, const RobustOptions& given, Workers& workers) {
     detail::check_samples(samples);
-    const RobustOptions options = detail::checked_robust_options(given, samples.X.cols);
+    const RobustOptions options = detail::checked_robust_options(
+        given, samples.X.cols, detail::VaryingColumns::of(samples).kept.size());
     detail::RobustFit fit = detail::fit_robustly(samples, options, detail::Purpose::model, workers);
     adopt(fit, options);
     scores = std::move(fit.scores);
@@ -174,8 +178,8 @@ struct RobustRegressor::Model {
 
   Model(const State& state, Workers& workers) {
     predictor = std::make_unique<const detail::Predictor>(state, workers);
-    bandwidth = state.positive("bandwidth", predictor->frame().axes());
-    lipschitz = state.positive("lipschitz", predictor->frame().axes());
+    bandwidth = state.positive("bandwidth", predictor->columns().all);
+    lipschitz = state.positive("lipschitz", predictor->columns().all);
     if (state.format >= 3) periods = state.positive("periods", state.array("periods").size());
     scores = detail::load_column(state, "scores");
     // A state holds no infinity.

@@ -43,6 +43,10 @@ void check_table(const SeriesTable& table) {
   if (max_gap && !(*max_gap >= 0)) reject("max_gap must not be negative, got ", *max_gap);
 }
 
+std::size_t varying_columns(const SeriesTable& table) {
+  return detail::VaryingColumns::of({table.X, {}}).kept.size();
+}
+
 // Each group's rows whose features are known.
 std::vector<RowList> group_rows(const SeriesTable& table) {
   const bool keyed = table.by.size > 0;
@@ -170,7 +174,8 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
                       const Execution& execution) {
   detail::Workers workers(execution);
   check_table(table);
-  detail::checked_robust_options(options, table.X.cols);  // Even if every series is empty.
+  // Even if every series is empty.
+  detail::checked_robust_options(options, table.X.cols, varying_columns(table));
   const std::vector<RowList> groups = group_rows(table);
   const std::size_t columns = table.Y.cols, count = groups.size() * columns;
   SeriesResult result{
@@ -211,7 +216,8 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
 SeriesResult smooth(const SeriesTable& table, const std::optional<RobustOptions>& options,
                     const Execution& execution) {
   RobustOptions defaults;
-  if (table.X.cols == 1) defaults.noise = Noise::correlated;
+  check_table(table);
+  if (varying_columns(table) == 1) defaults.noise = Noise::correlated;
   return fit_each(table, options.value_or(defaults), Replace::every_label, execution);
 }
 

@@ -1,6 +1,7 @@
 #include "lipschitz/grid_fit.hpp"
 
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "lipschitz/graph.hpp"
@@ -13,6 +14,30 @@ constexpr std::size_t kMostGridAxes = 3;
 // Cells per bandwidth, in order of preference, and the most nodes that are worth each. Past four,
 // interpolation adds nothing to the error; below one, some rows would reach no node.
 constexpr std::pair<double, double> kResolutions[] = {{4, 1 << 12}, {2, 1 << 15}, {1.25, 1 << 16}};
+
+// A node weighs by the density of its rows, up to this share of the usual one. So on even x all
+// weigh alike, as in the paper, and the few rows of a sparse tail cannot outvote the rest.
+constexpr double kAmpleShare = 0.5;
+
+// That which half of the rows' weight exceeds; positive.
+double usual_density(std::vector<double> densities) {
+  std::sort(densities.begin(), densities.end());
+  std::size_t i = 0;
+  for (double left = 0.4999 * std::reduce(densities.begin(), densities.end()); left > densities[i];)
+    left -= densities[i++];
+  return densities[i] > 0 ? densities[i] : 1;
+}
+
+// Of a window, roughly, as against that of the best placed one.
+double share_in_box(const Box& box, const double* point, const std::vector<double>& bandwidth) {
+  double share = 1;
+  for (std::size_t k = 0; k < box.axes(); ++k) {
+    const double reach = std::min(bandwidth[k], box.half_width(k));
+    const double room = std::min(point[k] - box.low[k], box.high[k] - point[k]);
+    if (room < reach) share *= (1 + room / reach) / 2;
+  }
+  return share;
+}
 
 // One axis of the cell that holds a query.
 struct Span {
@@ -74,8 +99,13 @@ GridFit::GridFit(const InitialEstimator& initial, Box box, std::vector<std::size
     }
     const LocalEstimates batch = initial.at(points, workers);
     estimates.insert(estimates.end(), batch.values.begin(), batch.values.end());
-    weights.insert(weights.end(), batch.covered.begin(), batch.covered.end());
+    for (std::size_t i = 0; i < count; ++i) {
+      weights.push_back(batch.mass[i] /
+                        share_in_box(box_, &points[i * axes], initial.rows.bandwidth()));
+    }
   }
+  const double ample = kAmpleShare * usual_density(weights);
+  for (double& weight : weights) weight = std::min(weight / ample, 1.0);
   Projection projection = project(grid_graph(shape_, limits), estimates, weights, workers);
   values_ = std::move(projection.values);
   converged = projection.converged;

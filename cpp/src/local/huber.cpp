@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <optional>
 
 #include "local/options.hpp"
@@ -116,13 +117,15 @@ LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double 
   const std::vector<double> pairs =
       rows.map(queries, 2, workers, [&](Neighborhood& near, double* results, std::size_t worker) {
         results[0] = clip(huber_location(near, threshold, scratch[worker], workers), bound);
-        results[1] = near.covered ? 1 : 0;
+        const double* weights = near.sample_weights;
+        const double mass = weights != nullptr ? std::reduce(weights, weights + near.size)
+                                               : static_cast<double>(near.size);
+        results[1] = near.covered ? mass : 0;
       });
-  LocalEstimates estimates{std::vector<double>(queries.rows),
-                           std::vector<std::uint8_t>(queries.rows)};
+  LocalEstimates estimates{std::vector<double>(queries.rows), std::vector<double>(queries.rows)};
   for (std::size_t i = 0; i < queries.rows; ++i) {
     estimates.values[i] = pairs[2 * i];
-    estimates.covered[i] = pairs[2 * i + 1] > 0 ? 1 : 0;
+    estimates.mass[i] = pairs[2 * i + 1];
   }
   return estimates;
 }

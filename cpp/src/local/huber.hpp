@@ -1,7 +1,6 @@
 // The exact local Huber estimate.
 #pragma once
 
-#include <cstdint>
 #include <vector>
 
 #include "local/local_rows.hpp"
@@ -18,8 +17,8 @@ double huber_location_from(const Neighborhood& rows, double start, double thresh
                            Columns& scratch, Workers& workers);
 
 struct LocalEstimates {
-  std::vector<double> values;         ///< finite, and clipped to the bound
-  std::vector<std::uint8_t> covered;  ///< 0 where no row had weight and the nearest were used
+  std::vector<double> values;  ///< finite, and clipped to the bound
+  std::vector<double> mass;  ///< the rows in reach, by their weights; 0 where the nearest were used
 };
 
 LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double threshold,

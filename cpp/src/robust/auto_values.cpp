@@ -85,8 +85,10 @@ double widening_for(const Samples& samples, const RobustFit& fit,
   workers.for_each(tried.size(), [&](std::size_t i, std::size_t) {
     std::vector<double> distances(voters.size());
     for (std::size_t j = 0; j < voters.size(); ++j) {
-      for (std::size_t k = 0; k < X.cols; ++k) {
-        const double half = (X.row(voters[j])[k] / 2 - X.row(tried[i])[k] / 2) / fit.bandwidth[k];
+      for (std::size_t axis = 0; axis < fit.bandwidth.size(); ++axis) {
+        const std::size_t k = fit.columns.kept[axis];
+        const double half =
+            (X.row(voters[j])[k] / 2 - X.row(tried[i])[k] / 2) / fit.bandwidth[axis];
         distances[j] += 4 * half * half;
       }
     }
@@ -122,12 +124,12 @@ Advice advise(const Samples& samples, double poison, Workers& workers) {
   check_robust_features(X.cols, "an \"auto\" value");
   RobustOptions options;
   options.max_poison = poison;
-  if (X.cols == 1) options.noise = Noise::correlated;
+  options.noise = Noise::correlated;  // which only one feature heeds
   RobustFit fit = fit_robustly(samples, options, Purpose::kernel_estimator, workers);
   // The limits of the axes add up, and in many dimensions few slopes are at their steepest at once.
-  std::vector<double> slopes = X.cols <= 3 ? fit.steepness.most : fit.steepness.mean;
+  std::vector<double> slopes = fit.frame.axes() <= 3 ? fit.steepness.most : fit.steepness.mean;
   for (std::size_t k = 0; k < fit.limit.size(); ++k) slopes[k] = std::min(slopes[k], fit.limit[k]);
-  Advice advice{{fit.bandwidth, fit.threshold(), fit.limits(slopes)}, 1, {}, {}};
+  Advice advice{{fit.bandwidths(), fit.threshold(), fit.limits(slopes)}, 1, {}, {}};
   if (*std::max_element(fit.scores.begin(), fit.scores.end()) <= fit.cutoff) return advice;
 
   const std::vector<std::size_t> rows = ordered_rows(samples, fit, workers);
@@ -136,7 +138,7 @@ Advice advise(const Samples& samples, double poison, Workers& workers) {
   for (const std::size_t row : evenly_among(rows, samples.sample_weight, kComparedRows)) {
     advice.points.insert(advice.points.end(), X.row(row), X.row(row + 1));
   }
-  const Predictor curve(fit.frame, fit.labels, std::move(fit.shape), Extrapolate::nearest, {});
+  const Predictor curve(fit, std::move(fit.shape), Extrapolate::nearest, {});
   advice.fitted =
       curve.values({advice.points.data(), advice.points.size() / X.cols, X.cols}, workers);
   return advice;

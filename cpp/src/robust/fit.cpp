@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "robust/label_range.hpp"
 #include "robust/tune/review.hpp"
 #include "runtime/poison.hpp"
 
@@ -27,7 +28,8 @@ std::vector<double> RobustFit::limits(const std::vector<double>& slopes) const {
     const double slope = slope_to_user(std::max(slopes[k], 1e-9), k, frame, labels);
     limits.push_back(std::max(slope, std::numeric_limits<double>::min()));
   }
-  return limits;
+  return columns.spread(limits,
+                        std::vector<double>(columns.all, std::numeric_limits<double>::min()));
 }
 
 WorkingOptions::WorkingOptions(const RobustOptions& options, const Rows& rows,
@@ -49,8 +51,12 @@ WorkingOptions::WorkingOptions(const RobustOptions& options, const Rows& rows,
   } else if (const double* share = std::get_if<double>(&options.max_patch)) {
     limit.given = kInclusive * *share * limit.total;
   } else if (guarded.share > 0) {
-    limit.poison = guarded.share * limit.total;
+    limit.poison = guarded.share * std::max(limit.total - guarded.weight_cut / guarded.poison, 0.0);
   }
+}
+
+bool wants_baseline(const RobustOptions& options, Purpose purpose) {
+  return options.degree != 0 && purpose != Purpose::kernel_estimator;
 }
 
 double guarded_share(const RobustOptions& options, const Rows& rows) {
@@ -62,9 +68,14 @@ double guarded_share(const RobustOptions& options, const Rows& rows) {
   return kOffTies * share * total < std::min(lightest, 1.0) ? 0 : share;
 }
 
-RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Purpose purpose,
+RobustFit fit_robustly(const Samples& given, const RobustOptions& for_all, Purpose purpose,
                        Workers& workers) {
   const BufferPool pool;
+  const VaryingColumns columns = VaryingColumns::of(given);
+  std::vector<double> copy;
+  const Samples samples = columns.select(given, copy);
+  const RobustOptions options = columns.select(for_all);
+
   const auto fit = samples.X.cols == 1 ? fit_line : fit_cells;
   std::optional<RobustFit> wide;
   if (purpose == Purpose::model) wide = fit_wide(samples, options, workers);
@@ -77,6 +88,13 @@ RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Pur
   for (std::size_t k = 0; purpose == Purpose::pilot && k < out.patches.size(); ++k) {
     for (const std::uint32_t row : out.patches[k]) out.pilot.rules[row].banned = true;
   }
+
+  std::size_t row = 0;
+  while (given.sample_weight.size > 0 && given.sample_weight[row] == 0) ++row;
+  const std::vector<double> constants(given.X.row(row), given.X.row(row + 1));
+  out.columns = columns;
+  out.box = {columns.spread(out.frame.low, constants), columns.spread(out.frame.high, constants)};
+  out.take_range(range_of_trusted(samples, out.scores, out.cutoff, out.weight_unit, workers));
   return out;
 }
 

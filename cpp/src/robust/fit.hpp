@@ -5,6 +5,8 @@
 #include <optional>
 #include <vector>
 
+#include "local/options.hpp"
+#include "robust/model/predictor.hpp"
 #include "robust/model/scale_floor.hpp"
 #include "robust/model/shape.hpp"
 #include "robust/model/slope_rule.hpp"
@@ -28,16 +30,14 @@ enum class Purpose {
 /// What a pilot fit hands on, in its working units.
 struct PilotFindings {
   std::vector<RowRule> rules;  ///< per input row
-  double weight_unit = 1;      ///< the user's weight of one observation
   double fades_at = 1;         ///< as for kept_share
   bool precisions = false;     ///< as in a Review
   double narrowest = 1;        ///< the share of the rows in the narrowest window
   std::vector<double> breaks;  ///< of one feature
 };
 
-struct RobustFit {
-  Frame frame;
-  LabelScale labels;
+/// Whatever is per axis is of the columns that vary.
+struct RobustFit : Chart {
   std::unique_ptr<const Shape> shape;
   Steepness steepness;  ///< before any Lipschitz limit
   SlopeRule slope_rule;
@@ -53,17 +53,26 @@ struct RobustFit {
   double cutoff = 0;                                ///< the score above which a row is left out
   std::vector<std::vector<std::uint32_t>> patches;  ///< each one's input rows
   std::vector<Trimmed> cut;                         ///< as in Guarded
+  Bound confined;                                   ///< as in Guarded
+  double weight_unit = 1;                           ///< the user's weight of one observation
   PilotFindings pilot;                              ///< for that purpose only
 
   /// These fill in the shape and its description, once there are a frame and a slope rule.
-  /// `trusted` is the range of the trusted labels.
   void take_curve(const Series& series, Smoothed& fit, Workers& workers);
   void describe_spans(const Series& series, const Smoothed& fit);
-  void take_tiles(TiledFit tiles, Bound trusted, Workers& workers);
+  void take_tiles(TiledFit tiles, Workers& workers);
+  /// The range, but within what the guard confines the fit to.
+  void take_range(Bound of_labels) {
+    range = {clip(of_labels.low, confined), clip(of_labels.high, confined)};
+  }
 
   /// The automatic Huber threshold at the median noise, in the user's units.
   double threshold() const;
-  /// Working slopes as Lipschitz limits in the user's units; positive and finite.
+  /// For every column of X.
+  std::vector<double> bandwidths() const {
+    return columns.spread(bandwidth, std::vector<double>(columns.all, 1));
+  }
+  /// Working slopes as Lipschitz limits for every column, in the user's units; positive and finite.
   std::vector<double> limits(const std::vector<double>& slopes) const;
   /// The limits that the shape obeys, or else the steepest slopes.
   std::vector<double> limits() const { return limits(limit.empty() ? steepness.most : limit); }
@@ -74,7 +83,9 @@ RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Pur
                        Workers& workers);
 
 /// Throws std::invalid_argument on a bad option. The result has one value per axis or none.
-RobustOptions checked_robust_options(RobustOptions options, std::size_t axes);
+/// Those of one feature are allowed if only one of the axes is `varying`.
+RobustOptions checked_robust_options(RobustOptions options, std::size_t axes,
+                                     std::size_t varying = kMaxFeatures);
 
 /// A model that holds nothing per row. The options are checked.
 RobustRegressor rowless_regressor(RobustFit fit, const RobustOptions& options);
@@ -87,6 +98,9 @@ struct WorkingOptions {
 
   WorkingOptions(const RobustOptions& options, const Rows& rows, const Guarded& guarded);
 };
+
+/// Local constants have no slope to take a baseline back into.
+bool wants_baseline(const RobustOptions& options, Purpose purpose);
 
 /// The share of the rows' weight that max_poison stands for; 0 if that is less than any row's.
 double guarded_share(const RobustOptions& options, const Rows& rows);

@@ -6,6 +6,7 @@
 #include <optional>
 #include <utility>
 
+#include "robust/cells/baseline.hpp"
 #include "robust/cells/copies.hpp"
 #include "robust/cells/roughness.hpp"
 #include "robust/fit.hpp"
@@ -30,20 +31,6 @@ int highest_degree(const Rows& rows, const CellTree& tree) {
     if (rows.sites >= terms && tree[0].weight > static_cast<double>(terms) + 0.5) return degree;
   }
   return 0;
-}
-
-Bound trusted_range(const Rows& rows, const Review& review, Workers& workers) {
-  const auto range_of = [&](std::size_t begin, std::size_t end) {
-    Bound range{HUGE_VAL, -HUGE_VAL};
-    for (std::size_t i = begin; i < end; ++i) {
-      if (review.weights[i] > 0) range = hull(range, {rows.y[i], rows.y[i]});
-    }
-    return range;
-  };
-  Bound range{HUGE_VAL, -HUGE_VAL};
-  for (const Bound part : workers.map_blocks(rows.count, kRowBlock, range_of))
-    range = hull(range, part);
-  return range.low <= range.high ? range : Bound{};
 }
 
 template <class T>
@@ -73,15 +60,19 @@ class CellSmoother {
   const Review& review() const { return review_; }
   const Hierarchy& nodes() const { return nodes_; }
 
-  Guarded measure_units(const RobustOptions& options, std::size_t inputs) {
+  Guarded measure_units(const RobustOptions& options, Purpose purpose, std::size_t inputs) {
     count_in_observations(rows_, tree_, workers_);
     tree_.refine(usual_cut(tree_), workers_);
+    Guarded guarded;
     if (const double poison = guarded_share(options, rows_); poison > 0) {
-      return guard_rows(rows_, inputs, hierarchy_of(tree_, usual_cut(tree_)), poison,
-                        options.lipschitz, workers_);
+      guarded = guard_rows(rows_, inputs, hierarchy_of(tree_, usual_cut(tree_)), poison,
+                           options.lipschitz, workers_);
+    } else {
+      standardize_labels(rows_, typical_labels(rows_, tree_, usual_cut(tree_), workers_), workers_);
     }
-    standardize_labels(rows_, typical_labels(rows_, tree_, usual_cut(tree_), workers_), workers_);
-    return {};
+    if (wants_baseline(options, purpose))
+      guarded.slope *= take_out_baseline(rows_, some_cells(), workers_);
+    return guarded;
   }
 
   // Returns the patches.
@@ -155,10 +146,21 @@ class CellSmoother {
   }
 
   TiledFit tiles(bool limited) const {
-    return fit_tiles(*summaries_, mixture_, review_.noise, limited, workers_);
+    return fit_tiles(*summaries_, mixture_, review_.noise, rows_.baseline, limited, workers_);
   }
 
  private:
+  std::vector<Hierarchy::Node> some_cells() const {
+    const std::vector<NodeId> cells = tree_.cells(usual_cut(tree_));
+    std::vector<Hierarchy::Node> some;
+    for (std::size_t k = 0; k < cells.size();
+         k += cells.size() / baseline_groups(tree_.axes()) + 1) {
+      const CellTree::Node& cell = tree_[cells[k]];
+      if (cell.radius > 0) some.push_back({cell.begin, cell.end});
+    }
+    return some;
+  }
+
   void begin_smoothing(int degree) {
     basis_ = std::make_unique<Basis>(rows_.axes(), degree);
     nodes_ = hierarchy_of(tree_, usual_cut(tree_));
@@ -210,20 +212,19 @@ class CellSmoother {
 
 }  // namespace
 
-void RobustFit::take_tiles(TiledFit tiles, Bound trusted, Workers& workers) {
+void RobustFit::take_tiles(TiledFit tiles, Workers& workers) {
   degree = tiles.degree;
   steepness = tiles.surface.steepness(workers);
   bandwidth = frame.lengths(tiles.radius);
   limit = slope_rule.limit_for(tiles);
-  shape =
-      std::make_unique<TiledShape>(std::move(tiles), frame.working_box(),
-                                   SlopeLimit{limit, !slope_rule.given.empty()}, trusted, workers);
+  shape = std::make_unique<TiledShape>(std::move(tiles), frame.working_box(),
+                                       SlopeLimit{limit, !slope_rule.given.empty()}, workers);
 }
 
 RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, Purpose purpose,
                     Workers& workers) {
   auto smoother = std::make_unique<CellSmoother>(std::move(rows), workers);
-  Guarded guarded = smoother->measure_units(given, inputs);
+  Guarded guarded = smoother->measure_units(given, purpose, inputs);
   const WorkingOptions options(given, smoother->rows(), guarded);
   RobustFit out;
   out.patches = smoother->screen(options);
@@ -267,7 +268,6 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
   out.floor = smoother->scale_floor();
   if (purpose == Purpose::pilot) {
     out.pilot = {input_rules(data, smoother->nodes(), review, options.threshold, inputs, workers),
-                 data.weight_unit,
                  review.fades_at,
                  review.precisions,
                  std::ldexp(1.0, -smoother->chosen_range().at_least),
@@ -275,11 +275,12 @@ RobustFit fit_cells(Rows rows, std::size_t inputs, const RobustOptions& given, P
   }
   out.noise = typical_noise(data, smoother->nodes(), review.noise);
   out.cut = std::move(guarded.cut);
+  out.confined = guarded.confined;
+  out.weight_unit = data.weight_unit;
   out.slope_rule = {working_slopes(out.frame, out.labels, given.lipschitz), guarded.share};
   for (std::size_t k = 0; k < out.frame.axes(); ++k)
     out.slope_rule.least.push_back(guarded.slope * (out.frame.unit[k] / guarded_units[k]));
-  out.take_tiles(smoother->tiles(!given.lipschitz.empty()), trusted_range(data, review, workers),
-                 workers);
+  out.take_tiles(smoother->tiles(!given.lipschitz.empty()), workers);
 
   if (purpose == Purpose::kernel_estimator) {
     const SmoothingOptions constant{false, 0, true};

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "robust/cells/baseline.hpp"
 #include "robust/cells/quantile.hpp"
 #include "robust/fit_line.hpp"
 #include "robust/model/limit.hpp"
@@ -37,7 +38,6 @@ void take_verdicts(const LineTask& task, const Hierarchy& nodes, Review& review,
                }};
   if (task.purpose == Purpose::pilot) {
     out.pilot = {input_rules(data, nodes, review, task.options.threshold, task.inputs, workers),
-                 data.weight_unit,
                  review.fades_at,
                  review.precisions,
                  1,
@@ -45,6 +45,36 @@ void take_verdicts(const LineTask& task, const Hierarchy& nodes, Review& review,
   }
   review.rows.lack_of_fit = Buffer<ShortDouble>();
   review.rows.leverage = Buffer<float>();
+}
+
+// Runs of eight sites, all along the line.
+std::vector<Hierarchy::Node> short_runs(const Line& line) {
+  constexpr std::size_t kSites = 8;
+  const std::size_t runs = (line.sites() - 1) / kSites + 1,
+                    count = std::min(runs, baseline_groups(1));
+  std::vector<Hierarchy::Node> groups;
+  for (std::size_t k = 0; k < count; ++k) {
+    const std::size_t run = k * runs / count;
+    groups.push_back(
+        {line.first[run * line.sites() / runs], line.first[(run + 1) * line.sites() / runs]});
+  }
+  return groups;
+}
+
+void add_slope(double slope, LineFit& fit) {
+  for (std::size_t i = 0; i < fit.series.size(); ++i) fit.series.y[i] += slope * fit.series.x[i];
+  for (FittedStretch& stretch : fit.smoothed.stretches) {
+    for (LineKnot& knot : stretch.knots) {
+      knot.value += slope * fit.series.x[knot.place];
+      knot.degree = std::max(knot.degree, 1.0);
+    }
+  }
+  Knots knots = fit.smoothed.bridged.curve.knots();
+  for (std::size_t k = 0; k < knots.x.size(); ++k) {
+    knots.value[k] += slope * knots.x[k];
+    knots.slope[k] += slope;
+  }
+  fit.smoothed.bridged.curve = Curve(std::move(knots));
 }
 
 }  // namespace
@@ -91,6 +121,7 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
   RobustFit out;
   out.frame = data.frame;
   out.labels = data.labels;
+  out.weight_unit = data.weight_unit;
   out.patches = std::move(screened.rows.patches);
   out.patches.insert(out.patches.begin(), guarded.patches.begin(), guarded.patches.end());
 
@@ -142,6 +173,7 @@ RobustFit fit_screened(const LineTask& task, ScreenedLine screened, Workers& wor
     if (auto trend = find_trend(smoother, fit, std::move(review.rows), options.smoothing, workers))
       fit = std::move(*trend);
   }
+  if (!data.baseline.empty()) add_slope(data.baseline[0], fit);
   out.noise = fit.noise;
   out.slope_rule = {options.screen.lipschitz, guarded.share, {guarded.slope}};
   out.take_curve(fit.series, fit.smoothed, workers);
@@ -173,12 +205,15 @@ RobustFit fit_line(Rows rows, std::size_t inputs, const RobustOptions& given, Pu
   } else {
     standardize_labels(line, workers);
   }
+  if (wants_baseline(given, purpose))
+    guarded.slope *= take_out_baseline(line.rows, short_runs(line), workers);
   const WorkingOptions options(given, line.rows, guarded);
   const LineTask task{line, inputs, given, options, guarded, purpose};
   std::optional<RobustFit> out;
   if (purpose == Purpose::model) out = fit_seasonal(task, workers);
   if (!out) out = fit_screened(task, screen_line(line, options.screen, workers), workers);
   out->cut = std::move(guarded.cut);
+  out->confined = guarded.confined;
   return std::move(*out);
 }
 

@@ -18,6 +18,9 @@ namespace {
 // year in monthly data is a lesser share.
 constexpr double kWeakGain = 0.3, kPoisonBesideSeason = 0.12;
 
+// Beyond this, a double no longer holds the phase.
+constexpr double kMostCycles = 1e10;
+
 // In working units, shortest first.
 std::optional<std::vector<double>> given_periods(const LineTask& task) {
   if (!task.given.period) return {};
@@ -30,9 +33,9 @@ std::optional<std::vector<double>> given_periods(const LineTask& task) {
   for (const double period : *task.given.period) {
     if (period / unit > length * 0.501)
       reject("period must be at most half as long as the data (", length * unit, "), got ", period);
-    if (!can_hold_cycles(length / (period / unit), rows.count))
-      reject("period is ", period, ", which gives too many cycles for ", rows.count,
-             " rows that span ", length * unit);
+    if (!(length / (period / unit) <= kMostCycles))
+      reject("period is ", period, ", which gives too many cycles for rows that span ",
+             length * unit);
     periods.push_back(period / unit);
   }
   return periods;
@@ -56,41 +59,20 @@ KnownFaults faults_of_labels(const LineTask& task, Workers& workers) {
   return {std::move(plain.stuck), plain.rows.resolution, std::move(plain.rows.discrete)};
 }
 
-// An end that several labels share is a floor or a cap.
-Bound range_of(const Buffer<double>& labels, const Buffer<double>& weights, Workers& workers) {
-  Bound range{HUGE_VAL, -HUGE_VAL};
-  const auto of_some = [&](std::size_t begin, std::size_t end) {
-    Bound some{HUGE_VAL, -HUGE_VAL};
-    for (std::size_t i = begin; i < end; ++i) {
-      if (weights[i] > 0) some = hull(some, {labels[i], labels[i]});
-    }
-    return some;
-  };
-  for (const Bound some : workers.map_blocks(labels.size(), kRowBlock, of_some))
-    range = hull(range, some);
-  const auto room = [&](double end) {
-    const bool shared =
-        50 * static_cast<std::size_t>(std::count(labels.begin(), labels.end(), end) - 1) >
-        labels.size();
-    return shared ? 0 : kRoomBeyondLabels * (range.high - range.low);
-  };
-  return {range.low - room(range.low), range.high + room(range.high)};
-}
-
 class SeasonalFit {
  public:
   SeasonalFit(const LineTask& task, Workers& workers)
       : task_(task),
         rows_(task.line.rows),
         workers_(workers),
-        options_{!task.options.screen.trust_all, task.guarded.share} {}
+        options_{!task.options.screen.trust_all, task.guarded.poison} {}
 
   std::optional<RobustFit> run() {
     const std::vector<Trimmed>& cut = task_.guarded.cut;
     if (!cut.empty())
       weights_ = weights_without(
           rows_, workers_, [&](std::size_t i) { return cut[rows_.source[i]] != Trimmed::no; });
-    found_ = find_seasons(timeline(rows_.y), given_periods(task_), options_, workers_);
+    found_ = find_seasons(timeline(rows_.given_labels()), given_periods(task_), options_, workers_);
     if (is_weak()) search_without_thick_poison();
     if (found_.seasons.empty()) return {};
     std::optional<ScreenedLine> screened = screen();
@@ -109,6 +91,13 @@ class SeasonalFit {
             weights_.empty() ? rows_.weights_from(0) : weights_.data(), rows_.count};
   }
 
+  // A season may grow with the level, so it is fitted to the labels as they were given.
+  Buffer<double> take_rest() {
+    for (std::size_t i = 0; i < rows_.given.size(); ++i)
+      found_.rest[i] -= rows_.baseline[0] * rows_.x[0][i];
+    return std::move(found_.rest);
+  }
+
   bool is_weak() const {
     return !found_.trials.empty() &&
            std::all_of(found_.trials.begin(), found_.trials.end(),
@@ -123,27 +112,27 @@ class SeasonalFit {
       return;
     const Screened plain = screen_line(task_.line, task_.options.screen, workers_).rows;
     weights_ = trusted_weights(rows_, plain, workers_);
-    found_ = find_seasons(timeline(rows_.y), given_periods(task_), options_, workers_);
+    found_ = find_seasons(timeline(rows_.given_labels()), given_periods(task_), options_, workers_);
   }
 
   // Leaves the line with the labels less their seasons. A patch bends those a little, so they are
   // fitted again without it. If it was all that made them, the line is left as it was.
   std::optional<ScreenedLine> screen() {
     const KnownFaults known = faults_of_labels(task_, workers_);
-    labels_ = std::exchange(rows_.y, std::move(found_.rest));
+    labels_ = std::exchange(rows_.y, take_rest());
     ScreenedLine screened = screen_line(task_.line, task_.options.screen, workers_, known);
     if (screened.rows.patches.empty()) return screened;
     weights_ = weights_without(rows_, workers_, [&](std::size_t i) {
       return screened.rows.verdicts[i] == Verdict::banned ||
              (!weights_.empty() && weights_[i] == 0);
     });
-    found_ = refit_seasons(timeline(labels_), found_.trials, task_.given.period.has_value(),
-                           options_, workers_);
+    found_ = refit_seasons(timeline(rows_.given.empty() ? labels_ : rows_.given), found_.trials,
+                           task_.given.period.has_value(), options_, workers_);
     if (found_.seasons.empty()) {
       rows_.y = std::move(labels_);
       return {};
     }
-    rows_.y = std::move(found_.rest);
+    rows_.y = take_rest();
     return screen_line(task_.line, task_.options.screen, workers_, known);
   }
 
@@ -166,7 +155,8 @@ class SeasonalFit {
     }
     const Decomposition sum{
         std::static_pointer_cast<const Curve>(std::shared_ptr<const Shape>(std::move(out.shape))),
-        std::make_shared<Seasons>(std::move(found_.seasons)), range_of(labels_, weights_, workers_),
+        std::make_shared<Seasons>(std::move(found_.seasons)),
+        {},
         error / (1 + error)};
     out.steepness.most[0] += steepest;
     if (!out.limit.empty() && task_.given.lipschitz.empty()) out.limit[0] += steepest;

@@ -53,7 +53,7 @@ class WideFit {
     SparsePolynomial polynomial = without_curved_terms(fit.polynomial);
     std::optional<RobustFit> out = fit_rest(polynomial);
     if (!out) return {};
-    widen(*out, std::move(polynomial), fit.weights);
+    widen(*out, std::move(polynomial));
     if (!leaves_only_noise(*out, fit)) return {};
     return out;
   }
@@ -123,7 +123,7 @@ class WideFit {
   }
 
   // Makes the fit of the curved axes one of all the axes.
-  void widen(RobustFit& fit, SparsePolynomial polynomial, const Buffer<double>& weights) const {
+  void widen(RobustFit& fit, SparsePolynomial polynomial) const {
     Frame frame = rows_.frame;
     std::vector<double> bandwidth = frame.lengths(2 * tree_[0].radius), steepest(frame.axes());
     for (std::size_t k = 0; k < curved_.size(); ++k) {
@@ -144,17 +144,9 @@ class WideFit {
     }
     for (std::size_t k = 0; k < curved_.size(); ++k) steepest[curved_[k]] += fit.steepness.most[k];
 
-    Bound range{HUGE_VAL, -HUGE_VAL};
-    for (std::size_t i = 0; i < rows_.count; ++i) {
-      const double label = fit.labels.to_working(samples_.y[rows_.source[i]]);
-      if (weights[i] > 0 && fit.scores[rows_.source[i]] <= fit.cutoff)
-        range = hull(range, {label, label});
-    }
-    const double room = kRoomBeyondLabels * (range.high - range.low),
-                 terms = static_cast<double>(polynomial.terms.size());
-    fit.shape = std::make_unique<WideShape>(std::move(polynomial), curved_, std::move(fit.shape),
-                                            Bound{range.low - room, range.high + room},
-                                            terms / tree_[0].weight);
+    const double share = static_cast<double>(polynomial.terms.size()) / tree_[0].weight;
+    fit.shape =
+        std::make_unique<WideShape>(std::move(polynomial), curved_, std::move(fit.shape), share);
     fit.floor.widen(curved_);
     fit.frame = std::move(frame);
     fit.bandwidth = std::move(bandwidth);

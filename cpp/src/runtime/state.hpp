@@ -12,7 +12,7 @@
 namespace steadfit::detail {
 
 /// The version of what models store. Readers still take every earlier one.
-constexpr int kFormat = 3;
+constexpr int kFormat = 4;
 
 /// Readers check what they return, so a damaged state ends in std::invalid_argument.
 struct State {

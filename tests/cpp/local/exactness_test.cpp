@@ -150,7 +150,7 @@ TEST_CASE("a query with no weighted row uses its nearest rows, and says so") {
   detail::Workers workers;
   const detail::LocalRows rows(data.samples(), {0.5}, Kernel::tricube, workers);
   const auto estimates = detail::estimate_huber(rows, queries.X(), 1, {}, workers);
-  CHECK(estimates.covered == std::vector<std::uint8_t>{1, 0, 0, 0, 0});
+  CHECK(estimates.mass == std::vector<double>{1, 0, 0, 0, 0});
   CHECK(estimates.values[1] == 25);
 }
 

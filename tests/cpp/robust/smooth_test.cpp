@@ -98,7 +98,7 @@ TEST_CASE("a local fit from merged moments equals least squares on the rows") {
     const Cloud data(900, axes, 2);
     Workers workers;
     Rows rows = load_rows(data.samples(), {}, workers);
-    standardize_labels(rows, 0, std::ldexp(1.0, -rows.labels.exponent), workers);
+    for (double& label : rows.y) label = std::ldexp(label, rows.labels.exponent);
     CellTree tree(rows, workers);
     tree.refine({3}, workers);
     const Basis basis(axes, 2);

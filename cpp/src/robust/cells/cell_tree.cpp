@@ -48,6 +48,7 @@ void swap_rows(Rows& rows, Strays& a, Strays& b) {
   };
   for (Buffer<double>& column : rows.x) swap_in(column);
   swap_in(rows.y);
+  swap_in(rows.given);
   swap_in(rows.weight);
   swap_in(rows.source);
   swap_in(rows.place);

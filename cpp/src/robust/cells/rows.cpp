@@ -5,6 +5,7 @@
 
 #include "robust/cells/quantile.hpp"
 #include "robust/cells/row_sums.hpp"
+#include "robust/cells/ties.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -191,6 +192,7 @@ Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers&
   rows.labels.exponent = std::max((largest > 0 ? std::ilogb(largest) : 0) - kLabelExponent, -1000);
   const double factor = std::ldexp(1.0, -rows.labels.exponent);
   map_column(rows, rows.y, workers, [=](double y) { return y * factor; });
+  for (std::size_t axis = 0; axis < rows.axes(); ++axis) merge_near_ties(rows, axis, workers);
   return rows;
 }
 
@@ -200,6 +202,7 @@ Rows with_scaled_axes(Rows rows, const std::vector<double>& factors, Workers& wo
     rows.frame.unit[k] = std::min(before / factors[k], kLargest);
     const double factor = before / rows.frame.unit[k];
     map_column(rows, rows.x[k], workers, [=](double x) { return x * factor; });
+    if (!rows.baseline.empty()) rows.baseline[k] /= factor;
   }
   return rows;
 }
@@ -211,7 +214,8 @@ void divide_weights(Rows& rows, double divisor) {
   rows.weight_unit *= divisor;
 }
 
-void standardize_labels(Rows& rows, const std::vector<double>& typical, Workers& workers) {
+void standardize_labels(Rows& rows, const std::vector<double>& typical, Workers& workers,
+                        double least_unit) {
   Quantiles quantiles;
   quantiles.assign(typical.data(), nullptr, typical.size());
   // Poison may take half of the sample, so of two medians the one nearer to 0 loses fewer digits.
@@ -224,17 +228,18 @@ void standardize_labels(Rows& rows, const std::vector<double>& typical, Workers&
   }
   // Equal labels have no spread; any unit small enough to tell them from the others will do.
   const double least = 1e-7 * (centre != 0 ? std::abs(centre) : std::ldexp(1.0, kLabelExponent));
-  standardize_labels(rows, centre,
-                     std::max(distances.empty() ? least : quantile(distances, 0.25), 1e-290),
-                     workers);
-}
-
-void standardize_labels(Rows& rows, double centre, double unit, Workers& workers) {
-  rows.labels.centre = centre;
-  rows.labels.unit = unit;
-  map_column(rows, rows.y, workers, [=](double y) {
-    return std::max(-kFarLabel, std::min((y - centre) / unit, kFarLabel));
-  });
+  const double of_equal = rows.baseline.empty() ? least : 0;
+  const double unit =
+      std::max(distances.empty() ? of_equal : quantile(distances, 0.25), least_unit);
+  rows.labels.centre += rows.labels.unit * centre;
+  rows.labels.unit *= unit;
+  for (double& slope : rows.baseline) slope /= unit;
+  for (Buffer<double>* column : {&rows.y, &rows.given}) {
+    if (column->empty()) continue;
+    map_column(rows, *column, workers, [=](double y) {
+      return std::max(-kFarLabel, std::min((y - centre) / unit, kFarLabel));
+    });
+  }
 }
 
 }  // namespace steadfit::detail

@@ -76,7 +76,9 @@ struct Rows {
   std::size_t count = 0;
   std::size_t sites = 0;  ///< distinct x, once counted
   std::vector<Buffer<double>> x;
-  Buffer<double> y;
+  Buffer<double> y;              ///< less the baseline
+  Buffer<double> given;          ///< the labels with it; empty if there is none
+  std::vector<double> baseline;  ///< its slope along each axis, or empty
   Buffer<double> weight;         ///< in observations; empty if all are one
   Buffer<double> evidence;       ///< the same, less copies; empty if that is not known to differ
   Buffer<std::uint32_t> source;  ///< the row of the user's input
@@ -84,6 +86,7 @@ struct Rows {
   double weight_unit = 1;        ///< the user's weight that counts as 1 here
 
   std::size_t axes() const { return x.size(); }
+  const Buffer<double>& given_labels() const { return given.empty() ? y : given; }
   double weight_of(std::size_t i) const { return weight.empty() ? 1.0 : weight[i]; }
   double weight_between(std::size_t begin, std::size_t end) const {
     if (weight.empty()) return static_cast<double>(end - begin);
@@ -99,8 +102,8 @@ struct Rows {
   const double* weights_from(std::size_t i) const { return weight.empty() ? nullptr : &weight[i]; }
 };
 
-/// `unit` is the length of each axis that becomes 1; empty takes the standard deviations. Labels
-/// are only scaled by a power of two, which keeps their differences and slopes finite.
+/// `unit` is the length of each axis that becomes 1; empty takes the standard deviations. Near ties
+/// are merged. Labels are only scaled by a power of two, which keeps their slopes finite.
 Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers& workers);
 
 /// A copy in which each axis has shrunk by its factor.
@@ -109,9 +112,7 @@ Rows with_scaled_axes(Rows rows, const std::vector<double>& factors, Workers& wo
 void divide_weights(Rows& rows, double divisor);
 
 /// Centres and scales the working labels by the bulk of `typical`, which are some of them.
-void standardize_labels(Rows& rows, const std::vector<double>& typical, Workers& workers);
-
-/// Moves the working labels so that `centre` becomes 0 and `unit` becomes 1.
-void standardize_labels(Rows& rows, double centre, double unit, Workers& workers);
+void standardize_labels(Rows& rows, const std::vector<double>& typical, Workers& workers,
+                        double least_unit = 1e-290);
 
 }  // namespace steadfit::detail

@@ -21,6 +21,9 @@ constexpr double kShortfall = 2;
 // any case, so the limit may also rise by this share of the labels' quartile range across q rows.
 constexpr double kNoiseRise = 0.15;
 
+// X is skewed if a limit along it lets the curve rise this many times as far as one along its
+// ranks.
+constexpr double kSkewedRise = 2;
 // Enough to surround a cell in three dimensions.
 constexpr std::size_t kNeighbours = 10;
 
@@ -54,6 +57,42 @@ struct Survey {
     });
   }
 
+  // The same, with each axis measured by the share of the cells that lie lower along it.
+  Survey along_ranks() const {
+    Survey ranked = *this;
+    const std::size_t count = testimonies.size(), axes = centres.size() / count;
+    std::vector<double> sorted(count);
+    const auto rank = [&](double x) {
+      const auto [low, high] = std::equal_range(sorted.begin(), sorted.end(), x);
+      double place = static_cast<double>((low - sorted.begin()) + (high - sorted.begin())) / 2;
+      if (low == high && low != sorted.begin() && low != sorted.end())
+        place += (x - low[-1]) / (*low - low[-1]) - 0.5;
+      return place / static_cast<double>(count);
+    };
+    for (std::size_t k = 0; k < axes; ++k) {
+      for (std::size_t i = 0; i < count; ++i) sorted[i] = centres[i * axes + k];
+      std::sort(sorted.begin(), sorted.end());
+      for (std::size_t i = k; i < centres.size(); i += axes) {
+        ranked.centres[i] = rank(centres[i]);
+        ranked.extents[i] = (rank(centres[i] + extents[i]) - rank(centres[i] - extents[i])) / 2;
+      }
+    }
+    return ranked;
+  }
+
+  // The greatest distance between two cells, or a bound on it.
+  double diameter() const {
+    const std::size_t axes = centres.size() / testimonies.size();
+    double sum = 0;
+    for (std::size_t k = 0; k < axes; ++k) {
+      Bound ends{HUGE_VAL, -HUGE_VAL};
+      for (std::size_t i = k; i < centres.size(); i += axes)
+        ends = hull(ends, {centres[i], centres[i]});
+      sum += ends.high - ends.low;
+    }
+    return sum;
+  }
+
   // The median over the cells of the distance from floor `j` to ceiling `j`.
   double spread(std::size_t j, Bound range) const {
     std::vector<double> spreads;
@@ -81,14 +120,23 @@ double radius_of(double poison, const Survey& survey, const std::vector<CoarseCu
 CoarseCurve fit_coarse_curve(const Rows& rows, std::vector<CoarseCurve::Cell> cells, double poison,
                              std::vector<double> lipschitz, Bound range, Workers& workers) {
   const std::size_t count = cells.size(), axes = rows.axes();
-  const Survey survey(rows, cells, workers);
-  const MatrixView centres{survey.centres.data(), count, axes};
+  Survey survey(rows, cells, workers);
   CoarseCurve curve{std::move(cells), {}, 0};
+  const auto limit_for = [&](const Survey& each) {
+    return kShortfall *
+               least_slope(each.testimonies, {each.centres.data(), count, axes}, poison, workers) +
+           kNoiseRise * each.spread(1, range) / radius_of(poison, each, curve.cells);
+  };
   if (lipschitz.empty()) {
-    curve.slope = kShortfall * least_slope(survey.testimonies, centres, poison, workers) +
-                  kNoiseRise * survey.spread(1, range) / radius_of(poison, survey, curve.cells);
-    lipschitz.assign(axes, curve.slope);
+    lipschitz.assign(axes, curve.slope = limit_for(survey));
+    Survey ranked = survey.along_ranks();
+    const double along_ranks = limit_for(ranked);
+    if (kSkewedRise * along_ranks * ranked.diameter() < curve.slope * survey.diameter()) {
+      lipschitz.assign(axes, along_ranks);
+      survey = std::move(ranked);
+    }
   }
+  const MatrixView centres{survey.centres.data(), count, axes};
   for (std::size_t i = 0; i < count * axes; ++i)
     curve.cells[i / axes].reach += lipschitz[i % axes] * survey.extents[i];
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <utility>
 
 #include "robust/cells/quantile.hpp"
 #include "runtime/normal.hpp"
@@ -33,9 +35,9 @@ struct Group {
 
 class Corridor {
  public:
-  Corridor(Rows& rows, const Hierarchy& tree, const CoarseCurve& curve, double share,
+  Corridor(Rows& rows, const Hierarchy& tree, const CoarseCurve& curve, CorridorRule rule,
            Workers& workers)
-      : rows_(rows), tree_(tree), cells_(curve.cells), share_(share), workers_(workers) {
+      : rows_(rows), tree_(tree), cells_(curve.cells), rule_(rule), workers_(workers) {
     Buffer<double> sizes(rows.count);
     workers.for_blocks(cells_.size(), cells_.size() * kRowBlock / rows.count + 1,
                        [&](std::size_t first, std::size_t last, std::size_t) {
@@ -64,28 +66,72 @@ class Corridor {
       for (std::size_t k = begin; k < end; ++k) groups[k] = cut_rows(tree_.leaves[k], cell, 0);
     });
     for (double heaviest = total / static_cast<double>(groups.size());
-         heaviest <= share_ * total;) {
+         heaviest <= rule_.share * total;) {
       workers_.checkpoint();
       cut_groups(groups);
       coarsen(groups, tree_, heaviest *= 2);
     }
+    keep_to_budget(total);
     return std::move(cut_);
   }
 
  private:
   double exceeded(const double* sizes, const double* weights, std::size_t count) const {
-    return upper_quantile(sizes, weights, count, 1 - share_, workers_);
+    return upper_quantile(sizes, weights, count, 1 - rule_.share, workers_);
   }
 
   // The corridor's width over such a size, among `count` Gaussian deviations.
   double widening(double count) const {
     const double rarest = std::sqrt(2 * std::log(std::max(count, 2.0))) + kBeyondChance;
-    return rarest / gaussian_reach(1 - std::max(share_, 1 / (count + 1)));
+    return rarest / gaussian_reach(1 - std::max(rule_.share, 1 / (count + 1)));
   }
 
   const CoarseCurve::Cell* first_cell(NodeId id) const {
     return &*std::partition_point(cells_.begin(), cells_.end(), [&](const CoarseCurve::Cell& cell) {
       return cell.end <= tree_.nodes[id].begin;
+    });
+  }
+
+  // The deviations take in the curve's change within a usual cell, but not within a wider one.
+  double allowance_in(const CoarseCurve::Cell& cell) const {
+    return std::max(cell.reach - usual_reach_, 0.0);
+  }
+  bool is_confined(std::size_t i) const {
+    return rule_.confined.low <= rows_.y[i] && rows_.y[i] <= rule_.confined.high;
+  }
+
+  // No more rows are poisoned than the user said, so only that many stay cut: the furthest. Far
+  // labels are then moved in.
+  void keep_to_budget(double total) {
+    const auto for_cut = [&](const auto& visit) {
+      for (const CoarseCurve::Cell& cell : cells_) {
+        for (std::size_t i = cell.begin; i < cell.end; ++i) {
+          if (cut_[i] != Trimmed::no)
+            visit(i, cell, is_confined(i) ? std::abs(rows_.y[i] - cell.value) : HUGE_VAL);
+        }
+      }
+    };
+    std::vector<double> distances, weights;
+    for_cut([&](std::size_t i, auto&, double distance) {
+      distances.push_back(distance);
+      weights.push_back(rows_.weight_of(i));
+    });
+    const double spared =
+        1 - kOffTies * rule_.poison * total / std::reduce(weights.begin(), weights.end(), 1e-100);
+    const double least =
+        spared > 0
+            ? upper_quantile(distances.data(), rows_.weight.empty() ? nullptr : weights.data(),
+                             distances.size(), spared, workers_)
+            : 0;
+    const double room = kFarWidths * std::max(rule_.confined.high - rule_.confined.low, row_width_);
+    for_cut([&](std::size_t i, const CoarseCurve::Cell& cell, double distance) {
+      const double far = kFarWidths * (row_width_ + allowance_in(cell));
+      const double label = std::clamp(std::clamp(rows_.y[i], cell.value - far, cell.value + far),
+                                      rule_.confined.low - room, rule_.confined.high + room);
+      if (distance < least)
+        cut_[i] = Trimmed::no;
+      else if (std::exchange(rows_.y[i], label) != label)
+        cut_[i] = Trimmed::moved;
     });
   }
 
@@ -95,17 +141,12 @@ class Corridor {
     Group group{id, 0, 0, 0, 0, 0};
     for (std::size_t i = tree_.nodes[id].begin; i < tree_.nodes[id].end; ++i) {
       if (cell->end <= i) ++cell;
-      // The deviations take in the curve's change within a usual cell, but not within a wider one.
-      const double allowance = std::max(cell->reach - usual_reach_, 0.0),
-                   width = row_width_ + allowance;
+      const double allowance = allowance_in(*cell);
       const double residual = rows_.y[i] - cell->value, weight = rows_.weight_of(i);
       group.total += weight;
-      if (cut_[i] != Trimmed::no || std::abs(residual) > width ||
-          std::abs(residual - offset) < std::abs(residual)) {
-        cut_[i] = std::max(cut_[i], Trimmed::cut);
-        if (std::abs(residual) <= kFarWidths * width) continue;
-        cut_[i] = Trimmed::moved;
-        rows_.y[i] = cell->value + std::copysign(kFarWidths * width, residual);
+      if (cut_[i] != Trimmed::no || std::abs(residual) > row_width_ + allowance ||
+          !is_confined(i) || std::abs(residual - offset) < std::abs(residual)) {
+        cut_[i] = Trimmed::cut;
         continue;
       }
       group += {id,
@@ -132,7 +173,7 @@ class Corridor {
     // Cutting one side of a group that is displaced by less than the noise would bias it more.
     const double width =
         std::max(exceeded(sizes.data(), nullptr, count) * widening(static_cast<double>(count)),
-                 usual_ / gaussian_reach(1 - share_));
+                 usual_ / gaussian_reach(1 - rule_.share));
     for (Group& group : groups) {
       const double excess = std::abs(group.residuals) - group.allowance;
       // The mean of a light group is noisier.
@@ -147,7 +188,7 @@ class Corridor {
   Rows& rows_;
   const Hierarchy& tree_;
   const std::vector<CoarseCurve::Cell>& cells_;
-  double share_;
+  CorridorRule rule_;
   Workers& workers_;
   double usual_ = 0, usual_reach_ = 0;  // what that share of the rows exceed
   double row_width_ = 0;
@@ -157,8 +198,8 @@ class Corridor {
 }  // namespace
 
 Buffer<Trimmed> cut_to_corridor(Rows& rows, const Hierarchy& tree, const CoarseCurve& curve,
-                                double share, Workers& workers) {
-  return Corridor(rows, tree, curve, share, workers).cut();
+                                CorridorRule rule, Workers& workers) {
+  return Corridor(rows, tree, curve, rule, workers).cut();
 }
 
 }  // namespace steadfit::detail

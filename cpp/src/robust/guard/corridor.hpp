@@ -13,10 +13,15 @@ enum class Trimmed : std::uint8_t {
   moved,  ///< cut, and its label moved in to just outside the corridor
 };
 
-/// At each scale the corridor's width is a multiple of the deviation that `share` of the rows
-/// exceed, so the honest rows set it. The labels of each cell keep their order.
+struct CorridorRule {
+  double poison;   ///< the share of the rows that may be cut
+  double share;    ///< at each scale the width is a multiple of the deviation that these exceed
+  Bound confined;  ///< labels beyond it are always cut
+};
+
+/// The honest rows set the corridor's width. The labels of each cell keep their order.
 Buffer<Trimmed> cut_to_corridor(Rows& rows, const Hierarchy& tree, const CoarseCurve& curve,
-                                double share, Workers& workers);
+                                CorridorRule rule, Workers& workers);
 
 /// Joins siblings among `groups`, which partition the rows in order, for as long as they weigh at
 /// most `heaviest` together. A group has a `node`, a `total` weight and +=.

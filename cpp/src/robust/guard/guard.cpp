@@ -17,6 +17,8 @@ constexpr double kLightestCell = 12, kAmpleCell = 100;
 // The search for the least slope, and the projection, are about quadratic in the cells.
 constexpr double kMostCells = 256;
 
+// Just under a half, whatever the rounding.
+constexpr double kRoomForPoison = 0.499;
 // Fewer cut rows side by side are scattered poison, not a patch.
 constexpr std::size_t kFewestInPatch = 3;
 
@@ -37,6 +39,14 @@ std::vector<CoarseCurve::Cell> coarse_cells(const Rows& rows, const Hierarchy& t
   for (const auto& [id, total] : parts)
     cells.push_back({tree.nodes[id].begin, tree.nodes[id].end, total});
   return cells;
+}
+
+// If a share s of the poison is above the honest labels, at most the rest is below them. So one of
+// these two pairs of order statistics lies within their range, and the nearer end holds for both.
+Bound confinement(Bound inner, Bound outer) {
+  const auto beyond = [](double end, double other) { return end + kRoomForPoison * (end - other); };
+  return {std::max(beyond(inner.low, outer.high), beyond(outer.low, inner.high)),
+          std::min(beyond(inner.high, outer.low), beyond(outer.high, inner.low))};
 }
 
 using Patches = std::vector<std::vector<std::uint32_t>>;
@@ -89,27 +99,38 @@ Guarded guard_rows(Rows& rows, std::size_t inputs, const Hierarchy& tree, double
                    const std::vector<double>& lipschitz, Workers& workers) {
   const double total = rows.weight_between(0, rows.count);
   Guarded out;
+  out.poison = poison;
   // By a bare majority in each group, changed labels own twice their number of rows. The second
   // factor keeps the share below a half, and above `poison`.
   out.share = 2 * poison * (1 - poison);
 
   // Both ends lie within the honest labels' range.
-  const auto label_at = [&](double share) {
-    return upper_quantile(rows.y.data(), rows.weights_from(0), rows.count, share, workers);
+  const auto labels_within = [&](double share) {
+    const auto at = [&](double level) {
+      return upper_quantile(rows.y.data(), rows.weights_from(0), rows.count, level, workers);
+    };
+    return Bound{at(share), at(1 - share - 1e-10)};
   };
-  const Bound range{label_at(poison), label_at(1 - poison - 1e-10)};
+  const Bound range = labels_within(poison),
+              confined = confinement(range, labels_within(poison / 2));
+  out.confined = confined;
+  rows.labels.to_user(&out.confined.low, 1);
+  rows.labels.to_user(&out.confined.high, 1);
   const double heaviest = std::max(
       {std::min(poison * total / kCellsInPoison, kAmpleCell), kLightestCell, total / kMostCells});
   const CoarseCurve curve =
       fit_coarse_curve(rows, coarse_cells(rows, tree, heaviest), poison * total,
                        working_slopes(rows.frame, rows.labels, lipschitz), range, workers);
 
-  const Buffer<Trimmed> cut = cut_to_corridor(rows, tree, curve, out.share, workers);
+  const Buffer<Trimmed> cut =
+      cut_to_corridor(rows, tree, curve, {poison, out.share, confined}, workers);
   out.patches =
       rows.axes() == 1 ? runs_of_cuts(rows, cut) : regions_of_cuts(rows, tree, curve, cut);
   out.cut.resize(inputs);
   for (std::size_t i = 0; i < rows.count; ++i) {
-    if (cut[i] != Trimmed::no) out.cut[rows.source[i]] = cut[i];
+    if (cut[i] == Trimmed::no) continue;
+    out.cut[rows.source[i]] = cut[i];
+    out.weight_cut += rows.weight_of(i);
   }
 
   standardize_labels(rows, {range.low, range.high}, workers);

@@ -16,6 +16,10 @@ struct Guarded {
   double slope = 0;  ///< the coarse curve's limit in the new working units, unless one was given
   /// What fewer rows than this share show may have been planted; 0 without a guard.
   double share = 0;
+  double weight_cut = 0;
+  double poison = 0;  ///< the share that may itself be poison
+  /// In the user's units. It leaves the honest labels' range by under half of it at each end.
+  Bound confined;
 };
 
 /// `poison` is a share of the rows' weight, above 0 and below a half. `lipschitz` is the user's

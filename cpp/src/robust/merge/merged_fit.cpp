@@ -33,9 +33,19 @@ void check_extent(const Extent& extent, const Samples& sample) {
   if (!(extent.weight > 0)) reject("the rows' weight must be positive, got ", extent.weight);
 }
 
+// A sample may hold more than its share of the poison, but this much only with a chance of 10^-6,
+// by Bernstein's inequality.
+double share_in_sample(double share, const Samples& sample, const Extent& extent) {
+  constexpr double kNats = 14;
+  const double drawn = total_weight(sample) / extent.weight,
+               rows = static_cast<double>(sample.X.rows);
+  if (share == 0 || drawn >= 1) return share;
+  const double excess = (std::sqrt(2 * kNats * share * rows) + 2 * kNats / 3) / rows;
+  return std::min(share + excess, std::max(share, 0.49));
+}
+
 std::unique_ptr<const Predictor> take_curve(RobustFit& fit) {
-  return std::make_unique<const Predictor>(fit.frame, fit.labels, std::move(fit.shape),
-                                           Extrapolate::linear, Bound{});
+  return std::make_unique<const Predictor>(fit, std::move(fit.shape), Extrapolate::linear, Bound{});
 }
 
 }  // namespace
@@ -55,10 +65,17 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
   if (const int* rows = std::get_if<int>(&options.max_patch)) {
     for_sample.max_patch = std::min(*rows / extent.weight, 1.0);
   }
-  if (options.max_poison.index() != 0)
-    for_sample.max_poison = poison_share(options.max_poison, extent.weight);
+  if (const double share = poison_share(options.max_poison, extent.weight);
+      options.max_poison.index() != 0)
+    for_sample.max_poison = share_in_sample(share, sample, extent);
   pilot_ = fit_robustly(sample, for_sample, Purpose::pilot, workers);
-  cells_ = std::make_unique<SharedCells>(sample, pilot_, extent.box, options_, workers);
+  std::vector<double> copy;
+  const VaryingColumns& columns = pilot_.columns;
+  cells_ = std::make_unique<SharedCells>(
+      columns.select(sample, copy), pilot_,
+      Box{columns.select(extent.box.low), columns.select(extent.box.high)}, options_, workers);
+  pilot_.box = {columns.spread(cells_->rules.frame.low, extent.box.low),
+                columns.spread(cells_->rules.frame.high, extent.box.high)};
   curve_ = take_curve(pilot_);
   probes_.assign(sample.X.data, sample.X.row(std::min(sample.X.rows, kProbes)));
   pilot_.scores = std::vector<double>();
@@ -92,7 +109,7 @@ bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
   cells_->tree.stand_for(cells_->leaves, weights, rules.frame.working_box());
   sums_ = std::move(sums);
 
-  const MatrixView probes{probes_.data(), probes_.size() / axes, axes};
+  const MatrixView probes{probes_.data(), probes_.size() / pilot_.columns.all, pilot_.columns.all};
   const std::vector<double> before = curve_->values(probes, workers);
   RobustFit fit = smooth({}, workers);
   curve_ = take_curve(fit);
@@ -110,7 +127,12 @@ bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
 RobustFit MergedFit::smooth(const SlopeRule& slope_rule, Workers& workers) const {
   const SumsOptions options{
       {!options_.bandwidth.empty(), options_.degree}, slope_rule, pilot_.pilot.narrowest};
-  return smooth_sums(*cells_, sums_, options, workers);
+  RobustFit fit = smooth_sums(*cells_, sums_, options, workers);
+  fit.columns = pilot_.columns;
+  fit.box = pilot_.box;
+  fit.confined = pilot_.confined;
+  fit.take_range(hull(pilot_.range, fit.range));
+  return fit;
 }
 
 RobustRegressor MergedFit::model(Workers& workers) const {

@@ -85,12 +85,13 @@ struct Batch {
 
 Batch sort_by_cell(const CellRules& rules, const Router& router, const Predictor& curve,
                    const Samples& samples, Workers& workers) {
-  const std::size_t count = samples.X.rows, axes = samples.X.cols;
-  Buffer<double> points(count * axes);
+  const std::vector<std::size_t>& kept = curve.columns().kept;
+  const std::size_t count = samples.X.rows, axes = kept.size(), all = samples.X.cols;
+  Buffer<double> points(count * all);
   for (std::size_t k = 0; k < axes; ++k) {
     const double origin = rules.frame.origin(k), unit = rules.frame.unit[k];
     for (std::size_t i = 0; i < count; ++i) {
-      points[i * axes + k] = (samples.X.row(i)[k] - origin) / unit;
+      points[i * axes + k] = (samples.X.row(i)[kept[k]] - origin) / unit;
     }
   }
   const Buffer<std::uint32_t> cells = router.cells_of({points.data(), count, axes});
@@ -105,14 +106,15 @@ Batch sort_by_cell(const CellRules& rules, const Router& router, const Predictor
 
   // Neighbours share their tiles and knots, so the curve too is quicker to ask in this order.
   for (std::size_t i = 0; i < count; ++i) {
-    for (std::size_t k = 0; k < axes; ++k) points[i * axes + k] = samples.X.row(order[i])[k];
+    for (std::size_t k = 0; k < all; ++k) points[i * all + k] = samples.X.row(order[i])[k];
   }
-  const std::vector<double> fitted = curve.values({points.data(), count, axes}, workers);
+  const std::vector<double> fitted = curve.values({points.data(), count, all}, workers);
   batch.x.resize(axes);
   for (std::size_t k = 0; k < axes; ++k) {
     const double origin = rules.frame.origin(k), unit = rules.frame.unit[k];
     batch.x[k].resize(count);
-    for (std::size_t i = 0; i < count; ++i) batch.x[k][i] = (points[i * axes + k] - origin) / unit;
+    for (std::size_t i = 0; i < count; ++i)
+      batch.x[k][i] = (points[i * all + kept[k]] - origin) / unit;
   }
   for (Buffer<double>* column : {&batch.y, &batch.fitted, &batch.weights}) column->resize(count);
   for (std::size_t i = 0; i < count; ++i) {
@@ -208,7 +210,9 @@ CellRules CellRules::load(const State& state) {
 std::vector<double> sum_partition(const CellRules& rules, const Predictor& curve,
                                   const Samples& samples, Workers& workers) {
   check_samples(samples);
-  check_queries(samples.X, rules.frame.axes());
+  check_queries(samples.X, curve.columns().all);
+  if (curve.columns().kept.size() != rules.frame.axes())
+    State::damaged("columns", "does not match the cells");
   const Basis basis(rules.frame.axes(), rules.degree);
   const Router router(rules);
   std::vector<double> sums(rules.cells() * SumsLayout(basis).width);

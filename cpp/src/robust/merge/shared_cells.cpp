@@ -36,15 +36,14 @@ Rows rows_in_box(const Samples& sample, const RobustFit& pilot, const Box& box, 
     const double width = pilot.frame.high[k] - pilot.frame.low[k];
     rows.frame.low[k] = std::max(box.low[k], pilot.frame.low[k] - width);
     rows.frame.high[k] = std::min(box.high[k], pilot.frame.high[k] + width);
-    for (std::size_t i = 0; i < rows.count; ++i) {
-      rows.x[k][i] = rows.frame.to_working(k, sample.X.row(rows.source[i])[k]);
-    }
+    const double shift = rows.frame.to_working(k, pilot.frame.origin(k));
+    for (std::size_t i = 0; i < rows.count; ++i) rows.x[k][i] += shift;
   }
   rows.labels = pilot.labels;
   for (std::size_t i = 0; i < rows.count; ++i) {
     rows.y[i] = rows.labels.to_working(sample.y[rows.source[i]]);
   }
-  divide_weights(rows, pilot.pilot.weight_unit / rows.weight_unit);
+  divide_weights(rows, pilot.weight_unit / rows.weight_unit);
   return rows;
 }
 
@@ -155,16 +154,9 @@ SharedCells::SharedCells(const Samples& sample, const RobustFit& pilot, const Bo
   if (!breaks.empty()) split_at_breaks(tree, breaks, workers);
   leaves = tree.cells({});
 
-  for (std::size_t i = 0; i < rows.count; ++i) {
-    const RowRule& rule = pilot.pilot.rules[rows.source[i]];
-    if (rule.banned || rule.distance > rule.limit) continue;
-    trusted_labels = {std::min(trusted_labels.low, rows.y[i]),
-                      std::max(trusted_labels.high, rows.y[i])};
-  }
-
   rules.frame = rows.frame;
   rules.labels = rows.labels;
-  rules.weight_unit = pilot.pilot.weight_unit;
+  rules.weight_unit = pilot.weight_unit;
   rules.degree = degree_of_moments(axes, leaves.size(), options.degree);
   rules.fades_at = pilot.pilot.fades_at;
   rules.precisions = pilot.pilot.precisions;

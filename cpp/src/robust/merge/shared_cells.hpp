@@ -23,7 +23,6 @@ struct SharedCells {
   std::vector<double> breaks;  ///< of one feature
   std::vector<NodeId> leaves;  ///< the node of each cell; for one feature, from left to right
   std::vector<double> noise;   ///< in each node
-  Bound trusted_labels{HUGE_VAL, -HUGE_VAL};  ///< their range in the sample
   CellRules rules;
 };
 

@@ -98,13 +98,15 @@ CellMixture choose_spans(const SharedCells& cells, const Summaries& summaries,
   return ladder.climb({0, at_least + 1}, last, sums_for, workers);
 }
 
-// Of the sample's trusted labels, and of each cell's mean.
-Bound trusted_range(const SharedCells& cells, const Summaries& summaries) {
-  Bound range = cells.trusted_labels;
-  for (const NodeId id : cells.leaves) {
-    if (!(summaries.mass(id) > 0)) continue;
-    const double mean = summaries.moments(id)[summaries.basis().powers()] / summaries.mass(id);
-    range = {std::min(range.low, mean), std::max(range.high, mean)};
+// That of the cells' means, in the user's units.
+Bound range_of_means(const SharedCells& cells, const std::vector<double>& sums) {
+  const Basis basis(cells.tree.axes(), cells.rules.degree);
+  Bound range{HUGE_VAL, -HUGE_VAL};
+  for (std::size_t i = 0; i < sums.size(); i += SumsLayout(basis).width) {
+    if (!(sums[i] > 0)) continue;
+    double mean = sums[i + basis.powers()] / sums[i];
+    cells.rules.labels.to_user(&mean, 1);
+    range = hull(range, {mean, mean});
   }
   return range;
 }
@@ -116,8 +118,8 @@ void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
                             workers);
   const CellMixture mixture = choose_spans(cells, summaries, options, workers);
   out.take_tiles(
-      fit_tiles(summaries, mixture, cells.noise, !options.slope_rule.given.empty(), workers),
-      trusted_range(cells, summaries), workers);
+      fit_tiles(summaries, mixture, cells.noise, {}, !options.slope_rule.given.empty(), workers),
+      workers);
 }
 
 }  // namespace
@@ -128,6 +130,7 @@ RobustFit smooth_sums(const SharedCells& cells, const std::vector<double>& sums,
   out.frame = cells.rules.frame;
   out.labels = cells.rules.labels;
   out.slope_rule = options.slope_rule;
+  out.range = range_of_means(cells, sums);
   (out.frame.axes() == 1 ? smooth_line : smooth_cells)(cells, sums, options, out, workers);
   return out;
 }

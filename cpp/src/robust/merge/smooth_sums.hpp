@@ -14,7 +14,7 @@ struct SumsOptions {
 };
 
 /// The tree of `cells` has the weights of `sums`, some of which are trusted. The result has no
-/// verdicts, cutoff or noise.
+/// verdicts, cutoff or noise, and its range is that of the cells' means.
 RobustFit smooth_sums(const SharedCells& cells, const std::vector<double>& sums,
                       const SumsOptions& options, Workers& workers);
 

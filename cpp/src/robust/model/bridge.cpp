@@ -20,6 +20,8 @@ constexpr double kBreakSpacings = 12 * kOffTies;
 // Places at which the curve is asked what it does over some distance.
 constexpr std::size_t kProbes = 64;
 
+// A bridge leaves the range of the fitted values by at most this share of it.
+constexpr double kRoomBeyondKnots = 0.1;
 // The error in a hole, over how far the curve usually strays from a chord of that length.
 constexpr double kStrayMargin = 1.2;
 
@@ -104,7 +106,7 @@ struct AddedKnot {
 class Builder {
  public:
   Builder(const KnotPoints& points, Bound range) : wander_(points), range_(range) {
-    const double margin = kRoomBeyondLabels * (range_.high - range_.low);
+    const double margin = kRoomBeyondKnots * (range_.high - range_.low);
     range_ = {range_.low - margin, range_.high + margin};
   }
 
@@ -147,7 +149,7 @@ class Builder {
   }
 
   // Adds the knots from the last one, `end`, out to `x`, or from `x` up to `end` if that is lower.
-  // The polynomial goes on for the radius of its window, and levels off over as much again.
+  // Its slope fades out within its reach, as at the rim of a hole.
   // At a break, it moves by at most `half_jump`, which is also its least error; elsewhere that is
   // 0.
   void extend(const Point& end, double x, double half_jump) {
@@ -156,13 +158,11 @@ class Builder {
                  distance = std::abs(x - end.x);
     double reach = x < end.x ? end.reach_after : end.reach_before;
     const auto at = [&](double t) {
-      const double free = std::min(t, reach), fading = std::min(t - free, reach);
-      const double turned = slope + end.curvature * free, faded = reach > 0 ? fading / reach : 1;
+      const double share = reach > 0 ? std::min(t / reach, kSlopeReach) : kSlopeReach;
       Point point = end;
       point.x = t == distance ? x : end.x + sign * t;
-      point.value += free * (slope + turned) / 2 + turned * fading * (1 - faded / 2);
-      point.slope = sign * turned * (1 - faded);
-      const double share = (free + fading) / std::max(reach, 1e-200);
+      point.value += slope * reach * share * (1 - share / kSlopeReach / 2);
+      point.slope = end.slope * (1 - share / kSlopeReach);
       const double stray = share > 0.3 ? std::min(share, 1.0) * wander_.over(2 * t) : 0;
       point.error =
           std::hypot(end.error * (1 + 3 * share), stray, slope * std::max(t - reach, 0.0) / 2);

@@ -87,6 +87,12 @@ class LimitGrid {
     }
   }
 
+  // Skewed or remote rows may leave most of the windows between two nodes.
+  bool resolves(const Surface& surface, const std::vector<double>& weights) const {
+    return *std::max_element(steps_.begin(), steps_.end()) <=
+           quantile(surface.tiles().radii, 0.5, weights);
+  }
+
   std::vector<double> shape() const { return {shape_.begin(), shape_.end()}; }
 
   std::vector<double> sample(const Surface& surface, Workers& workers) const {
@@ -132,30 +138,63 @@ class LimitGrid {
   std::size_t nodes_ = 1;
 };
 
+// The centres of some tiles that have rows, each with the weight of the tiles up to the next.
+struct Anchors {
+  std::vector<std::size_t> tiles;
+  std::vector<double> centres, masses;
+
+  Anchors(const Surface& surface, const std::vector<double>& weights, std::size_t most) {
+    const std::size_t axes = surface.basis().axes();
+    const auto held =
+        std::count_if(weights.begin(), weights.end(), [](double mass) { return mass > 0; });
+    const std::size_t stride = static_cast<std::size_t>(held) / most + 1;
+    for (std::size_t tile = 0, passed = 0; tile < weights.size(); ++tile) {
+      if (weights[tile] == 0) continue;
+      if (passed++ % stride == 0) {
+        const double* centre = &surface.tiles().centres[tile * axes];
+        centres.insert(centres.end(), centre, centre + axes);
+        tiles.push_back(tile);
+        masses.push_back(0);
+      }
+      masses.back() += weights[tile];
+    }
+  }
+  MatrixView points() const {
+    return {centres.data(), tiles.size(), centres.size() / tiles.size()};
+  }
+};
+
+State limit_at_anchors(const Surface& surface, const std::vector<double>& weights,
+                       const std::vector<double>& lipschitz, Workers& workers) {
+  const Anchors anchors(surface, weights, 4 * kMostProjectedTiles);
+  std::vector<double> slopes;
+  for (const std::size_t tile : anchors.tiles) {
+    workers.checkpoint();
+    for (const double slope : surface.slopes(tile)) slopes.push_back(slope);
+  }
+  return {
+      {{"anchors", anchors.centres},
+       {"slopes", slopes},
+       {"values", project_points(anchors.points(), values_at(surface, anchors.points(), workers),
+                                 anchors.masses, lipschitz, workers)}}};
+}
+
 // The tiles are projected, the nodes are held between their envelopes, and what is still too steep
 // is split between its two sides.
 std::optional<State> limit_on_grid(const Surface& surface, const std::vector<double>& weights,
                                    const Box& box, const SlopeLimit& limit, Workers& workers) {
   const LimitGrid grid(surface, box, limit.slopes);
+  if (!grid.resolves(surface, weights))
+    return limit.exact ? limit_at_anchors(surface, weights, limit.slopes, workers)
+                       : std::optional<State>();
   std::vector<double> values = grid.sample(surface, workers);
   if (!limit.exact && grid.envelope(values, 1) == values) return {};
 
-  std::vector<double> points, masses;
-  const auto held =
-      std::count_if(weights.begin(), weights.end(), [](double mass) { return mass > 0; });
-  const std::size_t stride = static_cast<std::size_t>(held) / kMostProjectedTiles + 1;
-  for (std::size_t tile = 0, passed = 0; tile < weights.size(); ++tile) {
-    if (weights[tile] == 0) continue;
-    if (passed++ % stride == 0) {
-      const double* centre = &surface.tiles().centres[tile * box.axes()];
-      points.insert(points.end(), centre, centre + box.axes());
-      masses.push_back(0);
-    }
-    masses.back() += weights[tile];
-  }
-  const MatrixView anchors{points.data(), masses.size(), box.axes()};
+  const Anchors some(surface, weights, kMostProjectedTiles);
+  const MatrixView anchors = some.points();
   const std::vector<double> before = values_at(surface, anchors, workers);
-  const std::vector<double> after = project_points(anchors, before, masses, limit.slopes, workers);
+  const std::vector<double> after =
+      project_points(anchors, before, some.masses, limit.slopes, workers);
   std::vector<double> high(values.size(), HUGE_VAL), low(values.size(), -HUGE_VAL);
   for (std::size_t i = 0; i < anchors.rows; ++i) {
     const std::size_t node = grid.nearest(anchors.row(i));
@@ -171,31 +210,19 @@ std::optional<State> limit_on_grid(const Surface& surface, const std::vector<dou
   return State{{{"grid", grid.shape()}, {"values", std::move(values)}}};
 }
 
-State limit_at_anchors(const Surface& surface, const std::vector<double>& weights,
-                       const std::vector<double>& lipschitz, Workers& workers) {
-  const MatrixView anchors{surface.tiles().centres.data(), weights.size(), lipschitz.size()};
-  std::vector<double> slopes;
-  for (std::size_t i = 0; i < weights.size(); ++i) {
-    workers.checkpoint();
-    for (const double slope : surface.slopes(i)) slopes.push_back(slope);
-  }
-  return {{{"centres", surface.tiles().centres},
-           {"slopes", slopes},
-           {"values", project_points(anchors, values_at(surface, anchors, workers), weights,
-                                     lipschitz, workers)}}};
-}
-
 // Each anchor has an upper and a lower bound that leave it along its tangent and curve away until
 // they reach the limit. Both obey the limit, so the mean of the tightest two does too.
 class AnchorFit : public Correction {
  public:
   AnchorFit(const State& state, const std::vector<double>& lipschitz)
       : lipschitz_(lipschitz),
-        values_(state.array("values", state.array("centres").size() / lipschitz.size())),
-        centres_(state.array("centres")),
+        // Up to format 3, every tile was an anchor.
+        centres_(state.array(state.format < 4 ? "centres" : "anchors")),
+        values_(state.array("values", centres_.size() / lipschitz.size())),
         slopes_(state.array("slopes", centres_.size())) {}
 
   void save(State& state) const override {
+    state.arrays["anchors"] = centres_;
     state.arrays["values"] = values_;
     state.arrays["slopes"] = slopes_;
   }
@@ -235,7 +262,7 @@ class AnchorFit : public Correction {
     return low / 2 + high / 2;
   }
 
-  std::vector<double> lipschitz_, values_, centres_, slopes_;
+  std::vector<double> lipschitz_, centres_, values_, slopes_;
 };
 
 }  // namespace

@@ -37,6 +37,29 @@ LabelScale stored_labels(const State& state) {
           static_cast<int>(exponent)};
 }
 
+// Before format 4, a shape took every column and kept its own range.
+Chart stored_chart(const State& state) {
+  Chart chart{stored_frame(state), stored_labels(state), {}, {}, {}};
+  const std::size_t axes = chart.frame.axes();
+  if (state.format < 4) {
+    chart.box = {chart.frame.low, chart.frame.high};
+    for (; chart.columns.all < axes; ++chart.columns.all)
+      chart.columns.kept.push_back(chart.columns.all);
+    return chart;
+  }
+  const std::size_t all = chart.columns.all = state.array("box_low").size();
+  chart.box = {state.array("box_low"), state.array("box_high", all)};
+  for (const double column : state.array("columns", axes)) {
+    if (!(column >= 0 && column < static_cast<double>(all)))
+      State::damaged("columns", "holds ", column);
+    chart.columns.kept.push_back(static_cast<std::size_t>(column));
+  }
+  if (state.array("range").empty()) return chart;
+  chart.range = {state.array("range", 2)[0], state.array("range")[1]};
+  if (chart.range.low > chart.range.high) State::damaged("range", "is not a rising list");
+  return chart;
+}
+
 std::unique_ptr<const Shape> stored_shape(const State& state, Workers& workers) {
   const Frame frame = stored_frame(state);
   if (WideShape::is_in(state))
@@ -53,31 +76,36 @@ std::unique_ptr<const Shape> stored_shape(const State& state, Workers& workers) 
 struct Predictor::Block {
   MatrixView given;
   MatrixView points;
-  std::vector<std::size_t> outside;
+  std::vector<std::size_t> outside;  // if those get anything but the nearest value
   double* out;
 };
 
-Predictor::Predictor(Frame frame, LabelScale labels, std::unique_ptr<const Shape> shape,
-                     Extrapolate extrapolate, Bound bound)
-    : frame_(std::move(frame)),
-      labels_(labels),
+Predictor::Predictor(Chart chart, std::unique_ptr<const Shape> shape, Extrapolate extrapolate,
+                     Bound bound)
+    : chart_(std::move(chart)),
       shape_(std::move(shape)),
       extrapolate_(extrapolate),
       bound_(bound) {}
 
 Predictor::Predictor(const State& state, Workers& workers)
-    : Predictor(stored_frame(state), stored_labels(state), stored_shape(state, workers),
+    : Predictor(stored_chart(state), stored_shape(state, workers),
                 static_cast<Extrapolate>(state.count("extrapolate", 0, 3)),
                 state.format >= 2 ? load_bound(state) : Bound{}) {}
 
 void Predictor::save(State& state) const {
-  state.arrays.insert({{"low", frame_.low},
-                       {"high", frame_.high},
-                       {"unit", frame_.unit},
-                       {"label_centre", {labels_.centre}},
-                       {"label_unit", {labels_.unit}},
-                       {"label_exponent", {static_cast<double>(labels_.exponent)}},
+  const auto& [frame, labels, columns, box, range] = chart_;
+  state.arrays.insert({{"low", frame.low},
+                       {"high", frame.high},
+                       {"unit", frame.unit},
+                       {"box_low", box.low},
+                       {"box_high", box.high},
+                       {"label_centre", {labels.centre}},
+                       {"label_unit", {labels.unit}},
+                       {"label_exponent", {static_cast<double>(labels.exponent)}},
                        {"extrapolate", {static_cast<double>(extrapolate_)}}});
+  state.arrays["columns"].assign(columns.kept.begin(), columns.kept.end());
+  state.arrays["range"] = {range.low, range.high};
+  if (!std::isfinite(range.low)) state.arrays["range"].clear();
   save_bound(bound_, state);
   shape_->save(state);
 }
@@ -98,33 +126,38 @@ Predictor Predictor::of(Part part) const {
 template <class Body>
 std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std::size_t block_size,
                                            Workers& workers, const Body& body) const {
+  const Box& box = chart_.box;
   for (std::size_t i = 0; extrapolate_ == Extrapolate::raise && i < X.rows * X.cols; ++i) {
     const std::size_t k = i % X.cols;
-    if (X.data[i] < frame_.low[k] || X.data[i] > frame_.high[k]) {
+    if (X.data[i] < box.low[k] || X.data[i] > box.high[k]) {
       reject("X has ", X.data[i], " at row ", i / X.cols, ", column ", k,
-             ", outside the fitted range [", frame_.low[k], ", ", frame_.high[k],
+             ", outside the fitted range [", box.low[k], ", ", box.high[k],
              "], and extrapolate is \"raise\"");
     }
   }
   std::vector<double> out = large_vector(X.rows * width);
-  const std::size_t size = X.cols <= 3 ? block_size : block_size / (4 * X.cols) + 1;
+  const std::size_t axes = chart_.frame.axes(),
+                    size = axes <= 3 ? block_size : block_size / (4 * axes) + 1;
   workers.for_blocks(X.rows, size, [&](std::size_t begin, std::size_t end, std::size_t) {
     const std::size_t count = end - begin;
-    Buffer<double> points(count * X.cols);
+    Buffer<double> points(count * axes);
     Block block{
-        {X.row(begin), count, X.cols}, {points.data(), count, X.cols}, {}, &out[begin * width]};
-    for (std::size_t k = 0; k < X.cols; ++k) {
-      const double low = frame_.low[k], high = frame_.high[k];
-      const double origin = frame_.origin(k), unit = frame_.unit[k];
-      for (std::size_t i = 0; i < count; ++i) {
-        const double x = block.given.row(i)[k];
-        if (x < low || x > high) block.outside.push_back(i);
-        points[i * X.cols + k] = (std::min(std::max(x, low), high) - origin) / unit;
-      }
+        {X.row(begin), count, X.cols}, {points.data(), count, axes}, {}, &out[begin * width]};
+    const bool matters = extrapolate_ == Extrapolate::linear || extrapolate_ == Extrapolate::nan;
+    for (std::size_t i = 0; matters && i < count; ++i) {
+      std::size_t k = 0;
+      while (k < X.cols && box.low[k] <= block.given.row(i)[k] &&
+             block.given.row(i)[k] <= box.high[k])
+        ++k;
+      if (k < X.cols) block.outside.push_back(i);
     }
-    std::sort(block.outside.begin(), block.outside.end());
-    block.outside.erase(std::unique(block.outside.begin(), block.outside.end()),
-                        block.outside.end());
+    for (std::size_t k = 0; k < axes; ++k) {
+      const double low = chart_.frame.low[k], high = chart_.frame.high[k];
+      const double origin = chart_.frame.origin(k), unit = chart_.frame.unit[k];
+      const double* x = block.given.data + chart_.columns.kept[k];
+      for (std::size_t i = 0; i < count; ++i)
+        points[i * axes + k] = (std::min(std::max(x[i * X.cols], low), high) - origin) / unit;
+    }
     body(block);
     if (extrapolate_ != Extrapolate::nan) return;
     for (const std::size_t i : block.outside) {
@@ -136,27 +169,52 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
 
 // How far a query lies outside the box along an axis that the rows span, in working units.
 double Predictor::overshoot(const double* x, std::size_t axis) const {
-  if (frame_.low[axis] == frame_.high[axis]) return 0;
-  const double inside = std::clamp(x[axis], frame_.low[axis], frame_.high[axis]);
-  return std::clamp((x[axis] / 2 - inside / 2) / frame_.unit[axis] * 2, -kFarthest, kFarthest);
+  const Frame& frame = chart_.frame;
+  if (frame.low[axis] == frame.high[axis]) return 0;
+  const double at = x[chart_.columns.kept[axis]],
+               inside = std::clamp(at, frame.low[axis], frame.high[axis]);
+  return std::clamp((at / 2 - inside / 2) / frame.unit[axis] * 2, -kFarthest, kFarthest);
 }
 
-// In working units.
-void Predictor::evaluate(const Block& block, double* out, Workers& workers) const {
+// In the user's units, but before the range.
+void Predictor::shape_values(const Block& block, double* out, Workers& workers) const {
   shape_->values(block.points, out, workers);
-  if (extrapolate_ != Extrapolate::linear) return;
-  for (const std::size_t i : block.outside) {
-    const std::vector<double> slopes = shape_->gradient(block.points.row(i), workers);
-    for (std::size_t k = 0; k < slopes.size(); ++k) {
-      out[i] += slopes[k] * overshoot(block.given.row(i), k);
-    }
+  chart_.labels.to_user(out, block.points.rows);
+}
+
+// In working units, where the shape has this value. One that only rounding takes past an end of
+// the range keeps its slope.
+std::vector<double> Predictor::slopes(const double* point, double value, Workers& workers) const {
+  const Bound range = chart_.range;
+  if (std::abs(value - clip(value, range)) > 1e-7 * range.high - 1e-7 * range.low)
+    return std::vector<double>(chart_.frame.axes());
+  return shape_->gradient(point, workers);
+}
+
+// Every value of every fit leaves through here.
+void Predictor::evaluate(const Block& block, double* out, Workers& workers) const {
+  shape_values(block, out, workers);
+  std::vector<double> onward(extrapolate_ == Extrapolate::linear ? block.outside.size() : 0);
+  for (std::size_t j = 0; j < onward.size(); ++j) {
+    const std::size_t i = block.outside[j];
+    const std::vector<double> here = slopes(block.points.row(i), out[i], workers);
+    for (std::size_t k = 0; k < here.size(); ++k)
+      onward[j] += here[k] * overshoot(block.given.row(i), k);
+  }
+  const Bound range = chart_.range;
+  for (std::size_t i = 0; i < block.points.rows; ++i)
+    out[i] = std::min(std::max(out[i], range.low), range.high);
+  constexpr double kLargest = std::numeric_limits<double>::max();
+  for (std::size_t j = 0; j < onward.size(); ++j) {
+    double& value = out[block.outside[j]];
+    value = clip(value + chart_.labels.length_to_user(onward[j]), {-kLargest, kLargest});
   }
 }
 
 // Past the box, the error keeps growing. `point` is scratch.
 Uncertainty Predictor::uncertainty(const Block& block, std::size_t i,
                                    std::vector<double>& point) const {
-  point.resize(frame_.axes());
+  point.resize(chart_.frame.axes());
   for (std::size_t k = 0; k < point.size(); ++k) {
     point[k] = block.points.row(i)[k] + std::clamp(overshoot(block.given.row(i), k), -1e15, 1e15);
   }
@@ -165,26 +223,22 @@ Uncertainty Predictor::uncertainty(const Block& block, std::size_t i,
 
 std::vector<double> Predictor::values(MatrixView X, Workers& workers) const {
   return for_queries(X, 1, std::clamp<std::size_t>(X.rows / 32, 4096, 16384), workers,
-                     [&](const Block& block) {
-                       evaluate(block, block.out, workers);
-                       labels_.to_user(block.out, block.points.rows);
-                     });
+                     [&](const Block& block) { evaluate(block, block.out, workers); });
 }
 
 std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {
   return for_queries(X, X.cols, 256, workers, [&](const Block& block) {
-    std::vector<double> values(block.points.rows, bound_.low);
-    if (std::isfinite(bound_.low) || std::isfinite(bound_.high)) {
+    std::vector<double> free(block.points.rows), values(free.size(), bound_.low);
+    shape_values(block, free.data(), workers);
+    if (std::isfinite(bound_.low) || std::isfinite(bound_.high))
       evaluate(block, values.data(), workers);
-      labels_.to_user(values.data(), values.size());
-    }
     for (std::size_t i = 0; i < block.points.rows; ++i) {
       if (clip(values[i], bound_) != values[i]) continue;
-      const std::vector<double> slopes = shape_->gradient(block.points.row(i), workers);
-      for (std::size_t k = 0; k < X.cols; ++k) {
-        const bool level =
-            extrapolate_ == Extrapolate::nearest && overshoot(block.given.row(i), k) != 0;
-        block.out[i * X.cols + k] = level ? 0 : slope_to_user(slopes[k], k, frame_, labels_);
+      const std::vector<double> here = slopes(block.points.row(i), free[i], workers);
+      for (std::size_t k = 0; k < here.size(); ++k) {
+        if (extrapolate_ == Extrapolate::nearest && overshoot(block.given.row(i), k) != 0) continue;
+        block.out[i * X.cols + chart_.columns.kept[k]] =
+            slope_to_user(here[k], k, chart_.frame, chart_.labels);
       }
     }
   });
@@ -195,7 +249,7 @@ std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Worke
     std::vector<double> point;
     for (std::size_t i = 0; i < block.points.rows; ++i) {
       const Uncertainty spread = uncertainty(block, i, point);
-      block.out[i] = labels_.length_to_user(
+      block.out[i] = chart_.labels.length_to_user(
           kind == IntervalKind::mean ? spread.error : std::hypot(spread.error, spread.noise));
     }
   });
@@ -203,16 +257,16 @@ std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Worke
 
 std::vector<double> Predictor::scores(MatrixView X, const double* y, const ScaleFloor& floor,
                                       Workers& workers) const {
-  const auto limit = [&](double end) { return std::isfinite(end) ? labels_.to_working(end) : end; };
-  const Bound bound{limit(bound_.low), limit(bound_.high)};
+  const LabelScale& scale = chart_.labels;
   return for_queries(X, 1, 256, workers, [&](const Block& block) {
     const double* labels = y + static_cast<std::size_t>(block.given.data - X.data) / X.cols;
     std::vector<double> point;
     evaluate(block, block.out, workers);
     for (std::size_t i = 0; i < block.points.rows; ++i) {
       const Uncertainty spread = uncertainty(block, i, point);
-      block.out[i] = std::abs(labels_.to_working(labels[i]) - clip(block.out[i], bound)) /
-                     std::hypot(spread.error, std::max(spread.noise, floor.at(block.given.row(i))));
+      block.out[i] =
+          std::abs(scale.to_working(labels[i]) - scale.to_working(clip(block.out[i], bound_))) /
+          std::hypot(spread.error, std::max(spread.noise, floor.at(block.given.row(i))));
     }
   });
 }

@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "robust/cells/columns.hpp"
 #include "robust/cells/rows.hpp"
 #include "robust/model/scale_floor.hpp"
 #include "robust/model/shape.hpp"
@@ -11,20 +12,28 @@
 
 namespace steadfit::detail {
 
+/// How a shape's working units relate to the user's columns and labels.
+struct Chart {
+  Frame frame;  ///< of the columns that vary
+  LabelScale labels;
+  VaryingColumns columns;
+  Box box;      ///< of all the columns
+  Bound range;  ///< that no value in the box leaves, in the user's units
+};
+
 /// Queries have passed check_queries. A row outside the box follows `extrapolate`.
 class Predictor {
  public:
-  Predictor(Frame frame, LabelScale labels, std::unique_ptr<const Shape> shape,
-            Extrapolate extrapolate, Bound bound);
+  Predictor(Chart chart, std::unique_ptr<const Shape> shape, Extrapolate extrapolate, Bound bound);
   Predictor(const State& state, Workers& workers);
   void save(State& state) const;
 
-  const Frame& frame() const { return frame_; }
+  const VaryingColumns& columns() const { return chart_.columns; }
   const Bound& bound() const { return bound_; }
 
   /// Before the bound.
   std::vector<double> values(MatrixView X, Workers& workers) const;
-  /// Zero where the bound clips the value.
+  /// Zero where the range or the bound clips the value.
   std::vector<double> gradients(MatrixView X, Workers& workers) const;
   /// The standard deviation of a prediction's distance from the curve, or from a new label.
   std::vector<double> deviations(MatrixView X, IntervalKind kind, Workers& workers) const;
@@ -42,12 +51,13 @@ class Predictor {
   template <class Body>
   std::vector<double> for_queries(MatrixView X, std::size_t width, std::size_t block,
                                   Workers& workers, const Body& body) const;
+  void shape_values(const Block& block, double* out, Workers& workers) const;
   void evaluate(const Block& block, double* out, Workers& workers) const;
+  std::vector<double> slopes(const double* point, double value, Workers& workers) const;
   Uncertainty uncertainty(const Block& block, std::size_t i, std::vector<double>& point) const;
   double overshoot(const double* x, std::size_t axis) const;
 
-  Frame frame_;
-  LabelScale labels_;
+  Chart chart_;
   std::shared_ptr<const Shape> shape_;
   Extrapolate extrapolate_;
   Bound bound_;

@@ -39,11 +39,6 @@ Knot own_knot(const Curve& curve, std::size_t k) {
   return {all.x[k], all.value[k], slope, {all.error[k], all.noise[k]}};
 }
 
-Knot within(Bound range, Knot knot) {
-  const double value = std::clamp(knot.value, range.low, range.high);
-  return {knot.x, value, value == knot.value ? knot.slope : 0, knot.spread};
-}
-
 Knot plus_seasons(const Decomposition& sum, const Knot& trend) {
   return {trend.x, trend.value + sum_at(*sum.seasons, trend.x),
           trend.slope + slope_at(*sum.seasons, trend.x), sum.uncertainty(trend.x)};
@@ -95,10 +90,10 @@ Curve flattened(const Decomposition& sum) {
   const Buffer<double>& x = sum.trend->knots().x;
   Knots knots;
   for (std::size_t k = 0; k < x.size(); ++k) {
-    append(knots, within(sum.range, plus_seasons(sum, own_knot(*sum.trend, k))));
+    append(knots, plus_seasons(sum, own_knot(*sum.trend, k)));
     if (k + 1 == x.size()) break;
     for_nodes_between(*sum.seasons, x[k], x[k + 1], [&](double at) {
-      append(knots, within(sum.range, plus_seasons(sum, knot_in(*sum.trend, k, at))));
+      append(knots, plus_seasons(sum, knot_in(*sum.trend, k, at)));
     });
   }
   return Curve(std::move(knots));
@@ -122,12 +117,10 @@ Curve with_holes_filled(const Curve& curve, const Decomposition& sum, const Seri
     for_nodes_between(*sum.seasons, from, to, [&](double at) {
       const Knot here = typical(at);
       const Uncertainty own = curve.uncertainty(&at);
-      append(knots,
-             within(sum.range,
-                    {at,
+      append(knots, {at,
                      here.value + shift + tilt * (at - from),
                      here.slope + tilt,
-                     {std::min(std::hypot(here.spread.error, distance), own.error), own.noise}}));
+                     {std::min(std::hypot(here.spread.error, distance), own.error), own.noise}});
     });
     append(knots, b);
   }

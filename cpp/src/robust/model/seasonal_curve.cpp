@@ -12,14 +12,10 @@ Decomposition stored_sum(const State& state) {
   Seasons seasons;
   for (std::size_t k = 0; k < state.count("seasons", 1, state.arrays.size()); ++k)
     seasons.push_back(Season::load(state, season_name(k)));
-  const std::vector<double>& range = state.array("season_range", 2);
   const double share = state.scalar("season_error");
-  if (range[0] > range[1]) State::damaged("season_range", "is not a rising list");
-  if (share < 0 || share >= 1) State::damaged("season_error", "is ", share);
-  return {std::make_shared<Curve>(state),
-          std::make_shared<Seasons>(std::move(seasons)),
-          {range[0], range[1]},
-          share};
+  if (share < 0) State::damaged("season_error", "is ", share);
+  return {std::make_shared<Curve>(state), std::make_shared<Seasons>(std::move(seasons)),
+          stored_range(state, "season_range"), share};
 }
 
 }  // namespace
@@ -42,8 +38,9 @@ void SeasonalCurve::save(State& state) const {
   const Seasons& seasons = *sum_.seasons;
   for (std::size_t k = 0; k < seasons.size(); ++k) seasons[k].save(state, season_name(k));
   state.arrays.insert({{"seasons", {static_cast<double>(seasons.size())}},
-                       {"season_range", {sum_.range.low, sum_.range.high}},
+
                        {"season_error", {sum_.error_share}}});
+  save_range(sum_.range, "season_range", state);
   if (shown_) shown_->save(state, "shown_");
 }
 

@@ -8,11 +8,11 @@
 
 namespace steadfit::detail {
 
-/// A trend plus its seasons, within a range.
+/// A trend plus its seasons.
 struct Decomposition {
   std::shared_ptr<const Curve> trend;
   std::shared_ptr<const Seasons> seasons;
-  Bound range;  ///< finite
+  Bound range;  ///< as for stored_range
   /// The variance of the seasons' own error, over that of the trend's residuals.
   double error_share = 0;
 

@@ -1,7 +1,9 @@
 // A fitted function of the features, in working units.
 #pragma once
 
+#include <cmath>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "runtime/state.hpp"
@@ -9,9 +11,16 @@
 
 namespace steadfit::detail {
 
-/// Far from any row a fit may run away. It leaves the trusted labels' range by at most this share
-/// of it.
-constexpr double kRoomBeyondLabels = 0.15;
+/// Up to format 3, a shape kept a range of its own under this name. Else it is unbounded.
+inline Bound stored_range(const State& state, const std::string& name) {
+  if (state.arrays.count(name) == 0) return {};
+  const std::vector<double>& ends = state.array(name, 2);
+  if (ends[0] > ends[1]) State::damaged(name, "is not a rising list");
+  return {ends[0], ends[1]};
+}
+inline void save_range(Bound range, const std::string& name, State& state) {
+  if (std::isfinite(range.low)) state.arrays[name] = {range.low, range.high};
+}
 
 struct Uncertainty {
   double error;  ///< the standard error of a value

@@ -24,21 +24,16 @@ Surface stored_surface(const State& state, std::size_t axes, Workers& workers) {
 
 }  // namespace
 
-TiledShape::TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Bound labels,
-                       Workers& workers)
+TiledShape::TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Workers& workers)
     : surface_(std::move(fit.surface)), box_(std::move(box)) {
-  const double room = kRoomBeyondLabels * (labels.high - labels.low);
-  range_ = {labels.low - room, labels.high + room};
   if (!limit.slopes.empty()) limited_ = limit_surface(surface_, fit.weights, box_, limit, workers);
   if (limited_) limit_ = limit.slopes;
 }
 
 TiledShape::TiledShape(const State& state, Box box, Workers& workers)
-    : surface_(stored_surface(state, box.axes(), workers)), box_(std::move(box)) {
-  if (state.arrays.count("tile_range") != 0) {
-    range_ = {state.array("tile_range", 2)[0], state.array("tile_range")[1]};
-    if (range_.low > range_.high) State::damaged("tile_range", "is empty");
-  }
+    : surface_(stored_surface(state, box.axes(), workers)),
+      box_(std::move(box)),
+      range_(stored_range(state, "tile_range")) {
   if (state.array("limit").empty()) return;
   limit_ = state.positive("limit", box_.axes());
   limited_ = load_limited(state, box_, limit_);
@@ -47,7 +42,7 @@ TiledShape::TiledShape(const State& state, Box box, Workers& workers)
 void TiledShape::save(State& state) const {
   state.arrays["tile_degree"] = {static_cast<double>(surface_.basis().degree())};
   state.arrays["limit"] = limit_;
-  if (std::isfinite(range_.low)) state.arrays["tile_range"] = {range_.low, range_.high};
+  save_range(range_, "tile_range", state);
   for_arrays(surface_.tiles(), [&](const char* name, const std::vector<double>& array) {
     state.arrays[name] = array;
   });

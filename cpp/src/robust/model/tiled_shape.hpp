@@ -14,9 +14,7 @@ namespace steadfit::detail {
 /// Models of format 1 have this shape for one feature too.
 class TiledShape : public Shape {
  public:
-  /// `labels` is the range of the trusted
-  /// ones: far from any row a polynomial may run away, and is cut off a little beyond that.
-  TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Bound labels, Workers& workers);
+  TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Workers& workers);
   TiledShape(const State& state, Box box, Workers& workers);
   void save(State& state) const override;
 

@@ -170,7 +170,8 @@ Followed studentize_cells(const Rows& rows, Followed followed, const double* wei
 }
 
 TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
-                   const std::vector<double>& noise, bool limited, Workers& workers) {
+                   const std::vector<double>& noise, const std::vector<double>& baseline,
+                   bool limited, Workers& workers) {
   const CellTree& tree = summaries.tree();
   // A Lipschitz limit in many dimensions is anchored at the tiles, so it needs many.
   const double heaviest_tile = limited ? usual_cut(tree).weight : HUGE_VAL;
@@ -181,13 +182,14 @@ TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
            (tree[id].weight <= heaviest_tile && BlendedFit::is_tile(tree, mixture, id));
   });
   const std::vector<NodeId>& cells = parts.cells;
-  const int degree = BlendedFit::degree_of(mixture);
+  const int least_degree = baseline.empty() ? 0 : 1,
+            degree = std::max(BlendedFit::degree_of(mixture), least_degree);
   std::vector<Tiles> of_cell(cells.size());
   std::vector<double> radii(cells.size()), degrees(cells.size()), weights(cells.size());
   for_blends(summaries, mixture, degree, cells, workers, [&](std::size_t i, BlendedFit& fit) {
     const NodeId id = cells[i];
     radii[i] = fit.radius();
-    degrees[i] = fit.degree();
+    degrees[i] = std::max<double>(fit.degree(), least_degree);
     weights[i] = tree[id].weight;
     CellTiler{fit, noise[id], of_cell[i]}.tile(box_of(tree, id),
                                                {tree.centre(id), tree.centre(id) + tree.axes()},
@@ -205,6 +207,13 @@ TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
     } else {
       tiles.split_axis.push_back(tree[id].axis);
       tiles.split_at.push_back(tree.split_of(id));
+    }
+  }
+  const std::size_t terms = summaries.basis().terms(degree);
+  for (std::size_t tile = 0; tile < masses.size(); ++tile) {
+    for (std::size_t k = 0; k < baseline.size(); ++k) {
+      tiles.coefficients[tile * terms] += baseline[k] * tiles.centres[tile * tree.axes() + k];
+      tiles.coefficients[tile * terms + 1 + k] += baseline[k];
     }
   }
   return {Surface(Basis(tree.axes(), degree), std::move(tiles), workers),

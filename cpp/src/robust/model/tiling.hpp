@@ -23,8 +23,9 @@ struct TiledFit {
 
 /// The tiles are the cells of the narrowest rung that matters at each place, with more of them in
 /// the gaps between rows, and more again if a Lipschitz limit is to follow. `noise` has a value per
-/// node.
+/// node, and `baseline` the slopes that the labels lack, if any.
 TiledFit fit_tiles(const Summaries& summaries, const CellMixture& mixture,
-                   const std::vector<double>& noise, bool limited, Workers& workers);
+                   const std::vector<double>& noise, const std::vector<double>& baseline,
+                   bool limited, Workers& workers);
 
 }  // namespace steadfit::detail

@@ -8,11 +8,10 @@
 namespace steadfit::detail {
 
 WideShape::WideShape(SparsePolynomial polynomial, std::vector<std::size_t> curved,
-                     std::unique_ptr<const Shape> surface, Bound range, double error_share)
+                     std::unique_ptr<const Shape> surface, double error_share)
     : polynomial_(std::move(polynomial)),
       curved_(std::move(curved)),
       surface_(std::move(surface)),
-      range_(range),
       error_share_(error_share) {}
 
 // A term's missing factors are stored as -1.
@@ -21,14 +20,13 @@ WideShape::WideShape(const State& state, const Box& box, Workers& workers)
                   state.array("wide_scale", box.axes()),
                   {},
                   state.array("wide_coefficients")},
-      range_{state.array("wide_range", 2)[0], state.array("wide_range")[1]},
+      range_(stored_range(state, "wide_range")),
       error_share_(state.positive("wide_error", 1)[0]) {
   const auto axis_in = [&](const char* name, double value) {
     if (!(value >= 0 && value < static_cast<double>(box.axes())))
       State::damaged(name, "holds ", value);
     return static_cast<std::uint32_t>(value);
   };
-  if (range_.low > range_.high) State::damaged("wide_range", "is empty");
   polynomial_.terms.resize(polynomial_.coefficients.size());
   const std::vector<double>& factors = state.array("wide_terms", 3 * polynomial_.terms.size());
   for (std::size_t i = 0; i < factors.size(); ++i)
@@ -47,6 +45,7 @@ WideShape::WideShape(const State& state, const Box& box, Workers& workers)
 
 void WideShape::save(State& state) const {
   surface_->save(state);
+  save_range(range_, "wide_range", state);
   std::vector<double>& factors = state.arrays["wide_terms"];
   for (const SparsePolynomial::Term& term : polynomial_.terms) {
     for (const std::uint32_t axis : term)
@@ -56,7 +55,7 @@ void WideShape::save(State& state) const {
   state.arrays.insert({{"wide_centre", polynomial_.centre},
                        {"wide_scale", polynomial_.scale},
                        {"wide_coefficients", polynomial_.coefficients},
-                       {"wide_range", {range_.low, range_.high}},
+
                        {"wide_error", {error_share_}}});
 }
 

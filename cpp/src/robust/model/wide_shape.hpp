@@ -11,10 +11,10 @@ namespace steadfit::detail {
 
 class WideShape : public Shape {
  public:
-  /// `surface` takes the axes in `curved`. The sum stays within `range`, and the polynomial has
-  /// `error_share` of the noise's variance.
+  /// `surface` takes the axes in `curved`. The polynomial has `error_share` of the noise's
+  /// variance.
   WideShape(SparsePolynomial polynomial, std::vector<std::size_t> curved,
-            std::unique_ptr<const Shape> surface, Bound range, double error_share);
+            std::unique_ptr<const Shape> surface, double error_share);
   /// Throws std::invalid_argument if the state is damaged.
   WideShape(const State& state, const Box& box, Workers& workers);
   void save(State& state) const override;

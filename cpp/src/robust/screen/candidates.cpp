@@ -170,7 +170,7 @@ Survey::Survey(const Line& all, const Followed& verdicts, const Series& trusted,
       blocks(series, workers),
       strays(blocks),
       changes(find_change_points(blocks, strays, {rows.resolution, expected}, workers)),
-      repeats(find_repeats(series, rows.resolution)) {}
+      repeats(find_repeats(line, series, rows.resolution)) {}
 
 std::vector<Candidate> find_candidates(const Survey& survey, Bulk bulk, Workers& workers) {
   std::vector<Candidate> all;

@@ -20,7 +20,7 @@ double resolution_of(const Line& line, const Followed& screened) {
   for (std::size_t site = 0; site < line.sites(); ++site) {
     labels.clear();
     for (std::size_t i = line.first[site]; i < line.first[site + 1]; ++i) {
-      const double label = line.rows.y[i];
+      const double label = line.rows.given_labels()[i];
       if (screened.verdicts[i] == Verdict::trusted) labels.push_back(label);
     }
     if (labels.empty()) continue;

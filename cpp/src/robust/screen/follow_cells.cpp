@@ -171,6 +171,7 @@ Cut usual_cut(const CellTree& tree) {
 
 void find_resolution(const Rows& rows, const CellTree& tree, FollowedCells& followed,
                      Workers& workers) {
+  if (!rows.baseline.empty()) return;  // Ties among what that leaves are exactness.
   Followed& out = followed.rows;
   const CellGraph& graph = followed.graph;
   std::vector<Differences> steps(workers.count());

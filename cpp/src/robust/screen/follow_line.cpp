@@ -6,6 +6,7 @@
 
 #include "robust/cells/quantile.hpp"
 #include "robust/cells/row_sums.hpp"
+#include "robust/screen/discrete.hpp"
 #include "robust/screen/line_scans.hpp"
 #include "robust/screen/running_median.hpp"
 
@@ -404,9 +405,15 @@ Followed follow_line(const Line& line, Bulk bulk, Workers& workers) {
   // Exact data have no residuals but their poison's, and then the spread is all that counts.
   // Where labels repeat, a median just beside the common one makes residuals that are no noise.
   const double of_steps = kDeviationsPerMedian / std::sqrt(2.0) * tally.steps.usual();
-  const double noise = out.resolution > 0
-                           ? of_steps
-                           : std::min(kDeviationsPerMedian * tally.residuals.usual(), of_steps);
+  double noise = out.resolution > 0
+                     ? of_steps
+                     : std::min(kDeviationsPerMedian * tally.residuals.usual(), of_steps);
+  // Labels on a baseline differ from row to row, so their ties are exactness, and no count.
+  if (!line.rows.baseline.empty() && out.resolution > 0) {
+    std::fill(out.verdicts.begin(), out.verdicts.end(), Verdict::trusted);
+    out.resolution = resolution_of(line, out);
+    if (out.resolution == 0) noise = std::min(noise, kDeviationsPerMedian * tally.steps.median());
+  }
   std::vector<PoisonShares> poison(stretches);
   for_stretches([&](Follower& follower, auto i, auto begin, auto end, auto) {
     poison[i] = follow_stretch(follower, begin, end, noise, out);

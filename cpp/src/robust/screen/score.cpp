@@ -45,7 +45,7 @@ std::vector<char> PatchLimit::allows(const std::vector<Loss>& patches) const {
     const double all = std::lower_bound(above.begin(), above.end(), least)->second;
     if (given) return 2 * all <= total;
     return all <= kMostInAll * total && all - patch.weight <= kMostInOthers * total &&
-           patch.weight <= poison;
+           patch.weight - patch.cut <= poison;
   };
   std::vector<char> allowed;
   allowed.reserve(patches.size());

@@ -87,6 +87,7 @@ struct Loss {
   double weight = 0;  ///< of all its rows, trusted or not
   double height = 0;
   bool stuck = false;
+  double cut = 0;  ///< the part of its weight that the guard took already
 };
 
 /// How much may be dropped as patches, in observations.
@@ -94,7 +95,8 @@ struct PatchLimit {
   double total = 0;  ///< of all the rows
   std::optional<double>
       given;  ///< the user's, for one patch; it also says that faults are expected
-  /// What max_poison labels can own. They can also fake the rims of a patch, so no more may go.
+  /// What the labels that the guard left of max_poison can own. They can also fake the rims of a
+  /// patch, so no more may go.
   double poison = HUGE_VAL;
 
   /// For each patch, whether it may go. Poison is a minority: those that together with others of

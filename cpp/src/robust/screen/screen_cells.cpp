@@ -22,7 +22,10 @@ std::vector<CellPatch> find_steep(const CellScreen& screen, const std::vector<do
     double trusted = 0;
     screen.for_rows(
         cell, [&](auto i) { trusted += screen.is_trusted(i) ? screen.rows.weight_of(i) : 0; });
-    levels.push_back({band.level, 2 * trusted > band.weight ? band.weight : 0, band.spread});
+    const std::vector<double>& baseline = screen.rows.baseline;
+    levels.push_back(
+        {std::inner_product(baseline.begin(), baseline.end(), screen.centre(cell), band.level),
+         2 * trusted > band.weight ? band.weight : 0, band.spread});
   }
   const std::vector<char> steep = find_too_steep(limits, levels, screen.workers);
   DisjointSets sets(screen.cells());

@@ -55,7 +55,9 @@ double break_at(const Line& line, const Series& series, std::size_t place) {
     least = std::min(least, cost);
   }
   const std::size_t site = (first + last) / 2;
-  return std::max(line.x(site) / 2 + line.x(site + 1) / 2, std::nextafter(line.x(site), HUGE_VAL));
+  // Not quite midway, or a hair in x would decide the side of a query that is.
+  return std::max(0.505 * line.x(site) + 0.495 * line.x(site + 1),
+                  std::nextafter(line.x(site), HUGE_VAL));
 }
 
 std::vector<double> breaks_at(const Line& line, const Series& series,
@@ -96,12 +98,19 @@ std::vector<Found> take_patches(const Line& line, Bulk bulk, bool expected, Scre
 }
 
 // Returns whether the limit let all of them go.
-bool ban_allowed(const Line& line, const std::vector<Found>& found, const PatchLimit& limit,
+bool ban_allowed(const Line& line, const std::vector<Found>& found, const ScreenOptions& options,
                  ScreenedLine& out) {
   Screened& screened = out.rows;
   std::vector<Loss> losses;
   losses.reserve(found.size());
-  for (const Found& patch : found) losses.push_back(patch.loss);
+  const PatchLimit& limit = options.limit;
+  for (const Found& patch : found) {
+    Loss& loss = losses.emplace_back(patch.loss);
+    for (std::size_t i = line.first[patch.first];
+         screened.guarded_share > 0 && i < line.first[patch.last + 1]; ++i)
+      loss.cut +=
+          options.guarded->cut[line.rows.source[i]] == Trimmed::no ? 0 : line.rows.weight_of(i);
+  }
   const std::vector<char> allowed = limit.allows(losses);
   bool all = true;
   for (std::size_t k = 0; k < found.size(); ++k) {
@@ -147,11 +156,13 @@ ScreenedLine screen_line(const Line& line, const ScreenOptions& options, Workers
   std::vector<Found> found;
   if (!options.trust_all && !known.complete)
     found = take_patches(line, bulk, expected, out, settled, workers);
-  const bool all_went = ban_allowed(line, found, options.limit, out);
+  const bool all_went = ban_allowed(line, found, options, out);
   if (ban_cut(screened, line.rows, options) || !all_went) gather_trusted(line, out, workers);
 
   if (!options.lipschitz.empty() && !options.trust_all) {
-    const std::vector<Stretch> steep = find_too_steep(series, options.lipschitz[0], workers);
+    const std::vector<Stretch> steep =
+        find_too_steep(series, line.rows.baseline.empty() ? 0 : line.rows.baseline[0],
+                       options.lipschitz[0], workers);
     for (const auto [begin, end] : steep)
       ban(line, {series.site[begin], series.site[end - 1], {}}, screened);
     if (!steep.empty()) gather_trusted(line, out, workers);

@@ -33,7 +33,8 @@ std::vector<char> find_too_steep(const Graph& limits, const std::vector<Level>& 
 }
 
 // On blocks of about N^0.4 sites, so that both they and their number grow with N.
-std::vector<Stretch> find_too_steep(const Series& series, double lipschitz, Workers& workers) {
+std::vector<Stretch> find_too_steep(const Series& series, double baseline, double lipschitz,
+                                    Workers& workers) {
   const auto width = static_cast<std::size_t>(std::pow(series.size(), 0.4) / 2) + 1;
   const std::size_t count = series.size() / width;
   const auto stretch = [&](std::size_t i) {
@@ -54,7 +55,8 @@ std::vector<Stretch> find_too_steep(const Series& series, double lipschitz, Work
       const double step = series.y[j] - series.y[j - 1];
       squares += step * step / (1 / series.weight[j] + 1 / series.weight[j - 1]);
     }
-    levels.push_back({mean.y, mean.weight, std::sqrt(squares / static_cast<double>(to - from))});
+    levels.push_back({mean.y + baseline * mean.x, mean.weight,
+                      std::sqrt(squares / static_cast<double>(to - from))});
     if (i > 0) graph.edges.push_back({i - 1, i, lipschitz * (mean.x - last_x)});
     last_x = mean.x;
   }

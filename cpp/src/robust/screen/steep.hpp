@@ -18,7 +18,8 @@ struct Level {
 std::vector<char> find_too_steep(const Graph& limits, const std::vector<Level>& levels,
                                  Workers& workers);
 
-/// The same for one feature, in order.
-std::vector<Stretch> find_too_steep(const Series& series, double lipschitz, Workers& workers);
+/// The same for one feature, in order. `baseline` is the slope that its labels lack.
+std::vector<Stretch> find_too_steep(const Series& series, double baseline, double lipschitz,
+                                    Workers& workers);
 
 }  // namespace steadfit::detail

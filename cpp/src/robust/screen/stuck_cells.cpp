@@ -15,17 +15,26 @@ constexpr double kGapShare = 0.12, kGapLabels = 1.5;
 // A run's own frayed rim may leave this share of its weight outside its cells.
 constexpr double kFrayedShare = 0.3;
 
-// Per cell, the weight of the rows that have its median for their label, if they are most of it.
-std::vector<double> repeats_by_cell(const CellScreen& screen) {
-  std::vector<double> repeats(screen.cells());
+// A label that most of a cell's rows have, and their weight; or a weight of 0.
+struct Repeats {
+  double label = 0, weight = 0;
+};
+
+// Boyer and Moore's vote finds the only label that can have a majority.
+std::vector<Repeats> repeats_by_cell(const CellScreen& screen) {
+  const Buffer<double>& y = screen.rows.given_labels();
+  std::vector<Repeats> repeats(screen.cells());
   screen.tree.for_cells(screen.graph().cells, screen.workers, [&](std::size_t cell, std::size_t) {
-    const Band& band = screen.followed.bands[cell];
-    if (band.lower_median != band.upper_median) return;
-    double weight = 0;
+    double label = 0, lead = 0, weight = 0;
     screen.for_rows(cell, [&](std::size_t i) {
-      weight += screen.rows.y[i] == band.lower_median ? screen.rows.weight_of(i) : 0;
+      lead += y[i] == label ? screen.rows.weight_of(i) : -screen.rows.weight_of(i);
+      label = lead < 0 ? y[i] : label;
+      lead = std::abs(lead);
     });
-    if (weight > kOffTies * std::max(screen.node(cell).weight / 2, 2.0)) repeats[cell] = weight;
+    screen.for_rows(cell,
+                    [&](std::size_t i) { weight += y[i] == label ? screen.rows.weight_of(i) : 0; });
+    if (weight > kOffTies * std::max(screen.node(cell).weight / 2, 2.0))
+      repeats[cell] = {label, weight};
   });
   return repeats;
 }
@@ -35,7 +44,7 @@ double points_of(const CellScreen& screen, const Group& run, double label) {
   std::vector<double> keys;
   for (const std::uint32_t cell : run) {
     screen.for_rows(cell, [&](std::size_t i) {
-      if (screen.rows.y[i] != label) return;
+      if (screen.rows.given_labels()[i] != label) return;
       keys.push_back(0);
       for (const auto& x : screen.rows.x) keys.back() = 1.618 * keys.back() + x[i];
     });
@@ -52,8 +61,8 @@ struct Surroundings {
   void add(const CellScreen& screen, std::uint32_t cell, double label) {
     std::vector<double> others;
     screen.for_rows(cell, [&](std::size_t i) {
-      if (screen.rows.y[i] != label && screen.is_trusted(i))
-        others.push_back(screen.rows.y[i] - label);
+      if (screen.rows.given_labels()[i] != label && screen.is_trusted(i))
+        others.push_back(screen.rows.given_labels()[i] - label);
     });
     if (others.empty()) return;
     std::sort(others.begin(), others.end());
@@ -73,11 +82,12 @@ struct Surroundings {
 }  // namespace
 
 std::vector<CellPatch> find_stuck(const CellScreen& screen) {
-  const std::vector<double> repeats = repeats_by_cell(screen);
-  const auto label_of = [&](std::size_t cell) { return screen.followed.bands[cell].lower_median; };
+  const std::vector<Repeats> repeats = repeats_by_cell(screen);
+  const auto label_of = [&](std::size_t cell) { return repeats[cell].label; };
   DisjointSets sets(screen.cells());
   for (const CellGraph::Link& link : screen.graph().links) {
-    if (repeats[link.a] > 0 && repeats[link.b] > 0 && label_of(link.a) == label_of(link.b))
+    if (repeats[link.a].weight > 0 && repeats[link.b].weight > 0 &&
+        label_of(link.a) == label_of(link.b))
       sets.join(link.a, link.b);
   }
 
@@ -86,30 +96,31 @@ std::vector<CellPatch> find_stuck(const CellScreen& screen) {
   std::vector<std::pair<CellPatch, double>> runs;  // with the evidence of their repeats
   const double places = screen.tree[0].weight;
   for (const Group& run : members_of(std::move(sets).numbered())) {
-    if (repeats[run[0]] == 0) continue;
+    if (repeats[run[0]].weight == 0) continue;
     screen.workers.checkpoint();
     const double label = label_of(run[0]);
     Surroundings around;
     for (const std::uint32_t cell : run) {
       screen.graph().for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link& link) {
-        if (!link.wide && (repeats[other] == 0 || label_of(other) != label))
+        if (!link.wide && (repeats[other].weight == 0 || label_of(other) != label))
           around.add(screen, other, label);
       });
     }
-    const bool gross = screen.bulk.side(label) != 0;
+    const bool gross = screen.bulk.side(screen.followed.bands[run[0]].lower_median) != 0;
     if (around.cliffs <= 0 && !gross) continue;
     // A run's rows are the majority of its cells, so chance needs to give only half of them.
     const double evidence = gross ? HUGE_VAL
                                   : (points_of(screen, run, label) - 1) *
                                         -std::log(std::min(2 * around.tied / around.all, 1.0));
-    runs.emplace_back(
-        screen.patch_of(run, {0, 0, true},
-                        [&](std::size_t i, auto, auto) { return screen.rows.y[i] == label; }),
-        evidence);
+    runs.emplace_back(screen.patch_of(run, {0, 0, true},
+                                      [&](std::size_t i, auto, auto) {
+                                        return screen.rows.given_labels()[i] == label;
+                                      }),
+                      evidence);
     elsewhere[label] -= runs.back().first.loss.weight;
   }
   for (std::size_t i = 0; i < screen.rows.count && !runs.empty(); ++i) {
-    const auto found = elsewhere.find(screen.rows.y[i]);
+    const auto found = elsewhere.find(screen.rows.given_labels()[i]);
     if (found != elsewhere.end() && screen.followed.rows.verdicts[i] != Verdict::banned)
       found->second += screen.rows.weight_of(i);
   }
@@ -121,7 +132,8 @@ std::vector<CellPatch> find_stuck(const CellScreen& screen) {
     const double rivals =
         evidence == HUGE_VAL
             ? 0
-            : std::max(elsewhere[screen.rows.y[patch.rows[0]]] / patch.loss.weight - kFrayedShare,
+            : std::max(elsewhere[screen.rows.given_labels()[patch.rows[0]]] / patch.loss.weight -
+                           kFrayedShare,
                        0.0);
     const Rim rim{evidence / 2, 4 * rivals};
     if (Suspect{rim, rim, patch.loss.weight}.gain(places) > 0 && 2 * patch.loss.weight <= places)

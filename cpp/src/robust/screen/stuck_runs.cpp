@@ -43,9 +43,15 @@ double evidence_of(const std::vector<Stretch>& runs, std::size_t k, std::size_t 
 
 }  // namespace
 
-std::vector<RepeatedLabel> find_repeats(const Series& series, double resolution) {
+std::vector<RepeatedLabel> find_repeats(const Line& line, const Series& series, double resolution) {
+  const Rows& rows = line.rows;
+  Buffer<double> given(rows.given.empty() ? 0 : series.size());
+  for (std::size_t i = 0; i < given.size(); ++i) {
+    const std::size_t row = line.first[series.site[i]];
+    given[i] = rows.given[row] + (series.y[i] - rows.y[row]);
+  }
   std::vector<Stretch> runs;
-  const double *y = series.y.data(), *stop = y + series.size();
+  const double *y = given.empty() ? series.y.data() : given.data(), *stop = y + series.size();
   for (const double *first = y, *last = y; (first = std::adjacent_find(last, stop)) != stop;) {
     last = std::find_if(first, stop, [=](double label) { return label != *first; });
     runs.push_back({static_cast<std::size_t>(first - y), static_cast<std::size_t>(last - y)});

@@ -13,7 +13,7 @@ struct RepeatedLabel {
   bool extreme;     ///< hardly any label lies beyond it, so it may be a floor or a cap
 };
 
-/// In order. `resolution` is the step of rounded labels, or 0.
-std::vector<RepeatedLabel> find_repeats(const Series& series, double resolution);
+/// In order, among the labels as they were given. `resolution` is the step of rounded labels, or 0.
+std::vector<RepeatedLabel> find_repeats(const Line& line, const Series& series, double resolution);
 
 }  // namespace steadfit::detail

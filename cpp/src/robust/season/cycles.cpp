@@ -87,8 +87,10 @@ Phases choose_phases(const Timeline& rows, const Spacing& spacing, double period
   return phases;
 }
 
-Cycles::Cycles(const Timeline& rows, Phases phases, SeasonOptions options, Workers& workers)
-    : rows_(rows), phases_(std::move(phases)), options_(options), workers_(workers) {
+Cycles::Cycles(const Timeline& given, Phases phases, SeasonOptions options, Workers& workers)
+    : rows_(given), phases_(std::move(phases)), options_(options), workers_(workers) {
+  close_gaps();
+  const Timeline& rows = rows_;
   const auto node_of = [&](double x) {
     return static_cast<std::size_t>(phases_.place(x) + 0.4999);
   };
@@ -111,6 +113,22 @@ Cycles::Cycles(const Timeline& rows, Phases phases, SeasonOptions options, Worke
   }
   least_miss_ = least_miss(rows);
   start_from_medians();
+}
+
+// If most cycles are empty, whole ones are taken out of each gap, so that the work follows the
+// rows.
+void Cycles::close_gaps() {
+  if (cycles() <= 2 * static_cast<double>(rows_.count)) return;
+  closed_x_.assign(rows_.x, rows_.x + rows_.count);
+  for (std::size_t i = 1; i < rows_.count; ++i) {
+    const double phase = std::fmod(rows_.x[i] - rows_.x[0], phases_.period);
+    const double earlier = std::floor((closed_x_[i - 1] - rows_.x[0]) / phases_.period);
+    const bool same = rows_.x[i] - rows_.x[i - 1] < phases_.period &&
+                      rows_.x[0] + earlier * phases_.period + phase >= closed_x_[i - 1];
+    closed_x_[i] = std::max(rows_.x[0] + (earlier + (same ? 0 : 1)) * phases_.period + phase,
+                            closed_x_[i - 1]);
+  }
+  rows_.x = closed_x_.data();
 }
 
 void Cycles::start_from_medians() {
@@ -406,7 +424,14 @@ Season Cycles::season(const SeasonSmoothing& smoothing) const {
   const std::size_t repeats =
       smoothing.grows ? 1 : static_cast<std::size_t>(std::max(lasting / 8, 1.0));
   // Well-chosen smoothing has about as much squared bias as variance.
-  Season out{phases_, {}, repeats, std::min(2 / support(smoothing), 1.0)};
+  Season out{phases_, {}, repeats, 2 / std::max(2.0, support(smoothing))};
+  if (!closed_x_.empty()) {  // Its cycles are not the true ones, so all get their mean.
+    out.values.resize(count);
+    out.repeats = 1;
+    for (std::size_t node = 0; node < nodes(); ++node)
+      out.values[node % count] += season_[node] * smoothing.shrinkage / static_cast<double>(all);
+    return out;
+  }
   out.values.reserve((all / repeats + 1) * count);
   for (std::size_t cycle = 0; cycle < all; cycle += repeats) {
     const double* values = &season_[std::min(cycle + repeats / 2, all - 1) * count];

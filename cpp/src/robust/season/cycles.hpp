@@ -70,6 +70,7 @@ class Cycles {
   Season season(const SeasonSmoothing& smoothing) const;
 
  private:
+  void close_gaps();
   void start_from_medians();
   /// The squared residual beyond which a row is far is the greater of its phase's and its cycle's.
   struct FarLimits {
@@ -81,6 +82,7 @@ class Cycles {
   void fit_level();
   double level_around(std::size_t node) const;
 
+  std::vector<double> closed_x_;  ///< the x of `rows_`, if gaps were closed
   Timeline rows_;
   Phases phases_;
   SeasonOptions options_;

@@ -23,6 +23,8 @@ constexpr double kLittleDrift = 0.3;
 // What a strong season leaves may well repeat. A second must gain this share of what the first did.
 constexpr double kLeastOfFirst = 0.02;
 
+// A period is not sampled evenly if its rows fall on less than this share of the phases.
+constexpr double kFewerPhases = 0.75;
 // A season, or its growth, that gains less per row is not worth having.
 constexpr double kLeastGain = 0.002;
 
@@ -62,7 +64,7 @@ class Finder {
             period > 256 * spacing_.step)
           multiples.push_back(period);
       }
-      return multiples.size() > 1 ? best_of(multiples).value_or(*trial) : *trial;
+      return as_sampled(multiples.size() > 1 ? best_of(multiples).value_or(*trial) : *trial);
     }
     return {};
   }
@@ -151,6 +153,30 @@ class Finder {
   }
 
  private:
+  // Rows that come in cycles, as by day only, cannot tell that period from its harmonics. The
+  // longer one claims nothing about the phases that were never seen.
+  Trial as_sampled(const Trial& trial) const {
+    const auto share_seen = [&](std::size_t cycles) {
+      std::vector<char> seen(cycles * kPartsOfCycle);
+      const std::size_t size = std::min(core_.count, kRowsPerPart * seen.size());
+      const double step = trial.period / kPartsOfCycle;
+      for (std::size_t k = 0; k < size; ++k) {
+        const double place = (core_.x[sampled(k, size, core_.count)] - core_.x[0]) / step;
+        seen[static_cast<std::size_t>(place + 0.137) % seen.size()] = 1;
+      }
+      return static_cast<double>(std::count(seen.begin(), seen.end(), 1)) /
+             static_cast<double>(seen.size());
+    };
+    for (std::size_t cycles = 2; cycles <= 3 && core_.count > 2 * cycles * kPartsOfCycle;
+         ++cycles) {
+      const double longer = trial.period * static_cast<double>(cycles);
+      if (kFewestCycles * longer < core_.span() &&
+          share_seen(cycles) < kFewerPhases * share_seen(1))
+        return rounded(longer, longer);
+    }
+    return trial;
+  }
+
   // With few cycles the period is unsure by a step or two, and a sharp season tells which is right.
   Trial best_whole(Trial best, double longest) const {
     const double period = best.period;
@@ -231,10 +257,6 @@ FoundSeasons refit_seasons(const Timeline& rows, const std::vector<Trial>& trial
     if (given || is_clear(trial)) finder.add(trial);
   }
   return finder.take();
-}
-
-bool can_hold_cycles(double cycles, std::size_t rows) {
-  return cycles <= std::max(2.5e5, static_cast<double>(rows));
 }
 
 }  // namespace steadfit::detail

@@ -24,7 +24,4 @@ FoundSeasons find_seasons(const Timeline& rows, const std::optional<std::vector<
 FoundSeasons refit_seasons(const Timeline& rows, const std::vector<Trial>& trials, bool given,
                            SeasonOptions options, Workers& workers);
 
-/// Whether so many cycles can be held: a few hundred thousand, or as many as there are rows.
-bool can_hold_cycles(double cycles, std::size_t rows);
-
 }  // namespace steadfit::detail

@@ -65,8 +65,8 @@ class Bends {
     std::vector<double> plain(nodes_.size()), rest(plain.size()), support(plain.size());
     for (std::size_t k = 0; k < nodes_.size(); ++k) {
       std::tie(plain[k], rest[k]) = cycles_.impartial(nodes_[k], season, shrinkage);
-      support[k] = std::abs(plain[k] - cycles_.level()[nodes_[k]]) -
-                   std::abs(rest[k] - cycles_.level()[nodes_[k]]);
+      support[k] = std::pow(plain[k] - cycles_.level()[nodes_[k]], 2) -
+                   std::pow(rest[k] - cycles_.level()[nodes_[k]], 2);
     }
     const double most = planted > 0 ? quantile(support, 1 - planted) : HUGE_VAL;
     for (std::size_t k = 0; k < nodes_.size(); ++k) {
@@ -208,6 +208,7 @@ class Thinned {
     if (per_cycle <= kMostPhases) return;
     stride_ = static_cast<std::size_t>(
         std::min(per_cycle / kRowsPerCycle, static_cast<double>(all.count) / kFewestRows));
+    if (stride_ <= 1) return;
     for (std::size_t i = 0; i < all.count; i += stride_) {
       x_.push_back(all.x[i]);
       y_.push_back(all.y[i]);
@@ -218,7 +219,7 @@ class Thinned {
 
   const Timeline& rows() const { return rows_; }
   Spacing spacing(const Spacing& all) const {
-    return stride_ == 1 ? all : Spacing{all.step * static_cast<double>(stride_), all.origin, false};
+    return stride_ <= 1 ? all : Spacing{all.step * static_cast<double>(stride_), all.origin, false};
   }
 
  private:
@@ -249,7 +250,8 @@ Trial try_period(const Timeline& rows, const Spacing& spacing, double period, do
   const Thinned few(part, period);
   Cycles cycles(few.rows(), choose_phases(few.rows(), few.spacing(spacing), period), options,
                 workers);
-  const double most_memory = part.count < rows.count ? 1 - 1 / cycles.cycles() : 1;
+  const double most_memory =
+      part.count < rows.count ? std::max(1 - 1 / cycles.cycles(), kLeastMemory) : 1;
 
   const std::size_t count = cycles.phases().count;
   const double total = cycles.support({1, count}), least_support = options.guarded_share * total;
