@@ -18,6 +18,8 @@ constexpr double kLeastUnit = 1e-4;
 // The differences between pairs of sites, a row for each.
 struct Pairs {
   std::vector<double> runs, rises;
+  std::vector<std::uint32_t> order, sites;  // scratch, as are the next
+  std::vector<double> levels, labels, weights;
 };
 
 // Each site of a group is paired with the one half of the group further on.
@@ -28,10 +30,12 @@ void add_pairs(const Rows& rows, Hierarchy::Node group, Pairs& pairs) {
     }
     return false;
   };
-  std::vector<std::uint32_t> order(group.end - group.begin), sites;
+  auto& [runs, rises, order, sites, levels, labels, weights] = pairs;
+  order.resize(group.end - group.begin);
+  sites.clear();
+  levels.clear();
   std::iota(order.begin(), order.end(), group.begin);
   std::sort(order.begin(), order.end(), precedes);
-  std::vector<double> levels, labels, weights;
   for (std::size_t i = 0; i < order.size(); ++i) {
     labels.push_back(rows.y[order[i]]);
     weights.push_back(rows.weight_of(order[i]));
@@ -43,8 +47,8 @@ void add_pairs(const Rows& rows, Hierarchy::Node group, Pairs& pairs) {
   }
   const std::size_t apart = (sites.size() + 1) / 2;
   for (std::size_t i = 0; i + apart < sites.size(); i += apart / 16 + 1) {
-    for (const Buffer<double>& x : rows.x) pairs.runs.push_back(x[sites[i + apart]] - x[sites[i]]);
-    pairs.rises.push_back(levels[i + apart] - levels[i]);
+    for (const Buffer<double>& x : rows.x) runs.push_back(x[sites[i + apart]] - x[sites[i]]);
+    rises.push_back(levels[i + apart] - levels[i]);
   }
 }
 

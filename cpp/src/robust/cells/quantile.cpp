@@ -110,25 +110,25 @@ double middle_of(double* values, std::size_t count) {
 // that mislead the sample cost time, but change nothing.
 double upper_quantile(const double* values, const double* weights, std::size_t count, double share,
                       Workers& workers) {
-  constexpr std::size_t kSample = 4096, kBlock = 1 << 14;
-  constexpr double kDoubt = 0.03;  // about four standard errors of the sample's median
+  constexpr std::size_t kSample = 4096, kBlock = 1 << 12;
+  const double doubt = 4 * std::sqrt((share * (1 - share) + 0.001) / kSample);  // standard errors
   Quantiles quantiles;
-  if (weights == nullptr && count > 2 * kBlock) {
+  if (weights == nullptr && count > 8 * kBlock) {
     std::vector<double> some(kSample);
     for (std::size_t i = 0; i < kSample; ++i) some[i] = values[i * count / kSample];
     quantiles.assign(some.data(), nullptr, kSample);
-    const double low = share > kDoubt ? quantiles.lower(share - kDoubt) : -HUGE_VAL;
-    const double high = share + kDoubt < 1 ? quantiles.lower(share + kDoubt) : HUGE_VAL;
+    const double low = share > doubt ? quantiles.lower(share - doubt) : -HUGE_VAL;
+    const double high = share + doubt < 1 ? quantiles.lower(share + doubt) : HUGE_VAL;
     const auto parts = workers.map_blocks(count, kBlock, [&](std::size_t begin, std::size_t end) {
-      std::array<double, kBlock> between;
-      std::size_t below = 0, size = 0;
-      for (std::size_t i = begin; i < end; ++i) {
-        between[size] = values[i];
-        below += static_cast<std::size_t>(values[i] < low);
-        size += static_cast<std::size_t>(values[i] >= low) &
-                static_cast<std::size_t>(values[i] <= high);
-      }
-      return std::pair{below, std::vector<double>(between.data(), between.data() + size)};
+      std::array<double, kBlock + kMaxLanes> between, other;
+      std::array<std::size_t, 2> below{}, within{};
+      const auto split = STEADFIT_PICK(split_values);
+      split(values + begin, end - begin, std::nextafter(low, -HUGE_VAL), other.data(),
+            between.data(), below.data());
+      split(between.data(), below[1], std::nextafter(high, HUGE_VAL), between.data(), other.data(),
+            within.data());
+      return std::pair{end - begin - below[1],
+                       std::vector<double>(between.data(), between.data() + within[0])};
     });
     double rank = std::min(std::floor((share + kWeightTie) * static_cast<double>(count)),
                            static_cast<double>(count - 1));

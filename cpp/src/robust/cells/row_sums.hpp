@@ -38,6 +38,10 @@ STEADFIT_KERNELS(
     ColumnSums window_sums(const double* values, const double* weights, std::size_t count,
                            double centre, double scale);
 
+    /// The weight and the range of the values that have weight, and a score of at most `cutoff`.
+    ColumnSums trusted_sums(const double* values, const double* weights, const double* scores,
+                            std::size_t count, double cutoff);
+
     std::size_t count_at_most(const double* values, std::size_t size, double limit);
 
     /// The least of the values that has more than `rank` of them at or below it. Quadratic.

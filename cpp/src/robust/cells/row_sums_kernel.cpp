@@ -95,6 +95,21 @@ ColumnSums window_sums(const double* values, const double* weights, std::size_t 
   return sums<true>(values, weights, count, centre, scale);
 }
 
+ColumnSums trusted_sums(const double* values, const double* weights, const double* scores,
+                        std::size_t count, double cutoff) {
+  Pack total = broadcast(0), low = broadcast(HUGE_VAL), high = -low;
+  for (std::size_t i = 0; i < count; i += kLanes) {
+    const Pack value = load_some(values + i, count - i, 0);
+    const Pack weight = load_some(scores + i, count - i, 0) <= cutoff
+                            ? load_weights(weights, i, count)
+                            : broadcast(0);
+    total += weight;
+    low = weight > 0 ? min(low, value) : low;
+    high = weight > 0 ? max(high, value) : high;
+  }
+  return {sum(total), 0, 0, least(low), greatest(high)};
+}
+
 std::size_t count_at_most(const double* values, std::size_t size, double limit) {
   std::size_t found = 0;
   for (std::size_t i = 0; i < size; i += kLanes) {

@@ -28,6 +28,8 @@ struct Cluster {
 };
 
 void sort_entries(std::vector<Entry>& entries, Workers& workers) {
+  if (std::is_sorted(entries.begin(), entries.end(), [](auto& a, auto& b) { return a.x < b.x; }))
+    return;
   Pace pace(workers);
   std::sort(entries.begin(), entries.end(), [&](const Entry& a, const Entry& b) {
     pace.tick();
@@ -42,6 +44,10 @@ std::vector<Cluster> widest_clusters(const std::vector<Entry>& all, double hair)
   };
   std::vector<Cluster> clusters;
   for (std::size_t begin = 0; begin < all.size();) {
+    if (gap_before(begin + 1) > hair) {
+      ++begin;
+      continue;
+    }
     const double widest = std::min(hair, kHairOfGap * gap_before(begin));
     Cluster best{begin, begin + 1, 0, 0};
     double gaps = 0;
@@ -62,6 +68,7 @@ std::vector<Cluster> widest_clusters(const std::vector<Entry>& all, double hair)
 // Hochberg's rule then says which clusters are clear, and the widest of those shows what a hair is.
 std::vector<Cluster> tight_clusters(const std::vector<Entry>& all, double span) {
   std::vector<Cluster> clusters = widest_clusters(all, kHairOfAxis * span);
+  if (clusters.empty()) return {};
   std::stable_sort(clusters.begin(), clusters.end(),
                    [](auto& a, auto& b) { return a.tightness < b.tightness; });
   double values = 1, gaps = 0, widest = 0, hair = 0;
@@ -133,11 +140,11 @@ void merge_near_ties(Rows& rows, std::size_t axis, Workers& workers) {
   Buffer<double>& x = rows.x[axis];
   const double low = rows.frame.to_working(axis, rows.frame.low[axis]),
                high = rows.frame.to_working(axis, rows.frame.high[axis]);
-  // Most features have no near ties, and a random sample of about 8 sqrt(n) rows shows that.
-  const auto some = static_cast<std::size_t>(8 * std::sqrt(rows.count)) + 512;
+  // Most features have no near ties, and a random sample of about 5 sqrt(n) rows shows that.
+  const auto some = static_cast<std::size_t>(5 * std::sqrt(rows.count)) + 256;
   std::vector<Entry> all;
   std::vector<Cluster> clusters;
-  for (const std::size_t size : {std::min(some, rows.count), rows.count}) {
+  for (const std::size_t size : {2 * some < rows.count ? some : rows.count, rows.count}) {
     if (size == all.size()) break;
     all.resize(size);
     std::minstd_rand random;  // NOLINT(bugprone-random-generator-seed): results must repeat

@@ -21,9 +21,9 @@ constexpr double kShortfall = 2;
 // any case, so the limit may also rise by this share of the labels' quartile range across q rows.
 constexpr double kNoiseRise = 0.15;
 
-// X is skewed if a limit along it lets the curve rise this many times as far as one along its
-// ranks.
-constexpr double kSkewedRise = 2;
+// X is skewed if it spans this many quartile ranges. The limit is then taken along its ranks, if
+// that halves how far the curve may rise.
+constexpr double kSkewedExtent = 3;
 // Enough to surround a cell in three dimensions.
 constexpr std::size_t kNeighbours = 10;
 
@@ -80,15 +80,14 @@ struct Survey {
     return ranked;
   }
 
-  // The greatest distance between two cells, or a bound on it.
-  double diameter() const {
-    const std::size_t axes = centres.size() / testimonies.size();
+  // The sum over the axes of the centres' range, less this share of them at each end.
+  double extent(double trimmed) const {
+    std::vector<double> column(testimonies.size());
+    const std::size_t axes = centres.size() / column.size();
     double sum = 0;
     for (std::size_t k = 0; k < axes; ++k) {
-      Bound ends{HUGE_VAL, -HUGE_VAL};
-      for (std::size_t i = k; i < centres.size(); i += axes)
-        ends = hull(ends, {centres[i], centres[i]});
-      sum += ends.high - ends.low;
+      for (std::size_t i = 0; i < column.size(); ++i) column[i] = centres[i * axes + k];
+      sum += quantile(column, 1 - trimmed) - quantile(column, trimmed);
     }
     return sum;
   }
@@ -129,9 +128,11 @@ CoarseCurve fit_coarse_curve(const Rows& rows, std::vector<CoarseCurve::Cell> ce
   };
   if (lipschitz.empty()) {
     lipschitz.assign(axes, curve.slope = limit_for(survey));
+  }
+  if (curve.slope > 0 && survey.extent(0) > kSkewedExtent * survey.extent(0.25)) {
     Survey ranked = survey.along_ranks();
     const double along_ranks = limit_for(ranked);
-    if (kSkewedRise * along_ranks * ranked.diameter() < curve.slope * survey.diameter()) {
+    if (2 * along_ranks * ranked.extent(0) < curve.slope * survey.extent(0)) {
       lipschitz.assign(axes, along_ranks);
       survey = std::move(ranked);
     }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 #include <utility>
 
@@ -105,6 +106,9 @@ class Corridor {
   void keep_to_budget(double total) {
     const auto for_cut = [&](const auto& visit) {
       for (const CoarseCurve::Cell& cell : cells_) {
+        if (std::memchr(&cut_[cell.begin], static_cast<int>(Trimmed::cut), cell.end - cell.begin) ==
+            nullptr)
+          continue;
         for (std::size_t i = cell.begin; i < cell.end; ++i) {
           if (cut_[i] != Trimmed::no)
             visit(i, cell, is_confined(i) ? std::abs(rows_.y[i] - cell.value) : HUGE_VAL);
@@ -114,15 +118,15 @@ class Corridor {
     std::vector<double> distances, weights;
     for_cut([&](std::size_t i, auto&, double distance) {
       distances.push_back(distance);
-      weights.push_back(rows_.weight_of(i));
+      if (!rows_.weight.empty()) weights.push_back(rows_.weight[i]);
     });
-    const double spared =
-        1 - kOffTies * rule_.poison * total / std::reduce(weights.begin(), weights.end(), 1e-100);
+    const double weight = weights.empty() ? static_cast<double>(distances.size())
+                                          : std::reduce(weights.begin(), weights.end());
+    const double spared = 1 - kOffTies * rule_.poison * total / std::max(weight, 1e-100);
     const double least =
-        spared > 0
-            ? upper_quantile(distances.data(), rows_.weight.empty() ? nullptr : weights.data(),
-                             distances.size(), spared, workers_)
-            : 0;
+        spared > 0 ? upper_quantile(distances.data(), weights.empty() ? nullptr : weights.data(),
+                                    distances.size(), spared, workers_)
+                   : 0;
     const double room = kFarWidths * std::max(rule_.confined.high - rule_.confined.low, row_width_);
     for_cut([&](std::size_t i, const CoarseCurve::Cell& cell, double distance) {
       const double far = kFarWidths * (row_width_ + allowance_in(cell));

@@ -1,6 +1,7 @@
 #include "robust/guard/guard.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "robust/cells/quantile.hpp"
@@ -105,14 +106,15 @@ Guarded guard_rows(Rows& rows, std::size_t inputs, const Hierarchy& tree, double
   out.share = 2 * poison * (1 - poison);
 
   // Both ends lie within the honest labels' range.
-  const auto labels_within = [&](double share) {
-    const auto at = [&](double level) {
-      return upper_quantile(rows.y.data(), rows.weights_from(0), rows.count, level, workers);
-    };
-    return Bound{at(share), at(1 - share - 1e-10)};
-  };
-  const Bound range = labels_within(poison),
-              confined = confinement(range, labels_within(poison / 2));
+  const std::array shares{poison, 1 - poison - 1e-10, poison / 2, 1 - poison / 2 - 1e-10};
+  std::array<double, shares.size()> ends{};
+  workers.for_blocks(ends.size(), rows.count > kRowBlock ? 1 : ends.size(),
+                     [&](std::size_t k, std::size_t last, std::size_t) {
+                       for (; k < last; ++k)
+                         ends[k] = upper_quantile(rows.y.data(), rows.weights_from(0), rows.count,
+                                                  shares[k], workers);
+                     });
+  const Bound range{ends[0], ends[1]}, confined = confinement(range, {ends[2], ends[3]});
   out.confined = confined;
   rows.labels.to_user(&out.confined.low, 1);
   rows.labels.to_user(&out.confined.high, 1);
@@ -127,11 +129,13 @@ Guarded guard_rows(Rows& rows, std::size_t inputs, const Hierarchy& tree, double
   out.patches =
       rows.axes() == 1 ? runs_of_cuts(rows, cut) : regions_of_cuts(rows, tree, curve, cut);
   out.cut.resize(inputs);
+  double weight_cut = 0;
   for (std::size_t i = 0; i < rows.count; ++i) {
     if (cut[i] == Trimmed::no) continue;
     out.cut[rows.source[i]] = cut[i];
-    out.weight_cut += rows.weight_of(i);
+    weight_cut += rows.weight_of(i);
   }
+  out.weight_cut = weight_cut;
 
   standardize_labels(rows, {range.low, range.high}, workers);
   out.slope = curve.slope / rows.labels.unit;

@@ -144,7 +144,7 @@ class Builder {
       add({x, mix(a.value, b.value) + bend * length + reversion * (1 - edge * (2 * t - 1)),
            slope - 8 * reversion * edge / length,
            std::hypot(mix(a.error, b.error), spread * std::pow(4 * t * (1 - t), 0.33)),
-           mix(a.noise, b.noise), mix(a.variance, b.variance), 0, 0, 0});
+           mix(a.noise, b.noise), mix(a.variance, b.variance), 0, 0});
     }
   }
 

@@ -98,7 +98,7 @@ Point KnotPoints::without_reach(const FittedStretch& stretch, std::size_t k) con
       std::min(labels_.high - level, level - labels_.low) <= 1e-12 * (labels_.high - labels_.low);
   const bool flat = knot.slope == 0 || (at_extreme && !at_end);
   const double slope = flat ? 0 : slope_through(series_, stretch.knots, k);
-  const bool usable = std::abs(slope) + std::abs(knot.curvature) < kSteepest;
+  const bool usable = std::abs(slope) < kSteepest;
   return {series_.x[i],
           level,
           usable ? slope : 0,
@@ -107,8 +107,7 @@ Point KnotPoints::without_reach(const FittedStretch& stretch, std::size_t k) con
           std::sqrt((loudness_.empty() ? 1 : loudness_[i]) * noise_variance),
           knot.variance,
           0,
-          0,
-          usable ? knot.curvature : 0};
+          0};
 }
 
 }  // namespace steadfit::detail

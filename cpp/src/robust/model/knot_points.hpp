@@ -13,7 +13,6 @@ namespace steadfit::detail {
 struct Point {
   double x, value, slope, error, noise, variance;
   double reach_before, reach_after;  ///< how far on each side its slope was measured
-  double curvature;
 };
 
 /// If the slopes at both its rims were measured over its length, the cubic that they imply is

@@ -123,7 +123,7 @@ void LineLadder::start_from_site_rungs(const Weights& weights, std::size_t count
       knots[k] = {place,
                   blend.deviation[i],
                   blend.slope[i],
-                  blend.curvature[i],
+
                   blend.variance[i],
                   blend.square[i],
                   blend.sites[i],
@@ -172,7 +172,6 @@ void LineLadder::add_rung(Rung rung, const std::vector<PerDegree>& weights, Line
       knot.variance += weight[d] * blend.variance[d];
       knot.degree += weight[d] * static_cast<double>(d);
     }
-    knot.curvature += weight[2] * 2 * fits.coefficients[2][cell - first];
     const double sum = double{weight[0]} + weight[1] + weight[2];
     knot.sites += sum * rung.sites();
     knots[k] = knot;
@@ -208,7 +207,7 @@ Buffer<LineKnot> LineLadder::knots(double persistence, Workers& workers) const {
       knot = {knot.place,
               series_.y[knot.place] + deviation,
               share * knot.slope,
-              share * knot.curvature,
+
               share * knot.variance,
               std::max(share * knot.disagreement - deviation * deviation, 0.0),
               share * knot.sites,

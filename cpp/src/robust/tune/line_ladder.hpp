@@ -14,7 +14,7 @@ namespace steadfit::detail {
 /// The blended fit at one site.
 struct LineKnot {
   std::size_t place;  ///< in the series
-  double value, slope, curvature;
+  double value, slope;
   double variance;      ///< of the value, under unit noise
   double disagreement;  ///< the variance among the rungs' values
   double sites;         ///< the window's radius

@@ -13,7 +13,7 @@ struct SiteBlend {
 
   double weight[kMost];
   double deviation[kMost], square[kMost];  ///< of the fit from the label
-  double slope[kMost], curvature[kMost], variance[kMost], sites[kMost], degree[kMost];
+  double slope[kMost], variance[kMost], sites[kMost], degree[kMost];
 };
 
 /// One rung's fits around a run of sites.

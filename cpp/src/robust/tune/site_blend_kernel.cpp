@@ -32,7 +32,6 @@ void add_to_blend(const SiteFits& rung, std::size_t count, SiteBlend& blend) {
     add(blend.deviation, deviation);
     add(blend.square, square);
     add(blend.slope, slope);
-    add(blend.curvature, weights[2] * 2 * bend);
     add(blend.variance, variance);
     add(blend.sites, broadcast(all * rung.radius));
     add(blend.degree, broadcast(weights[1] + 2 * weights[2]));
