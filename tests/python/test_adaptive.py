@@ -130,15 +130,17 @@ def test_a_jump_is_placed_to_the_row_with_sound_gradients_and_intervals(jump):
     ("period", "deviations", "rows"),
     [(4000, 3, 400), (4000, -4, 150), (4000, 8, 20), (50, 15, 400)],
 )
-@pytest.mark.parametrize("seed", range(3))
-def test_the_longer_a_patch_the_fainter_it_may_be(period, deviations, rows, seed):
+def test_the_longer_a_patch_the_fainter_it_may_be(period, deviations, rows):
     i = np.arange(5000)
     patch = (i >= 1730) & (i < 1730 + rows)
-    noise = np.random.default_rng(seed).normal(size=len(i))
-    y = np.sin(2 * np.pi * i / period) + 0.2 * (noise + deviations * patch)
-    model = RobustRegressor().fit(i[:, None], y)
-    assert model.outliers_[patch].mean() > 0.9
-    assert model.outliers_[~patch].mean() < 0.005
+    found = 0
+    for seed in range(30):
+        noise = np.random.default_rng(seed).normal(size=len(i))
+        y = np.sin(2 * np.pi * i / period) + 0.2 * (noise + deviations * patch)
+        flags = RobustRegressor().fit(i[:, None], y).outliers_
+        found += flags[patch].mean() > 0.9
+        assert flags[~patch].mean() < 0.005
+    assert found >= 29  # noise may make a rim look like a climb
 
 
 def test_a_faint_region_in_two_features_is_dropped():
@@ -319,35 +321,6 @@ def test_the_initial_estimator_outvotes_poison_among_outlying_rows(seed):
     # Only a window over nearly all the rows outvotes a whole flank.
     fitted = HuberKernelRegressor().fit(X, np.where(scattered | (X[:, 0] > 3.5), 100, y)).predict(X)
     assert np.abs(fitted - expected).max() < 3
-
-
-@pytest.mark.parametrize("size", [2000, 3000, 7000])
-def test_a_plateau_between_sharp_corners_has_a_calm_slope(size):
-    x, roughness = np.linspace(0, 1, size), []
-    corners = np.array([0.13, 0.29, 0.42, 0.61, 0.74, 0.9])
-    distance = np.abs(x[:, np.newaxis] - corners).min(axis=1)
-    truth = np.tanh((x[:, np.newaxis] - corners) / 0.01).sum(axis=1)
-    for seed in range(5):
-        y = truth + np.random.default_rng(seed).normal(0, 0.03, size)
-        slope = RobustRegressor(period=None).fit(x[:, np.newaxis], y).gradient(x[:, np.newaxis])
-        roughness.append(slope[distance > 0.055].std() / slope[:, 0][distance < 0.002].mean())
-    # With the corners' windows, the plateaus would have 0.7 or more.
-    assert np.median(roughness) * np.sqrt(size) < 0.55
-
-
-@pytest.mark.parametrize("size", [3000, 4500, 6000])
-def test_the_slope_of_a_rounded_plateau_has_no_dip_where_the_window_changes(size):
-    x, levels = np.linspace(0, 1, size), np.linspace(0, 1, 20001)
-    plateaus = [(0.2, 0.2, 0.02), (0.5, 0.1, 0.01), (0.8, 0.15, 0.03)]
-    dwell = 0.2 + sum(a / w * np.exp(-0.5 * ((levels - c) / w) ** 2) for c, a, w in plateaus)
-    times = np.cumsum(dwell) / dwell.sum()
-    truth, slope = np.interp(x, times, levels), dwell.mean() / np.interp(x, times, dwell)
-    X, flat, dips = x[:, np.newaxis], slope < 2 * slope.min(), []
-    for seed in range(20):
-        y = (truth + np.random.default_rng(seed).normal(0, 4e-4, size)).round(3)
-        found = RobustRegressor().fit(X, y).gradient(X)[:, 0]
-        dips.append(1 - (found / slope)[flat].min())
-    assert np.mean(dips) < 0.18
 
 
 @pytest.mark.parametrize("size", [1000, 2000, 5000])

@@ -217,4 +217,4 @@ def test_damage_behind_a_matching_checksum_is_refused_or_harmless(make, features
     for arrays in damaged_arrays(state["arrays"]):
         with contextlib.suppress(ValueError):
             other = loaded(model, {**state, "arrays": arrays, "checksum": checksum(arrays)})
-            assert other._fit.model.predict(queries, 1).shape == (5,)
+            assert np.isfinite(other._fit.model.predict(queries, 1)).all()

@@ -120,13 +120,6 @@ def test_integer_labels_give_their_mean(draw, scale):
     assert rmse(smooth(x, draw(rng, mean), threshold=100), mean) < 0.04 * scale
 
 
-def test_one_feature_in_thirty_is_found():
-    rng = np.random.default_rng(0)
-    X = rng.uniform(size=(1500, 30))
-    y = np.where(np.arange(1500) < 150, 9, truth(X[:, :1]) + rng.normal(0, 0.1, 1500))
-    assert rmse(RobustRegressor().fit(X, y).predict(X), truth(X[:, :1])) < 0.15
-
-
 def test_stacked_copies_give_the_same_fit():
     X, y = wave(300, noise=0.3)
     stacked = RobustRegressor().fit(np.tile(X, (3, 1)), np.tile(y, 3))

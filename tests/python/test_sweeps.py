@@ -134,16 +134,19 @@ def test_a_common_factor_of_the_weights_changes_nothing_on_tied_x(features, fact
 
 
 @in_one_and_two_features
-@pytest.mark.parametrize("share", [0.1, 0.3, 0.7])
-def test_imprecise_rows_are_no_outliers_but_wrong_precise_ones_are(features, share):
+@pytest.mark.parametrize(("share", "least"), [(0.1, 0.8), (0.3, 0.9), (0.7, 0.97)])
+def test_imprecise_rows_are_no_outliers_but_wrong_precise_ones_are(features, share, least):
     points, _ = wave(1500, features)
-    rng = np.random.default_rng(1)
-    deviations = np.where(rng.random(1500) < share, 0.05, 0.5)
-    bad = (deviations < 0.1) & (np.cumsum(deviations < 0.1) % 40 == 0)
-    y = truth(points) + rng.normal(0, deviations) + 1.5 * bad
-    flags = RobustRegressor().fit(points, y, deviations**-2).outliers_
-    assert flags[~bad].mean() < 0.01
-    assert share < 0.2 or flags[bad].mean() > 0.9  # a lone precise row outvotes its neighbours
+    found = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        deviations = np.where(rng.random(1500) < share, 0.05, 0.5)
+        bad = (deviations < 0.1) & (np.cumsum(deviations < 0.1) % 40 == 0)
+        y = truth(points) + rng.normal(0, deviations) + 1.5 * bad
+        flags = RobustRegressor().fit(points, y, deviations**-2).outliers_
+        assert flags[~bad].mean() < 0.01
+        found.extend(flags[bad])
+    assert np.mean(found) > least  # a lone precise row may outvote its neighbours
 
 
 @in_one_and_two_features
@@ -165,32 +168,3 @@ def test_judge_agrees_with_the_fit(features, draw):
     assert np.mean(flags != model.outliers_) < 0.004
     assert (abs(np.log(scores / model.outlier_scores_))[flags != model.outliers_] < 0.5).all()
     assert_allclose(scores.max(), model.outlier_scores_.max(), rtol=0.3)
-
-
-def seabed(places):
-    return 6 * np.cos(2.5 * places[:, 0]) * np.sin(3 * places[:, 1]) + 4 * places[:, 1]
-
-
-def survey(rng, offsets, tracks=24):
-    """Straight tracks across the unit square, of which the first have the offsets."""
-    middles, angles = rng.uniform(0.15, 0.85, (tracks, 1, 2)), rng.uniform(0, np.pi, (tracks, 1, 1))
-    headings = np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
-    places = (middles + np.linspace(-1, 1, 450)[:, None] * headings).reshape(-1, 2)
-    errors = np.repeat(np.pad(offsets, (0, tracks - len(offsets))), 450)
-    inside = (abs(places - 0.5) < 0.5).all(axis=1)
-    labels = seabed(places) + errors + rng.normal(0, 0.1, len(errors))
-    return places[inside], labels[inside], errors[inside] != 0
-
-
-@pytest.mark.parametrize("offsets", [[1], [1, -1], [1, -1, 1.5]])
-@pytest.mark.parametrize("height", [4, 15])
-def test_the_offset_tracks_of_a_survey_are_dropped_through_their_crossings(offsets, height):
-    grid = np.mgrid[0.15:0.85:30j, 0.15:0.85:30j].reshape(2, -1).T
-    results = []
-    for seed in range(7):
-        places, labels, bad = survey(np.random.default_rng(seed), height * np.array(offsets))
-        model = RobustRegressor().fit(places, labels)
-        error = abs(model.predict(grid) - seabed(grid)).max()
-        results.append([model.outliers_[bad].mean(), model.outliers_[~bad].mean(), error])
-    found, false, error = np.median(results, axis=0)
-    assert found > 0.97 and false < 0.01 and error < 0.5

@@ -7,9 +7,9 @@
 #include <utility>
 
 #include "local/options.hpp"
-#include "robust/cells/row_sums.hpp"
 #include "robust/fit.hpp"
 #include "robust/model/predictor.hpp"
+#include "robust/statistics/row_sums.hpp"
 
 #include "runtime/access.hpp"
 #include "runtime/checks.hpp"
@@ -76,7 +76,7 @@ constexpr double kLargest = std::numeric_limits<double>::max();
 std::vector<bool> above(const std::vector<double>& scores, double cutoff) {
   std::vector<bool> flags(scores.size());
   // The rows are listed first, since a branch on each would often be mispredicted.
-  constexpr std::size_t kBatch = 256;
+  using detail::kBatch;
   std::array<std::uint32_t, kBatch + detail::kMaxLanes> rows;
   for (std::size_t first = 0; first < scores.size(); first += kBatch) {
     const std::size_t count = detail::list_above(
@@ -133,23 +133,23 @@ std::vector<int> stored_patches(const State& state, std::size_t rows) {
 struct RobustRegressor::Model {
   std::unique_ptr<const detail::Predictor> predictor;
   std::vector<double> bandwidth, lipschitz, periods, scores;
-  double threshold = 0, cutoff = 0;
-  detail::ScaleFloor floor;
+  double threshold = 0;
   int degree = 0;
   std::vector<bool> outliers;
   std::vector<int> patches;
 
-  // Takes the fit's shape, and nothing per row.
+  // Takes nothing per row.
   void adopt(detail::RobustFit& fit, const RobustOptions& options) {
+    const detail::FittedShape& fitted = fit.fitted;
     bandwidth = options.bandwidth.empty() ? fit.bandwidths() : options.bandwidth;
-    lipschitz = options.lipschitz.empty() ? fit.limits() : options.lipschitz;
+    lipschitz = options.lipschitz;
+    if (lipschitz.empty())
+      lipschitz = fit.limits(fitted.limit.empty() ? fitted.steepness.most : fitted.limit);
     threshold = options.threshold.value_or(fit.threshold());
-    degree = options.degree.value_or(fit.degree);
-    periods = options.period.value_or(fit.periods);
-    cutoff = fit.cutoff;
-    floor = std::move(fit.floor);
-    floor.widen(fit.columns.kept);
-    predictor = std::make_unique<const detail::Predictor>(fit, std::move(fit.shape),
+    degree = options.degree.value_or(fitted.degree);
+    for (const double period : fitted.periods) periods.push_back(period * fit.frame.unit[0]);
+    periods = options.period.value_or(periods);
+    predictor = std::make_unique<const detail::Predictor>(fit, fitted.shape, std::move(fit.noise),
                                                           options.extrapolate, options.bound);
   }
 
@@ -159,12 +159,12 @@ struct RobustRegressor::Model {
     detail::check_samples(samples);
     const RobustOptions options = detail::checked_robust_options(
         given, samples.X.cols, detail::VaryingColumns::of(samples).kept.size());
-    detail::RobustFit fit = detail::fit_robustly(samples, options, detail::Purpose::model, workers);
+    detail::RobustFit fit = detail::fit_robustly(samples, options, workers);
     adopt(fit, options);
     scores = std::move(fit.scores);
     score_unseen(samples, fit.cut, workers);
-    if (scores.size() > detail::kLongColumn) round_scores(scores, cutoff, workers);
-    outliers = above(scores, cutoff);
+    if (scores.size() > detail::kLongColumn) round_scores(scores, predictor->cutoff(), workers);
+    outliers = above(scores, predictor->cutoff());
     patches.assign(scores.size(), -1);
     int count = 0;
     for (const std::vector<std::uint32_t>& rows : fit.patches) {
@@ -185,10 +185,9 @@ struct RobustRegressor::Model {
     // A state holds no infinity.
     const bool trusts_all = state.format >= 2 && state.array("threshold").empty();
     threshold = trusts_all ? HUGE_VAL : state.positive("threshold", 1)[0];
-    cutoff = state.positive("cutoff", 1)[0];
-    floor = {state, bandwidth.size()};
+
     degree = static_cast<int>(state.count("degree", 0, 2));
-    outliers = above(scores, cutoff);
+    outliers = above(scores, predictor->cutoff());
     patches = stored_patches(state, scores.size());
   }
 
@@ -197,7 +196,7 @@ struct RobustRegressor::Model {
                  {"lipschitz", lipschitz},
                  {"periods", periods},
                  {"threshold", std::vector<double>(threshold < HUGE_VAL ? 1 : 0, threshold)},
-                 {"cutoff", {cutoff}},
+
                  {"degree", {static_cast<double>(degree)}}}};
     std::vector<double>& pairs = state.arrays["patches"];
     for (std::size_t row = 0; row < patches.size(); ++row) {
@@ -205,7 +204,7 @@ struct RobustRegressor::Model {
       pairs.insert(pairs.end(), {static_cast<double>(row), static_cast<double>(patches[row])});
     }
     detail::store_singles(state, "scores", scores);
-    floor.save(state);
+
     predictor->save(state);
     return state;
   }
@@ -229,7 +228,7 @@ struct RobustRegressor::Model {
     const std::vector<double> found =
         predictor->with(Extrapolate::nearest)
             .of(detail::Part::typical)
-            .scores({X.data(), y.size(), samples.X.cols}, y.data(), floor, workers);
+            .scores({X.data(), y.size(), samples.X.cols}, y.data(), workers);
     for (std::size_t i = 0; i < rows.size(); ++i)
       scores[rows[i]] = std::max(found[i], is_cut(rows[i]) ? scores[rows[i]] : 0);
   }
@@ -293,9 +292,8 @@ Judgement RobustRegressor::judge(MatrixView X, VectorView y, const Execution& ex
   const detail::Predictor& predictor = model_->asked(X);
   if (y.size != X.rows) reject("y must have one value per row of X (", X.rows, "), got ", y.size);
   detail::check_finite("y", y);
-  std::vector<double> scores =
-      predictor.of(detail::Part::typical).scores(X, y.data, model_->floor, workers);
-  return {above(scores, model_->cutoff), std::move(scores)};
+  std::vector<double> scores = predictor.of(detail::Part::typical).scores(X, y.data, workers);
+  return {above(scores, predictor.cutoff()), std::move(scores)};
 }
 
 const std::vector<int>& RobustRegressor::patches() const { return model_->patches; }

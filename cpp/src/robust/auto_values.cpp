@@ -2,12 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <iterator>
 #include <limits>
-#include <numeric>
 
 #include "robust/fit.hpp"
-#include "robust/model/predictor.hpp"
 #include "runtime/pace.hpp"
 
 namespace steadfit::detail {
@@ -61,11 +58,24 @@ std::vector<std::size_t> ordered_rows(const Samples& samples, const RobustFit& f
   return rows;
 }
 
+// The bias of local constants comes from the slopes, so above two features a flat axis gets a
+// longer window, up to 50 times. Empty if the axes are about alike.
+std::vector<double> units_by_slope(const RobustFit& fit) {
+  const std::vector<double>& slopes = fit.fitted.steepness.mean;
+  const auto [least, most] = std::minmax_element(slopes.begin(), slopes.end());
+  if (slopes.size() <= 2 || *least >= 0.9 * *most) return {};
+  std::vector<double> units = fit.frame.unit;
+  for (std::size_t k = 0; k < units.size(); ++k)
+    units[k] = std::min(units[k] / std::max(std::pow(slopes[k] / *most, 2), 0.02),
+                        std::numeric_limits<double>::max());
+  return units;
+}
+
 // The factor by which the bandwidth must grow for Huber's estimate to outvote the poison.
 double widening_for(const Samples& samples, const RobustFit& fit,
                     const std::vector<std::size_t>& rows, Workers& workers) {
   const MatrixView X = samples.X;
-  const auto is_distrusted = [&](std::size_t row) { return fit.scores[row] > fit.cutoff; };
+  const auto is_distrusted = [&](std::size_t row) { return fit.scores[row] > fit.noise.cutoff; };
   std::vector<std::size_t> distrusted;
   std::copy_if(rows.begin(), rows.end(), std::back_inserter(distrusted), is_distrusted);
   const std::vector<std::size_t> tried =
@@ -81,14 +91,13 @@ double widening_for(const Samples& samples, const RobustFit& fit,
                            }),
                voters.end());
 
+  const std::vector<double> bandwidth = fit.bandwidths();
   std::vector<double> factors(tried.size(), 1.0);
   workers.for_each(tried.size(), [&](std::size_t i, std::size_t) {
     std::vector<double> distances(voters.size());
     for (std::size_t j = 0; j < voters.size(); ++j) {
-      for (std::size_t axis = 0; axis < fit.bandwidth.size(); ++axis) {
-        const std::size_t k = fit.columns.kept[axis];
-        const double half =
-            (X.row(voters[j])[k] / 2 - X.row(tried[i])[k] / 2) / fit.bandwidth[axis];
+      for (const std::size_t k : fit.columns.kept) {
+        const double half = (X.row(voters[j])[k] / 2 - X.row(tried[i])[k] / 2) / bandwidth[k];
         distances[j] += 4 * half * half;
       }
     }
@@ -125,12 +134,17 @@ Advice advise(const Samples& samples, double poison, Workers& workers) {
   RobustOptions options;
   options.max_poison = poison;
   options.noise = Noise::correlated;  // which only one feature heeds
-  RobustFit fit = fit_robustly(samples, options, Purpose::kernel_estimator, workers);
+  options.period.emplace();
+  RobustFit fit = fit_robustly(samples, options, workers, ForConstants{});
+  if (const auto units = units_by_slope(fit); !units.empty())
+    fit = fit_robustly(samples, options, workers, ForConstants{units});
   // The limits of the axes add up, and in many dimensions few slopes are at their steepest at once.
-  std::vector<double> slopes = fit.frame.axes() <= 3 ? fit.steepness.most : fit.steepness.mean;
-  for (std::size_t k = 0; k < fit.limit.size(); ++k) slopes[k] = std::min(slopes[k], fit.limit[k]);
+  std::vector<double> slopes =
+      fit.frame.axes() <= 3 ? fit.fitted.steepness.most : fit.fitted.steepness.mean;
+  for (std::size_t k = 0; k < fit.fitted.limit.size(); ++k)
+    slopes[k] = std::min(slopes[k], fit.fitted.limit[k]);
   Advice advice{{fit.bandwidths(), fit.threshold(), fit.limits(slopes)}, 1, {}, {}};
-  if (*std::max_element(fit.scores.begin(), fit.scores.end()) <= fit.cutoff) return advice;
+  if (*std::max_element(fit.scores.begin(), fit.scores.end()) <= fit.noise.cutoff) return advice;
 
   const std::vector<std::size_t> rows = ordered_rows(samples, fit, workers);
   advice.widening = widening_for(samples, fit, rows, workers);
@@ -138,9 +152,10 @@ Advice advise(const Samples& samples, double poison, Workers& workers) {
   for (const std::size_t row : evenly_among(rows, samples.sample_weight, kComparedRows)) {
     advice.points.insert(advice.points.end(), X.row(row), X.row(row + 1));
   }
-  const Predictor curve(fit, std::move(fit.shape), Extrapolate::nearest, {});
+
   advice.fitted =
-      curve.values({advice.points.data(), advice.points.size() / X.cols, X.cols}, workers);
+      fit.predictor(Extrapolate::nearest)
+          .values({advice.points.data(), advice.points.size() / X.cols, X.cols}, workers);
   return advice;
 }
 

@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "runtime/workers.hpp"
-#include "steadfit/common.hpp"
 
 namespace steadfit::detail {
 

@@ -3,99 +3,159 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
+#include <memory>
 #include <utility>
+#include <variant>
 
-#include "robust/label_range.hpp"
-#include "robust/tune/review.hpp"
+#include "robust/constrain/label_range.hpp"
+#include "robust/data/baseline.hpp"
+#include "robust/screen/screen.hpp"
+#include "robust/season/seasonal_smoother.hpp"
+#include "robust/smooth/cell_smoother.hpp"
 #include "runtime/poison.hpp"
 
 namespace steadfit::detail {
+namespace {
 
-void check_robust_features(std::size_t features, const char* user) {
-  if (features > kMostRobustFeatures) {
-    reject("X has ", features, " features; the limit for ", user, " is ", kMostRobustFeatures);
-  }
-}
-
-double RobustFit::threshold() const {
-  return std::max(labels.length_to_user(kHuberScore * noise), std::numeric_limits<double>::min());
-}
-
-std::vector<double> RobustFit::limits(const std::vector<double>& slopes) const {
-  std::vector<double> limits;
-  for (std::size_t k = 0; k < slopes.size(); ++k) {
-    const double slope = slope_to_user(std::max(slopes[k], 1e-9), k, frame, labels);
-    limits.push_back(std::max(slope, std::numeric_limits<double>::min()));
-  }
-  return columns.spread(limits,
-                        std::vector<double>(columns.all, std::numeric_limits<double>::min()));
-}
-
-WorkingOptions::WorkingOptions(const RobustOptions& options, const Rows& rows,
-                               const Guarded& guarded)
-    : smoothing{!options.bandwidth.empty(), options.degree} {
-  screen.trust_all = options.threshold == HUGE_VAL;
-  if (options.threshold) {
-    threshold = screen.trust_all ? HUGE_VAL : rows.labels.length_to_working(*options.threshold);
-  }
-  screen.lipschitz = working_slopes(rows.frame, rows.labels, options.lipschitz);
-  screen.guarded = &guarded;
-
-  PatchLimit& limit = screen.limit;
-  limit.total = rows.weight_between(0, rows.count);
-  // A patch of exactly the given size must not be lost to rounding.
-  constexpr double kInclusive = 1 + 1e-9;
-  if (const int* count = std::get_if<int>(&options.max_patch)) {
-    limit.given = kInclusive * *count / rows.weight_unit;
-  } else if (const double* share = std::get_if<double>(&options.max_patch)) {
-    limit.given = kInclusive * *share * limit.total;
-  } else if (guarded.share > 0) {
-    limit.poison = guarded.share * std::max(limit.total - guarded.weight_cut / guarded.poison, 0.0);
-  }
-}
-
-bool wants_baseline(const RobustOptions& options, Purpose purpose) {
-  return options.degree != 0 && purpose != Purpose::kernel_estimator;
-}
-
-double guarded_share(const RobustOptions& options, const Rows& rows) {
+// The share of the rows' weight that max_poison stands for; 0 if that is less than any row's.
+double poisoned_share(const RobustOptions& options, const Rows& rows) {
   if (options.max_poison.index() == 0) return 0;
-  const double total = rows.weight_between(0, rows.count);
-  const double share = poison_share(options.max_poison, total * rows.weight_unit);
+  const double total = rows.weight_between(0, rows.count),
+               share = poison_share(options.max_poison, total * rows.weight_unit);
   const double lightest =
       rows.weight.empty() ? 1 : *std::min_element(rows.weight.data(), &rows.weight[0] + rows.count);
   return kOffTies * share * total < std::min(lightest, 1.0) ? 0 : share;
 }
 
-RobustFit fit_robustly(const Samples& given, const RobustOptions& for_all, Purpose purpose,
-                       Workers& workers) {
+// In observations. A patch of exactly the given size must not be lost to rounding.
+std::optional<double> working_max_patch(const RobustOptions& options, const Rows& rows) {
+  if (const int* count = std::get_if<int>(&options.max_patch))
+    return (1 + 1e-9) * *count / rows.weight_unit;
+  if (const double* share = std::get_if<double>(&options.max_patch))
+    return (1 + 1e-9) * *share * rows.weight_between(0, rows.count);
+  return {};
+}
+
+std::unique_ptr<Smoother> smoother_for(Layout& layout, const LineSeasons& seasons,
+                                       Screening& screened, const RobustOptions& options,
+                                       const NoiseOptions& noise, Workers& workers) {
+  const double guarded_share = noise.guarded_share;
+  const SmoothingOptions smoothing{!options.bandwidth.empty(), options.degree,
+                                   options.noise == Noise::correlated};
+  if (layout.cells) return std::make_unique<CellSmoother>(layout, smoothing, workers);
+  const Line line = seasons.rest();
+  const SeriesPlan plan{{line.x(0), line.x(line.sites() - 1)}, screened.breaks, smoothing};
+  if (seasons.seasons().empty())
+    return std::make_unique<LineSmoother>(line, std::move(screened.trusted), plan, guarded_share,
+                                          workers);
+  std::optional<SeasonalSmoother::AsPlain> as_plain;
+  if (smoothing.correlated || (smoothing.unit_bandwidth && !options.period))
+    as_plain.emplace(SeasonalSmoother::AsPlain{layout, noise.threshold});
+  return std::make_unique<SeasonalSmoother>(seasons, std::move(screened.trusted), plan,
+                                            guarded_share, as_plain, workers);
+}
+
+}  // namespace
+
+// The whole method, as docs/method.md states it.
+RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Workers& workers,
+                      const std::optional<ForConstants>& constants) {
+  // Entry: the rows take one canonical form, and the guard cuts what max_poison calls for.
+  Layout layout(load_rows(samples, constants ? constants->units : options.bandwidth, workers),
+                workers);
+  Rows& rows = layout.rows;
+  Guarded guarded;
+  if (const double poison = poisoned_share(options, rows); poison > 0) {
+    guarded = guard_rows(layout, samples.X.rows, poison, options.lipschitz, workers);
+  } else {
+    standardize_labels(rows, layout.typical_labels(), workers);
+  }
+  if (options.degree != 0 && !constants) guarded.slope *= take_out_baseline(layout, workers);
+  rows.step = layout.label_step(rows.weights_from(0), workers);
+  const bool trust_all = options.threshold == HUGE_VAL;
+  const SlopeRule slopes{working_slopes(rows.frame, rows.labels, options.lipschitz), guarded.share,
+                         guarded.slope};
+
+  // Screening: stuck runs, then seasons, then a pilot fit of what they leave and its patches.
+  const std::vector<Patch> stuck =
+      layout.cells || trust_all ? std::vector<Patch>() : find_stuck_runs(layout.line(), workers);
+  LineSeasons seasons(layout.line(), layout.cells ? std::vector<double>() : options.period,
+                      {!trust_all, guarded.poison}, guarded.cut, stuck, workers);
+  const ScreenOptions screening{trust_all, working_max_patch(options, rows), slopes.given, guarded};
+  Screening screened = screen(layout, seasons.rest().y, stuck, screening, workers);
+  if (!seasons.seasons().empty() &&
+      screened.patches.size() > guarded.patches.size() + stuck.size()) {
+    seasons.refit(std::exchange(screened, {}).states.verdicts);
+    screened = screen(layout, seasons.rest().y, stuck, screening, workers);
+  }
+  // Poison of one value makes ties too.
+  if (rows.step > 0) {
+    const auto trusted = weights_of(rows, screened.states.verdicts, Verdict::trusted, workers);
+    rows.step = std::min(rows.step, layout.label_step(trusted.data(), workers));
+  }
+
+  // Fitting and reweighing in turn, and the limit on the slopes.
+  NoiseOptions noise{options.threshold, guarded.share, seasons.phases()};
+  if (options.threshold && !trust_all)
+    noise.threshold = rows.labels.length_to_working(*options.threshold);
+  const std::unique_ptr<Smoother> smoother =
+      smoother_for(layout, seasons, screened, options, noise, workers);
+  Reweighed result = reweigh(*smoother, layout, std::move(screened.states), noise, slopes,
+                             samples.X.rows, workers);
+  if (constants) smoother->describe_constants(result.fitted);
+  return {{rows.frame, rows.labels, {}, {}, {}},
+          std::move(result),
+          std::move(screened.patches),
+          std::move(guarded.cut),
+          guarded.confined,
+          slopes,
+          rows.weight_unit};
+}
+
+RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Workers& workers,
+                       const std::optional<ForConstants>& constants) {
   const BufferPool pool;
-  const VaryingColumns columns = VaryingColumns::of(given);
+  const VaryingColumns columns = VaryingColumns::of(samples);
   std::vector<double> copy;
-  const Samples samples = columns.select(given, copy);
-  const RobustOptions options = columns.select(for_all);
-
-  const auto fit = samples.X.cols == 1 ? fit_line : fit_cells;
-  std::optional<RobustFit> wide;
-  if (purpose == Purpose::model) wide = fit_wide(samples, options, workers);
-  RobustFit out = wide ? std::move(*wide)
-                       : fit(load_rows(samples, options.bandwidth, workers), samples.X.rows,
-                             options, purpose, workers);
-  if (first_non_finite({out.scores.data(), out.scores.size()}) < out.scores.size()) {
+  const Samples varying = columns.select(samples, copy);
+  std::optional<RobustFit> wide =
+      constants ? std::nullopt : fit_wide(varying, columns.select(options), workers);
+  RobustFit fit =
+      wide ? std::move(*wide) : fit_locally(varying, columns.select(options), workers, constants);
+  if (first_non_finite({fit.scores.data(), fit.scores.size()}) < fit.scores.size())
     reject("X, y and sample_weight span too many orders of magnitude to be fitted together");
-  }
-  for (std::size_t k = 0; purpose == Purpose::pilot && k < out.patches.size(); ++k) {
-    for (const std::uint32_t row : out.patches[k]) out.pilot.rules[row].banned = true;
-  }
 
+  // Exit: the constant columns come back, and every value is held to one range.
   std::size_t row = 0;
-  while (given.sample_weight.size > 0 && given.sample_weight[row] == 0) ++row;
-  const std::vector<double> constants(given.X.row(row), given.X.row(row + 1));
-  out.columns = columns;
-  out.box = {columns.spread(out.frame.low, constants), columns.spread(out.frame.high, constants)};
-  out.take_range(range_of_trusted(samples, out.scores, out.cutoff, out.weight_unit, workers));
-  return out;
+  while (samples.sample_weight.size > 0 && samples.sample_weight[row] == 0) ++row;
+  const std::vector<double> any_row(samples.X.row(row), samples.X.row(row + 1));
+  fit.columns = columns;
+  fit.box = {columns.spread(fit.frame.low, any_row), columns.spread(fit.frame.high, any_row)};
+  fit.noise.places.widen(columns.kept);
+  fit.take_range(range_of_trusted(varying, fit.scores, fit.noise.cutoff, fit.weight_unit, workers));
+  return fit;
+}
+
+void check_robust_features(std::size_t features, const char* user) {
+  if (features > kMostRobustFeatures)
+    reject("X has ", features, " features; the limit for ", user, " is ", kMostRobustFeatures);
+}
+
+double RobustFit::threshold() const {
+  return std::max(labels.length_to_user(kHuberScore * typical_noise),
+                  std::numeric_limits<double>::min());
+}
+
+std::vector<double> RobustFit::bandwidths() const {
+  return columns.spread(frame.lengths(fitted.radius), std::vector<double>(columns.all, 1));
+}
+
+std::vector<double> RobustFit::limits(const std::vector<double>& slopes) const {
+  const double least = std::numeric_limits<double>::min();
+  std::vector<double> limits(slopes.size());
+  for (std::size_t k = 0; k < slopes.size(); ++k)
+    limits[k] = std::max(slope_to_user(std::max(slopes[k], 1e-9), k, frame, labels), least);
+  return columns.spread(limits, std::vector<double>(columns.all, least));
 }
 
 }  // namespace steadfit::detail

@@ -7,6 +7,9 @@
 namespace steadfit::detail {
 namespace {
 
+// A column of no more values is stored as it is.
+constexpr std::size_t kShortColumn = 1024;
+
 template <class To, class From>
 To with_bits_of(From from) {
   static_assert(sizeof(To) == sizeof(From));
@@ -49,7 +52,7 @@ void store_singles(State& state, const std::string& name, VectorView values) {
   const auto is_single = [](double value) {
     return std::abs(value) < 1e38 && to_single(value) == value;
   };
-  if (values.size <= kLongColumn || !std::all_of(begin, end, is_single)) {
+  if (values.size <= kShortColumn || !std::all_of(begin, end, is_single)) {
     state.arrays[name].assign(begin, end);
     return;
   }
@@ -69,7 +72,7 @@ void store_runs(State& state, const std::string& name, VectorView values) {
     if (i == 0 || values[i] != values[i - 1]) runs.insert(runs.end(), {values[i], 0});
     ++runs.back();
   }
-  if (values.size <= kLongColumn || 2 * runs.size() > values.size)
+  if (values.size <= kShortColumn || 2 * runs.size() > values.size)
     return store_singles(state, name, values);
   state.arrays[name + "_runs"] = std::move(runs);
 }
@@ -80,6 +83,15 @@ std::vector<double> load_column(const State& state, const std::string& name,
   if (state.arrays.count(name + "_runs") != 0)
     return from_runs(state, name + "_runs", size_of_runs);
   return state.array(name);
+}
+
+std::vector<double> load_sizes(const State& state, const std::string& name, std::size_t size) {
+  std::vector<double> values = load_column(state, name, size);
+  if (values.size() != size) State::damaged(name, "has ", values.size(), " values, not ", size);
+  for (const double value : values) {
+    if (!(value > 0 && value < 1e150)) State::damaged(name, "holds ", value);
+  }
+  return values;
 }
 
 }  // namespace steadfit::detail

@@ -14,7 +14,7 @@
 
 namespace steadfit::detail {
 
-/// Only an array of more values than this is worth rounding and packing.
+/// Only an array of more values than this is worth rounding.
 constexpr std::size_t kLongColumn = std::size_t{1} << 16U;
 
 /// The nearest float, if one is near.
@@ -31,5 +31,8 @@ void store_runs(State& state, const std::string& name, VectorView values);
 /// Any number of finite values, but for runs, which must add up to `size_of_runs`.
 std::vector<double> load_column(const State& state, const std::string& name,
                                 std::size_t size_of_runs = 0);
+
+/// A column of `size` standard deviations or the like: each positive, and with a finite square.
+std::vector<double> load_sizes(const State& state, const std::string& name, std::size_t size);
 
 }  // namespace steadfit::detail

@@ -6,8 +6,7 @@
 #include <random>
 #include <vector>
 
-#include "robust/cells/line.hpp"
-#include "robust/cells/rows.hpp"
+#include "robust/data/layout.hpp"
 
 namespace stages {
 
@@ -70,12 +69,17 @@ inline Series series_of(const std::vector<double>& y) {
 }
 
 /// The same labels as standardized rows.
-inline Line line_of(const std::vector<double>& y, Workers& workers) {
-  std::vector<double> x(y.size());
-  std::iota(x.begin(), x.end(), 0.0);
-  Line line = make_line(load_rows({{x.data(), x.size(), 1}, y}, {}, workers), workers);
-  standardize_labels(line, workers);
-  return line;
-}
+struct Standardized : Layout {
+  Standardized(const std::vector<double>& y, Workers& workers)
+      : Layout(numbered(y, workers), workers) {
+    standardize_labels(rows, typical_labels(), workers);
+  }
+
+  static Rows numbered(const std::vector<double>& y, Workers& workers) {
+    std::vector<double> x(y.size());
+    std::iota(x.begin(), x.end(), 0.0);
+    return load_rows({{x.data(), x.size(), 1}, y}, {}, workers);
+  }
+};
 
 }  // namespace stages

@@ -1,11 +1,11 @@
 #include <algorithm>
 #include <catch2/catch.hpp>
 
+#include "robust/constrain/limit.hpp"
 #include "robust/data.hpp"
-#include "robust/model/bridge.hpp"
 #include "robust/model/curve.hpp"
-#include "robust/model/limit.hpp"
 #include "robust/model/surface.hpp"
+#include "robust/smooth/bridge.hpp"
 #include "runtime/instruction_sets.hpp"
 
 using namespace stages;
@@ -38,20 +38,24 @@ Curve bridged(Series series, const std::vector<Stretch>& parts) {
   std::vector<FittedStretch> stretches;
   for (const Stretch part : parts) {
     const double next = series.x[std::min(part.end, series.size() - 1)];
-    stretches.push_back({part, LineLadder(series, part, {}, 3, workers).knots(1, workers),
+    stretches.push_back({part, LineBandwidths(series, part, {}, 3, workers).knots(1, workers),
                          (series.x[part.end - 1] + next) / 2});
   }
-  return bridge(series, stretches, {series.x[0], 1, false}, {}, workers).curve;
+  return bridge(series, stretches, {series.x[0]}, workers).curve;
 }
 
+struct Tiling : Tiles {
+  std::vector<double> split_axis, split_at;
+};
+
 // Splits a box at random into tiles of degree 0, and lists each one's box.
-void add_tiles(Box box, int depth, std::mt19937& random, Tiles& tiles, std::vector<Box>& boxes) {
+void add_tiles(Box box, int depth, std::mt19937& random, Tiling& tiles, std::vector<Box>& boxes) {
   if (depth == 0 || (depth < 5 && random() % 4 == 0)) {
     tiles.split_axis.push_back(-1);
     tiles.split_at.push_back(0);
     for (std::size_t k = 0; k < box.axes(); ++k)
       tiles.centres.push_back((box.low[k] + box.high[k]) / 2);
-    for (auto* column : {&tiles.radii, &tiles.noises, &tiles.covariances}) column->push_back(1);
+    for (auto* column : {&tiles.radii, &tiles.covariances}) column->push_back(1);
     tiles.coefficients.push_back(static_cast<double>(random() % 100));
     boxes.push_back(box);
     return;
@@ -90,13 +94,14 @@ TEST_CASE("a surface is the blend of all its tiles, though it looks at few") {
     Workers workers;
     std::mt19937 random(3);
     for (const std::size_t axes : {1U, 2U, 3U, 9U}) {
-      Tiles tiles;
+      Tiling tiles;
       std::vector<Box> boxes;
       add_tiles({std::vector<double>(axes, 0), std::vector<double>(axes, 1)}, 7, random, tiles,
                 boxes);
       std::vector<double> points(400 * axes), values(400);
       for (double& x : points) x = static_cast<double>(random() % 1201) / 1000 - 0.1;
-      Surface(Basis(axes, 0), tiles, workers).values({points.data(), 400, axes}, values.data());
+      Surface(Basis(axes, 0), Router(tiles.split_axis, tiles.split_at, axes, ""), tiles, workers)
+          .values({points.data(), 400, axes}, values.data());
       double error = 0;
       for (std::size_t i = 0; i < 400; ++i)
         error += std::abs(values[i] - blend_directly(tiles, boxes, &points[i * axes]));

@@ -2,8 +2,8 @@
 #include <catch2/catch.hpp>
 
 #include "robust/data.hpp"
-#include "robust/screen/follow_line.hpp"
-#include "robust/screen/line_patches.hpp"
+#include "robust/screen/candidates.hpp"
+#include "robust/screen/screen.hpp"
 
 using namespace stages;
 
@@ -17,23 +17,24 @@ std::vector<double> stuck_at(std::vector<double> y, Stretch rows, double label) 
   return y;
 }
 
-std::vector<ChangePoint> cliffs_in(const std::vector<double>& y) {
+std::vector<ChangePoint> breaks_in(const std::vector<double>& y) {
   Workers workers;
-  return find_breaks(series_of(y), 0, workers);
+  const Standardized layout(y, workers);
+  const Series series = series_of(y);
+  return select_patches(Survey(layout.line(), series, false, workers), {}).breaks;
 }
 
 // Each patch's begin and end.
-Ends patches_in(const std::vector<double>& y) {
+Ends patches_in(const std::vector<double>& y, std::optional<double> max_patch = {}) {
   Workers workers;
-  const Line line = line_of(y, workers);
-  const Bulk bulk = find_bulk(line.rows, workers);
-  Followed rows = follow_line(line, bulk, workers);
-  std::fill(rows.verdicts.begin(), rows.verdicts.end(), Verdict::trusted);
-  const Series series = gather_series(line, Buffer<double>(y.size(), 1.0), workers);
+  const Standardized layout(y, workers);
   Ends ends;
-  for (const LinePatch& patch :
-       find_patches({line, rows, series, false, workers}, bulk, workers).patches)
-    ends.insert(ends.end(), {patch.sites.begin, patch.sites.end});
+  for (const auto& patch :
+       screen(layout, layout.rows.y.data(), find_stuck_runs(layout.line(), workers),
+              {false, max_patch, {}, {}}, workers)
+           .patches)
+    ends.insert(ends.end(), {patch.front(), patch.back() + 1});
+  std::sort(ends.begin(), ends.end());
   return ends;
 }
 
@@ -52,21 +53,12 @@ TEST_CASE("the gain rises with the evidence, and falls with rivals, gaps, length
     CHECK(Suspect{certain, certain, places / 2}.gain(places) > 0);
 }
 
-TEST_CASE("the rivals of a size are the sum of their shares") {
-  std::vector<double> sizes = wave(200, 1, 0);
-  for (double& size : sizes) size = std::exp(2 * size);
-  const Rivals rivals(sizes);
-  for (const double size : {1e-3, 0.2, 1.0, 7.0, 1e4}) {
-    double sum = 0;
-    for (const double other : sizes) sum += Rivals::share(other, size);
-    CHECK(rivals.of(size) == Approx(sum));
-  }
-}
-
 TEST_CASE("patches may go while they are a minority, and none that is over the user's limit") {
-  const auto allowed = [](std::size_t count, double weight, std::optional<double> given = {}) {
-    const auto each = PatchLimit{1000, given}.allows(std::vector<Loss>(count, {weight, 1}));
-    return static_cast<std::size_t>(std::count(each.begin(), each.end(), 1));
+  const auto allowed = [](std::size_t count, std::size_t rows, std::optional<double> given = {}) {
+    std::vector<double> y = wave(1000, 0.1, 0);
+    for (std::size_t k = 0, first = 100; k < count; ++k, first = 100 + k * 800 / count)
+      y = shifted(y, {first, first + rows}, 1.3);
+    return patches_in(y, given).size() / 2;
   };
   CHECK(allowed(1, 330) == 1);
   CHECK(allowed(1, 400) == 0);
@@ -76,39 +68,38 @@ TEST_CASE("patches may go while they are a minority, and none that is over the u
   CHECK(allowed(1, 11, 10) == 0);
 }
 
-TEST_CASE("cliffs are placed to the row, and peaks and noise have none") {
-  const auto cliffs =
-      cliffs_in(shifted(shifted(wave(kSites), {500, kSites}, 1.5), {1301, kSites}, -3));
-  REQUIRE(cliffs.size() == 2);
-  CHECK(Ends{cliffs[0].place, cliffs[1].place} == Ends{500, 1301});
-  CHECK(cliffs[0].jump == Approx(1.5).margin(0.3));
-  CHECK(cliffs[1].jump == Approx(-3).margin(0.3));
-  CHECK(cliffs_in(wave(kSites)).empty());
-  CHECK(cliffs_in(with_peak(wave(kSites), 5, 8)).empty());
+TEST_CASE("breaks are placed to the row, and peaks and noise have none") {
+  const auto breaks =
+      breaks_in(shifted(shifted(wave(kSites), {500, kSites}, 1.5), {1301, kSites}, -3));
+  REQUIRE(breaks.size() == 2);
+  CHECK(Ends{breaks[0].place, breaks[1].place} == Ends{500, 1301});
+  CHECK(breaks[0].jump == Approx(1.5).margin(0.3));
+  CHECK(breaks[1].jump == Approx(-3).margin(0.3));
+  CHECK(breaks_in(wave(kSites)).empty());
+  CHECK(breaks_in(with_peak(wave(kSites), 5, 8)).empty());
 }
 
-TEST_CASE("a low cliff shows between long levels") {
+TEST_CASE("a low jump shows between long levels") {
   Workers workers;
   const Series series = series_of(shifted(wave(kSites), {800, kSites}, 0.3));
   const Blocks blocks(series, workers);
-  const auto changes = find_change_points(blocks, Strays(blocks), {}, workers);
+  const auto changes = find_change_points(blocks, 0, false, workers);
   const auto best = std::max_element(changes.begin(), changes.end(),
                                      [](auto& a, auto& b) { return a.evidence < b.evidence; });
   REQUIRE(best != changes.end());
-  CHECK(best->is_cliff());
+  CHECK(best->is_abrupt());
   CHECK(static_cast<double>(best->place) == Approx(800).margin(3));
   CHECK(best->width > 1);
 }
 
-TEST_CASE("a run of one label is stuck with or without a cliff, unless it is a floor") {
+TEST_CASE("a run of one label is stuck with or without a jump, unless it is a floor") {
   const std::vector<double> y = wave(kSites);
   CHECK(patches_in(stuck_at(y, {250, 350}, -0.5)) == Ends{250, 350});
   CHECK(patches_in(stuck_at(y, {250, 350}, 5)) == Ends{250, 350});
   CHECK(patches_in(stuck_at(y, {600, 630}, y[599])) == Ends{599, 630});
   std::vector<double> floored = y;
   for (double& label : floored) label = std::max(label, 0.0);
-  const Ends lone = patches_in(floored);
-  for (std::size_t k = 0; k < lone.size(); k += 2) CHECK(floored[lone[k]] > 0);
+  CHECK(patches_in(floored).empty());
 }
 
 TEST_CASE("a stretch is a patch if the curve resumes beyond it") {

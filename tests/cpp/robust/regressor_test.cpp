@@ -268,7 +268,7 @@ TEST_CASE("awkward input gives the robust fit finite answers, which survive stor
   }
 }
 
-TEST_CASE("a damaged robust model is refused or answers, and never crashes") {
+TEST_CASE("a damaged robust model is refused, or gives answers that are not NaN") {
   const Table table = poisoned_wave(60, GENERATE(1U, 4U));
   RobustOptions options;
   options.lipschitz = {9};
@@ -284,7 +284,9 @@ TEST_CASE("a damaged robust model is refused or answers, and never crashes") {
       if (value == 2 && random() % 2 == 0) array.pop_back();
       try {
         const auto model = detail::Access::load<RobustRegressor>(damaged);
-        REQUIRE(model.predict_interval(table.points()).low.size() == 60);
+        const auto interval = model.predict_interval(table.points());
+        CAPTURE(entry.first, value);
+        for (std::size_t i = 0; i < 60; ++i) REQUIRE(interval.low.at(i) <= interval.high.at(i));
       } catch (const std::invalid_argument&) {
         ++refused;
       }

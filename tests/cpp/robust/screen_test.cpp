@@ -3,12 +3,9 @@
 #include <iterator>
 
 #include "robust/data.hpp"
-#include "robust/screen/areas.hpp"
-#include "robust/screen/band.hpp"
-#include "robust/screen/follow_line.hpp"
-#include "robust/screen/label_gap.hpp"
+#include "robust/screen/cell_screen.hpp"
+#include "robust/screen/pilot.hpp"
 #include "robust/screen/running_median.hpp"
-#include "robust/screen/undulation.hpp"
 #include "runtime/instruction_sets.hpp"
 
 using namespace stages;
@@ -18,13 +15,17 @@ namespace {
 using Places = std::vector<std::size_t>;
 constexpr std::size_t kRows = 2000;
 
-Places dropped_by_following(const std::vector<double>& y) {
+Bulk bulk_of(const Layout& layout, Workers& workers) {
+  return find_bulk(layout.rows, layout.rows.y.data(), workers);
+}
+
+Places dropped_by_pilot(const std::vector<double>& y) {
   Workers workers;
-  const Line line = line_of(y, workers);
-  const Followed followed = follow_line(line, find_bulk(line.rows, workers), workers);
+  const Standardized layout(y, workers);
+  const RowStates pilot = pilot_on_line(layout.line(), bulk_of(layout, workers), workers);
   Places dropped;
   for (std::size_t i = 0; i < y.size(); ++i) {
-    if (followed.verdicts[i] != Verdict::trusted) dropped.push_back(i);
+    if (pilot.verdicts[i] != Verdict::trusted) dropped.push_back(i);
   }
   return dropped;
 }
@@ -33,15 +34,14 @@ Places dropped_by_following(const std::vector<double>& y) {
 
 TEST_CASE("the bulk of the labels ends at a gap wider than its range, and only there") {
   Workers workers;
-  const Line line =
-      line_of(shifted(shifted(wave(kRows), {100, 400}, 9), {900, 950}, -1e6), workers);
-  const Bulk bulk = find_bulk(line.rows, workers);
+  const Standardized line(shifted(shifted(wave(kRows), {100, 400}, 9), {900, 950}, -1e6), workers);
+  const Bulk bulk = bulk_of(line, workers);
   std::vector<double> sides(kRows);
   for (std::size_t i = 0; i < kRows; ++i) sides[i] = bulk.side(line.rows.y[i]);
   CHECK((sides == shifted(shifted(std::vector<double>(kRows), {100, 400}, 1), {900, 950}, -1)));
   for (const auto& y : {wave(kRows), with_peak(wave(kRows), 50, 20),
                         shifted(wave(kRows), {100, 400}, 3), shifted(wave(kRows), {0, 900}, 9)}) {
-    CHECK(find_bulk(line_of(y, workers).rows, workers).range == HUGE_VAL);
+    CHECK(bulk_of(Standardized(y, workers), workers).range == HUGE_VAL);
   }
 }
 
@@ -49,8 +49,8 @@ TEST_CASE("a sliding window has the median of its sorted votes, ties or none") {
   Workers workers;
   std::vector<double> y = wave(300, 1);
   for (std::size_t i = 0; i < y.size(); i += 2) y[i] = std::round(y[i]);
-  const Line line = line_of(y, workers);
-  const Votes votes(line, workers);
+  const Standardized layout(y, workers);
+  const Votes votes(layout.line(), workers);
   for (const std::size_t size : {3U, 11U, 63U, 65U}) {
     SortedWindow window(votes);
     for (std::size_t begin = 0; begin + size <= y.size(); ++begin) {
@@ -64,14 +64,14 @@ TEST_CASE("a sliding window has the median of its sorted votes, ties or none") {
   }
 }
 
-TEST_CASE("following a line drops lone rows and pairs, and follows steps, peaks and patches") {
+TEST_CASE("the pilot of a line drops lone rows and pairs, and follows steps, peaks and patches") {
   const auto y = shifted(shifted(with_peak(wave(kRows), 8, 6), {300, 340}, 3), {1500, kRows}, -2);
-  CHECK(dropped_by_following(y).empty());
-  CHECK(dropped_by_following(shifted(shifted(y, {700, 702}, 2), {1200, 1201}, -1.5)) ==
+  CHECK(dropped_by_pilot(y).empty());
+  CHECK(dropped_by_pilot(shifted(shifted(y, {700, 702}, 2), {1200, 1201}, -1.5)) ==
         Places{700, 701, 1200});
 }
 
-TEST_CASE("following a line outvotes thick poison on one side") {
+TEST_CASE("the pilot of a line outvotes thick poison on one side") {
   std::vector<double> y = wave(kRows);
   std::mt19937 random(2);
   Places poisoned;
@@ -80,7 +80,7 @@ TEST_CASE("following a line outvotes thick poison on one side") {
     y[i] += 2;
     poisoned.push_back(i);
   }
-  const Places dropped = dropped_by_following(y);
+  const Places dropped = dropped_by_pilot(y);
   Places missed;
   std::set_difference(poisoned.begin(), poisoned.end(), dropped.begin(), dropped.end(),
                       std::back_inserter(missed));
@@ -89,85 +89,41 @@ TEST_CASE("following a line outvotes thick poison on one side") {
   CHECK(dropped.size() < poisoned.size() + kRows / 50);
 }
 
-TEST_CASE("a band stops at the gap before poison that holds nearly half of the labels") {
-  const std::vector<double> y = shifted(wave(400, 1, 0), {0, 170}, 15);
-  const Labels labels{y.data(), nullptr, y.size()};
-  on_each_instruction_set([&] {
-    const Band band = grow_band(BandSeeder().seed(labels), labels, 0);
-    CHECK(band.level == Approx(0).margin(0.2));
-    CHECK(band.spread == Approx(1).margin(0.2));
-    CHECK(band.weight == Approx(230).margin(3));
-
-    const Band wide = grow_band(BandSeeder().seed(labels), labels, 10);
-    REQUIRE(wide.weight == 400);
-    CHECK(unless_hollow(wide, labels, 1).level == Approx(0).margin(0.2));
-    CHECK(unless_hollow(band, labels, 0.1).level == band.level);
+TEST_CASE("a band stops at the gap before poison that holds two fifths of the labels") {
+  on_each_instruction_set([] {
+    Workers workers;
+    Cloud data(8000, 2, 1);
+    data.y = shifted(wave(8000, 1, 0), {0, 3200}, 15);
+    Layout layout(load_rows({data.samples().X, data.y}, {}, workers), workers);
+    for (double& label : layout.rows.y) label = std::ldexp(label, layout.rows.labels.exponent);
+    for (const Band& band : pilot_in_cells(layout.rows, layout.cells.value(), {}, workers).bands) {
+      REQUIRE(band.level == Approx(0).margin(0.5));
+      REQUIRE(band.spread == Approx(1).margin(0.5));
+    }
   });
 }
 
-TEST_CASE("cells merge into areas that only a cliff parts") {
+TEST_CASE("cells merge into areas that only a jump parts") {
   Workers workers;
   Cloud data(4000, 2, 1);
-  Rows rows = load_rows({{data.X.data(), 4000, 2}, data.y}, {1, 1}, workers);
-  CellTree tree(rows, workers);
-  tree.refine({20}, workers);
-  FollowedCells followed{{}, link_cells(tree, tree.cells({20}), workers), {}};
-  followed.rows.verdicts.assign(rows.count, Verdict::trusted);
-  const std::vector<NodeId>& cells = followed.graph.cells;
+  for (double& x : data.X) x = 2 * std::erf(x / std::sqrt(2.0));
+  Layout layout(load_rows({data.samples().X, data.y}, {1, 1}, workers), workers);
+  const CellTree& tree = layout.cells.value();
+  const std::vector<NodeId> cells = tree.cells(tree.usual_cut());
   const auto is_inside = [&](NodeId id) {
     return std::hypot(tree.centre(id)[0], tree.centre(id)[1]) < 0.6;
   };
-  const std::vector<double> noise = wave(rows.count, 0.1, 0);
+  const std::vector<double> noise = wave(4000, 0.1, 0);
   for (const double jump : {0.0, 2.0}) {
-    Relief relief{Buffer<double>(rows.count), {}, std::vector<int>(cells.size())};
-    followed.bands.clear();
+    std::vector<std::uint32_t> expected;
     for (const NodeId id : cells) {
-      double sum = 0;
-      for (std::size_t i = tree[id].begin; i < tree[id].end; ++i) {
-        sum += rows.y[i] = relief.heights[i] = noise[i] + (is_inside(id) ? jump : 0);
-      }
-      const double level = sum / tree[id].weight;
-      relief.levels.push_back({level, tree[id].weight, 0.1});
-      followed.bands.push_back({level, level, level, 0.1, tree[id].weight});
+      for (std::size_t i = tree[id].begin; i < tree[id].end; ++i)
+        layout.rows.y[i] = noise[i] + (is_inside(id) ? jump : 0);
+      expected.push_back(jump > 0 && is_inside(id) != is_inside(cells[0]) ? 1 : 0);
     }
-    std::vector<std::uint32_t> expected(cells.size());
-    for (std::size_t i = 0; i < cells.size(); ++i) {
-      expected[i] = jump > 0 && is_inside(cells[i]) != is_inside(cells[0]) ? 1 : 0;
-    }
-    CHECK((find_areas({rows, tree, followed, {}, workers}, relief) == expected));
+    const CellPilot pilot = pilot_in_cells(layout.rows, tree, {}, workers);
+    const CellScreen screen{layout.rows,           tree, pilot.graph, pilot.bands,
+                            pilot.states.verdicts, {},   workers};
+    CHECK((find_areas(Relief(screen)) == expected));
   }
-}
-
-TEST_CASE("the undulation takes the hills out of the steps between cells, and leaves a cliff") {
-  Workers workers;
-  Cloud data(20000, 2, 1);
-  for (double& x : data.X) x = std::erf(x / std::sqrt(2.0));
-  Rows rows = load_rows({{data.X.data(), 20000, 2}, data.y}, {1, 1}, workers);
-  CellTree tree(rows, workers);
-  tree.refine({30}, workers);
-  const CellGraph graph = link_cells(tree, tree.cells({30}), workers);
-  const auto raised = [&](std::size_t cell) {
-    const double* at = tree.centre(graph.cells[cell]);
-    return std::hypot(at[0], at[1]) < 0.4 ? 1.0 : 0.0;
-  };
-  std::vector<Level> levels, flat;
-  const std::vector<double> errors = wave(graph.cells.size(), 0.02, 0);
-  for (std::size_t cell = 0; cell < graph.cells.size(); ++cell) {
-    const double* at = tree.centre(graph.cells[cell]);
-    levels.push_back(
-        {std::sin(3 * at[0]) + std::cos(4 * at[1]) + raised(cell) + errors[cell], 25, 0.1});
-    flat.push_back({raised(cell) + errors[cell], 25, 0.1});
-  }
-  CHECK_FALSE(find_undulation(tree, graph, flat, workers).has_value());
-
-  const auto heights = find_undulation(tree, graph, levels, workers).value_or(Undulation{}).heights;
-  REQUIRE(heights.size() == levels.size());
-  double worst = 0;
-  for (const CellGraph::Link& link : graph.links) {
-    const auto left = [&](std::size_t cell) {
-      return levels[cell].mean - heights[cell] - raised(cell);
-    };
-    worst = std::max(worst, std::abs(left(link.b) - left(link.a)));
-  }
-  CHECK(worst < 0.2);
 }

@@ -59,13 +59,13 @@ double direct_fit(const Rows& rows, const CellTree& tree, Cut cut, const double*
 }
 
 // The value at `x` of the polynomial around one cell, with the kernel taken of the cells' numbers.
-double direct_fit(const Series& series, Stretch stretch, Rung rung, std::size_t cell,
+double direct_fit(const Series& series, Stretch stretch, Bandwidth width, std::size_t cell,
                   std::size_t degree, double x) {
   LeastSquares fit;
   for (std::size_t i = stretch.begin; i < stretch.end; ++i) {
     const double u =
-        (static_cast<double>((i - stretch.begin) >> rung.level) - static_cast<double>(cell)) /
-        rung.radius;
+        (static_cast<double>((i - stretch.begin) >> width.level) - static_cast<double>(cell)) /
+        width.radius;
     if (u * u >= 1) continue;
     std::vector<double> terms{1};
     while (terms.size() <= degree) terms.push_back(terms.back() * (series.x[i] - x));
@@ -128,23 +128,23 @@ TEST_CASE("a fit along a line of cells equals least squares on the sites") {
   const Stretch stretch{13, 690};
   on_each_instruction_set([&] {
     Workers workers;
-    for (const Rung rung : {Rung{0, 4.5}, Rung{1, 6}, Rung{3, 8.5}}) {
-      const CellLine direct(series, stretch, rung.level, workers);
+    for (const Bandwidth width : {Bandwidth{0, 4.5}, Bandwidth{1, 6}, Bandwidth{3, 8.5}}) {
+      const CellLine direct(series, stretch, width.level, workers);
       const CellLine merged =
-          rung.level == 0 ? direct
-                          : CellLine(series, stretch, rung.level - 1, workers).coarser(workers);
+          width.level == 0 ? direct
+                           : CellLine(series, stretch, width.level - 1, workers).coarser(workers);
       for (const CellLine* cells : {&direct, &merged}) {
         LineFits fits;
-        cells->fit(rung.radius, 2, 10, 21, fits);
+        cells->fit(width.radius, 2, 10, 21, fits);
         double error = 0;
         for (std::size_t i = 0; i < 21; ++i) {
           const double x = series.x[stretch.begin + cells->start(10 + i)];
           for (std::size_t degree = 0; degree < 3; ++degree) {
             error += std::abs(values_by_degree(fits, i, x)[degree] -
-                              direct_fit(series, stretch, rung, 10 + i, degree, x));
+                              direct_fit(series, stretch, width, 10 + i, degree, x));
           }
         }
-        CAPTURE(rung.level);
+        CAPTURE(width.level);
         CHECK(error < 1e-7);
       }
     }

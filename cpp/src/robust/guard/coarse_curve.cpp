@@ -1,14 +1,15 @@
 #include "robust/guard/coarse_curve.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "lipschitz/envelope.hpp"
 #include "lipschitz/project.hpp"
-#include "robust/cells/quantile.hpp"
-#include "robust/cells/row_sums.hpp"
 #include "robust/guard/least_slope.hpp"
+#include "robust/statistics/row_sums.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -24,9 +25,6 @@ constexpr double kNoiseRise = 0.15;
 // X is skewed if it spans this many quartile ranges. The limit is then taken along its ranks, if
 // that halves how far the curve may rise.
 constexpr double kSkewedExtent = 3;
-// Enough to surround a cell in three dimensions.
-constexpr std::size_t kNeighbours = 10;
-
 // The L1 projection leaves a tent over a patch, so it is repeated, and a cell counts for less the
 // further it was last moved. Starting from these shares of the limit lets the majority settle
 // first.
@@ -149,7 +147,7 @@ CoarseCurve fit_coarse_curve(const Rows& rows, std::vector<CoarseCurve::Cell> ce
     across = std::max(across, allowed_change(centres.row(0), centres.row(b), lipschitz));
   };
   for (std::uint32_t i = 1; i < count; ++i) link(i - 1, i);
-  if (axes > 1) curve.links = near_pairs(centres, kNeighbours, Hidden::left_out, workers);
+  if (axes > 1) curve.links = near_pairs(centres, Hidden::left_out, workers);
   for (const auto& [a, b] : curve.links) {
     if (b != a + 1) link(a, b);
   }

@@ -1,11 +1,10 @@
 // A coarse curve of limited slope, which q labels can move only as far as that slope allows.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
-#include "robust/cells/cell_graph.hpp"
-#include "robust/cells/hierarchy.hpp"
-#include "robust/cells/rows.hpp"
+#include "robust/data/cell_graph.hpp"
 
 namespace steadfit::detail {
 

@@ -5,8 +5,9 @@
 #include <cstring>
 #include <numeric>
 #include <utility>
+#include <vector>
 
-#include "robust/cells/quantile.hpp"
+#include "robust/statistics/quantile.hpp"
 #include "runtime/normal.hpp"
 
 namespace steadfit::detail {

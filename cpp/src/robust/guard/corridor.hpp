@@ -1,7 +1,7 @@
 // Cuts what strays too far from the coarse curve, at every scale from single rows up.
 #pragma once
 
-#include <vector>
+#include <cstdint>
 
 #include "robust/guard/coarse_curve.hpp"
 

@@ -2,10 +2,8 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 
-#include "robust/cells/quantile.hpp"
-#include "robust/guard/corridor.hpp"
+#include "robust/statistics/quantile.hpp"
 #include "runtime/sets.hpp"
 
 namespace steadfit::detail {
@@ -96,8 +94,11 @@ Patches regions_of_cuts(const Rows& rows, const Hierarchy& tree, const CoarseCur
 
 }  // namespace
 
-Guarded guard_rows(Rows& rows, std::size_t inputs, const Hierarchy& tree, double poison,
+Guarded guard_rows(Layout& layout, std::size_t inputs, double poison,
                    const std::vector<double>& lipschitz, Workers& workers) {
+  Rows& rows = layout.rows;
+  // Its smallest groups have four rows or more, and are not too many to compare.
+  const Hierarchy tree = layout.groups(std::max(4.0, static_cast<double>(rows.sites) / (1 << 14)));
   const double total = rows.weight_between(0, rows.count);
   Guarded out;
   out.poison = poison;

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "robust/data/layout.hpp"
 #include "robust/guard/corridor.hpp"
 
 namespace steadfit::detail {
@@ -24,7 +25,7 @@ struct Guarded {
 
 /// `poison` is a share of the rows' weight, above 0 and below a half. `lipschitz` is the user's
 /// limit, in the user's units, or empty. Moves far labels in, and then standardizes them all.
-Guarded guard_rows(Rows& rows, std::size_t inputs, const Hierarchy& tree, double poison,
+Guarded guard_rows(Layout& layout, std::size_t inputs, double poison,
                    const std::vector<double>& lipschitz, Workers& workers);
 
 }  // namespace steadfit::detail

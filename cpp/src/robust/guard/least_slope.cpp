@@ -4,7 +4,7 @@
 #include <cmath>
 #include <queue>
 
-#include "robust/cells/rows.hpp"
+#include "robust/data/rows.hpp"
 
 namespace steadfit::detail {
 namespace {

@@ -4,9 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "robust/cells/quantile.hpp"
-#include "runtime/workers.hpp"
-#include "steadfit/common.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 

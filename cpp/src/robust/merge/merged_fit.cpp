@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
+#include <variant>
 
-#include "robust/merge/smooth_sums.hpp"
 #include "runtime/poison.hpp"
 
 namespace steadfit::detail {
@@ -44,10 +44,6 @@ double share_in_sample(double share, const Samples& sample, const Extent& extent
   return std::min(share + excess, std::max(share, 0.49));
 }
 
-std::unique_ptr<const Predictor> take_curve(RobustFit& fit) {
-  return std::make_unique<const Predictor>(fit, std::move(fit.shape), Extrapolate::linear, Bound{});
-}
-
 }  // namespace
 
 MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOptions& options,
@@ -68,7 +64,8 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
   if (const double share = poison_share(options.max_poison, extent.weight);
       options.max_poison.index() != 0)
     for_sample.max_poison = share_in_sample(share, sample, extent);
-  pilot_ = fit_robustly(sample, for_sample, Purpose::pilot, workers);
+  for_sample.period.emplace();
+  pilot_ = fit_robustly(sample, for_sample, workers);
   std::vector<double> copy;
   const VaryingColumns& columns = pilot_.columns;
   cells_ = std::make_unique<SharedCells>(
@@ -76,10 +73,10 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
       Box{columns.select(extent.box.low), columns.select(extent.box.high)}, options_, workers);
   pilot_.box = {columns.spread(cells_->rules.frame.low, extent.box.low),
                 columns.spread(cells_->rules.frame.high, extent.box.high)};
-  curve_ = take_curve(pilot_);
+  curve_ = pilot_.predictor(Extrapolate::linear);
   probes_.assign(sample.X.data, sample.X.row(std::min(sample.X.rows, kProbes)));
   pilot_.scores = std::vector<double>();
-  pilot_.pilot.rules = std::vector<RowRule>();
+
   pilot_.patches.clear();
   pilot_.cut = std::vector<Trimmed>();
 }
@@ -111,8 +108,7 @@ bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
 
   const MatrixView probes{probes_.data(), probes_.size() / pilot_.columns.all, pilot_.columns.all};
   const std::vector<double> before = curve_->values(probes, workers);
-  RobustFit fit = smooth({}, workers);
-  curve_ = take_curve(fit);
+  curve_ = smooth({}, workers).predictor(Extrapolate::linear);
   if (options_.threshold == HUGE_VAL) return true;
   const std::vector<double> after = curve_->values(probes, workers);
   const std::vector<double> errors = curve_->deviations(probes, IntervalKind::mean, workers);
@@ -125,23 +121,17 @@ bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
 }
 
 RobustFit MergedFit::smooth(const SlopeRule& slope_rule, Workers& workers) const {
-  const SumsOptions options{
-      {!options_.bandwidth.empty(), options_.degree}, slope_rule, pilot_.pilot.narrowest};
-  RobustFit fit = smooth_sums(*cells_, sums_, options, workers);
-  fit.columns = pilot_.columns;
-  fit.box = pilot_.box;
-  fit.confined = pilot_.confined;
-  fit.take_range(hull(pilot_.range, fit.range));
+  RobustFit fit = pilot_;
+  fit.frame = cells_->rules.frame;
+  fit.fitted =
+      cells_->smooth(sums_, {!options_.bandwidth.empty(), options_.degree}, slope_rule, workers);
+  fit.take_range(hull(pilot_.range, cells_->range_of(sums_)));
   return fit;
 }
 
 RobustRegressor MergedFit::model(Workers& workers) const {
   if (sums_.empty()) reject("there is no model before the first round");
-  RobustFit fit = smooth(pilot_.slope_rule, workers);
-  fit.noise = pilot_.noise;
-  fit.floor = pilot_.floor;
-  fit.cutoff = pilot_.cutoff;
-  return rowless_regressor(std::move(fit), options_);
+  return rowless_regressor(smooth(pilot_.slope_rule, workers), options_);
 }
 
 }  // namespace steadfit::detail

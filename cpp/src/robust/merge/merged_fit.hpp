@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "robust/merge/shared_cells.hpp"
@@ -35,9 +36,9 @@ class MergedFit {
   RobustFit smooth(const SlopeRule& slope_rule, Workers& workers) const;
 
   RobustOptions options_;
-  RobustFit pilot_;  ///< without its shape and its values per row
+  RobustFit pilot_;  ///< without its values per row
   std::unique_ptr<SharedCells> cells_;
-  std::unique_ptr<const Predictor> curve_;
+  std::optional<Predictor> curve_;
   std::vector<double> probes_;  ///< rows of the sample at which two curves are compared
   std::vector<double> sums_;
 };

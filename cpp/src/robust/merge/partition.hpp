@@ -4,7 +4,8 @@
 #include <vector>
 
 #include "robust/model/predictor.hpp"
-#include "robust/smooth/basis.hpp"
+#include "robust/noise/judge.hpp"
+#include "robust/statistics/basis.hpp"
 
 namespace steadfit::detail {
 
@@ -14,19 +15,14 @@ struct CellRules {
   LabelScale labels;
   double weight_unit = 1;   ///< the user's weight of one observation
   int degree = 0;           ///< of the moments
-  double fades_at = 1;      ///< as for kept_share
-  bool precisions = false;  ///< as in a Review
-
-  /// Per node of the tree. A row goes to node `child`, or to the one after it if it lies above
-  /// `split_at`. A cell is its own child, and `cell` is its number.
-  std::vector<double> split_axis, split_at, child, cell;
-
+  bool precisions = false;  ///< as in a NoiseEstimate
+  Weighting weighting;
+  Router router;  ///< for points in the user's units
   /// Per cell. A row is left out if it is outside the frame or further than `reach` from the
-  /// centre, or if its label is further than `limit` from the curve. A negative limit closes the
-  /// cell.
-  std::vector<double> centres, reach, limit, threshold;
+  /// centre, which a negative reach closes. The noise model gives the other two.
+  std::vector<double> centres, reach, scale, cutoff;
 
-  std::size_t cells() const { return limit.size(); }
+  std::size_t cells() const { return router.leaves(); }
 
   /// The names differ from a Predictor's, so one state can hold both.
   void save(State& state) const;

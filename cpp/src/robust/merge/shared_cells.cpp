@@ -1,7 +1,8 @@
 #include "robust/merge/shared_cells.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <cstdint>
+#include <optional>
 #include <utility>
 
 namespace steadfit::detail {
@@ -17,15 +18,6 @@ constexpr double kCellsInWindow = 32;
 // reaches this many radii of the smallest node around it that has this many rows of the sample.
 constexpr double kReachRadii = 8;
 constexpr std::size_t kRowsForReach = 32;
-
-// The limit alone keeps a patch's rows out if they lie this many limits from the curve.
-constexpr double kClearLimits = 2;
-
-// In more dimensions a cell touches too many others to close them too.
-constexpr std::size_t kMostAxesWithRims = 3;
-
-// Stands for no limit, as a state holds no infinity. Its square is finite.
-constexpr double kUnlimited = 1e150;
 
 // The frame goes past the sample's box by at most its width. The sample says nothing of rows that
 // lie further out, and a box that held them would be nearly all gap.
@@ -71,69 +63,52 @@ int degree_of_moments(std::size_t axes, std::size_t cells, std::optional<int> gi
 
 double reach_of(const CellTree& tree, NodeId id) {
   while (id != 0 && (tree[id].size() < kRowsForReach || tree[id].radius == 0)) id = tree[id].parent;
-  return tree[id].radius > 0 ? kReachRadii * tree[id].radius : kUnlimited;
+  return tree[id].radius > 0 ? kReachRadii * tree[id].radius : 1e150;
 }
 
-// What the pilot found in one cell.
-struct CellVerdict {
-  double noise = 0;
-  double limit = 0, threshold = 0;  // the means over the rows outside patches
-  bool is_patch = false;            // it has no such row
-  bool has_faint_patch = false;     // the limit would let some rows of a patch through
-};
-
-CellVerdict verdict_on(const CellTree::Node& cell, const Rows& rows,
-                       const std::vector<RowRule>& rules) {
-  CellVerdict verdict;
-  double judged = 0;
-  for (std::size_t i = cell.begin; i < cell.end; ++i) {
-    const RowRule& rule = rules[rows.source[i]];
-    verdict.noise += rule.noise / static_cast<double>(cell.size());
-    if (rule.banned) {
-      verdict.has_faint_patch |= rule.distance < kClearLimits * rule.limit;
-      continue;
-    }
-    ++judged;
-    verdict.limit += rule.limit;
-    verdict.threshold += rule.threshold;
+// What the pilot's noise model says at the centre of each cell.
+std::vector<LocalNoise> noise_in(const CellRules& rules, const RobustFit& pilot, Workers& workers) {
+  const std::size_t axes = rules.frame.axes(), all = pilot.columns.all;
+  std::vector<double> X;
+  for (std::size_t cell = 0; cell < rules.cells(); ++cell) {
+    X.insert(X.end(), pilot.box.low.begin(), pilot.box.low.end());
+    for (std::size_t k = 0; k < axes; ++k)
+      X[cell * all + pilot.columns.kept[k]] =
+          rules.frame.to_user(k, rules.centres[cell * axes + k]);
   }
-  verdict.is_patch = judged == 0;
-  verdict.limit = std::min(verdict.limit / std::max(judged, 1.0), kUnlimited);
-  verdict.threshold = verdict.is_patch ? 1 : std::min(verdict.threshold / judged, kUnlimited);
-  return verdict;
+  std::vector<double> levels =
+      pilot.predictor(Extrapolate::nearest).values({X.data(), rules.cells(), all}, workers);
+  for (double& level : levels) level = rules.labels.to_working(level);
+  return pilot.noise.at({X.data(), rules.cells(), all}, {rules.centres.data(), rules.cells(), axes},
+                        levels.data());
 }
 
-// A patch ends somewhere between the sample's rows, so it may reach into cells that show none.
-void close_around(const CellTree& tree, NodeId patch, CellRules& rules) {
-  const double margin = 2 * tree[patch].radius;
-  for (std::vector<NodeId> pending{0}; !pending.empty();) {
-    const NodeId id = pending.back();
-    pending.pop_back();
-    const CellTree::Node& node = tree[id];
-    if (node.child == 0) {
-      rules.limit[static_cast<std::size_t>(rules.cell[id])] = -1;
-      continue;
-    }
-    if (tree.low(patch)[node.axis] - margin <= rules.split_at[id]) pending.push_back(node.child);
-    if (tree.high(patch)[node.axis] + margin > rules.split_at[id]) {
-      pending.push_back(node.child + 1);
-    }
+// A cell that is all patch is closed. So is one with a patch so faint that the cutoff would let
+// some through; and that ends somewhere between the sample's rows, so the cells around it are
+// closed too, unless they are too many.
+void close_patches(const SharedCells& cells, const RobustFit& pilot, CellRules& rules) {
+  std::vector<char> banned(pilot.scores.size());
+  for (const auto& patch : pilot.patches) {
+    for (const std::uint32_t row : patch) banned[row] = 1;
   }
-}
-
-void write_tree(const CellTree& tree, const std::vector<NodeId>& leaves, CellRules& rules) {
-  for (NodeId id = 0; id < tree.size(); ++id) {
-    const bool splits = tree[id].child != 0;
-    rules.split_axis.push_back(tree[id].axis);
-    rules.split_at.push_back(splits ? tree.split_of(id) : 0);
-    rules.child.push_back(splits ? tree[id].child : id);
-  }
-  rules.cell.resize(tree.size());
-  for (std::size_t cell = 0; cell < leaves.size(); ++cell) {
-    const double* centre = tree.centre(leaves[cell]);
-    rules.cell[leaves[cell]] = static_cast<double>(cell);
-    rules.centres.insert(rules.centres.end(), centre, centre + tree.axes());
-    rules.reach.push_back(reach_of(tree, leaves[cell]));
+  for (std::size_t cell = 0; cell < cells.leaves.size(); ++cell) {
+    const NodeId id = cells.leaves[cell];
+    const std::uint32_t *first = &cells.rows.source[cells.tree[id].begin],
+                        *last = first + cells.tree[id].size();
+    const bool faint = std::any_of(first, last, [&](auto row) {
+      return banned[row] != 0 && pilot.scores[row] < 2 * pilot.noise.cutoff;
+    });
+    if (faint || std::all_of(first, last, [&](auto row) { return banned[row] != 0; }))
+      rules.reach[cell] = -1;
+    if (!faint || rules.frame.axes() > kMostGridAxes) continue;
+    Box around = pilot.box;
+    for (std::size_t k = 0; k < rules.frame.axes(); ++k) {
+      around.low[pilot.columns.kept[k]] =
+          rules.frame.to_user(k, cells.tree.low(id)[k] - 2 * cells.tree[id].radius);
+      around.high[pilot.columns.kept[k]] =
+          rules.frame.to_user(k, cells.tree.high(id)[k] + 2 * cells.tree[id].radius);
+    }
+    rules.router.for_leaves_in(around, [&](std::uint32_t other) { rules.reach[other] = -1; });
   }
 }
 
@@ -141,40 +116,45 @@ void write_tree(const CellTree& tree, const std::vector<NodeId>& leaves, CellRul
 
 SharedCells::SharedCells(const Samples& sample, const RobustFit& pilot, const Box& box,
                          const RobustOptions& options, Workers& workers)
-    : rows(rows_in_box(sample, pilot, box, workers)), tree(rows, workers) {
+    : rows(rows_in_box(sample, pilot, box, workers)),
+      tree(rows, workers),
+      narrowest(pilot.fitted.narrowest) {
   const std::size_t axes = rows.axes();
   const Basis widest(axes, degree_of_moments(axes, rows.count, options.degree));
   const double usual = std::min(kUsualCells, kUsualValues / static_cast<double>(widest.moments()));
-  const double cells =
-      std::min(std::max(usual, kCellsInWindow / pilot.pilot.narrowest), tree.most_cells());
+  const double cells = std::min(std::max(usual, kCellsInWindow / narrowest), tree.most_cells());
   tree.refine({kOffTies * tree[0].weight / cells, 0}, workers);
-  for (const double at : pilot.pilot.breaks) {
+  for (const double at : pilot.fitted.breaks)
     breaks.push_back(rows.frame.to_working(0, pilot.frame.origin(0) + at * pilot.frame.unit[0]));
-  }
   if (!breaks.empty()) split_at_breaks(tree, breaks, workers);
-  leaves = tree.cells({});
+  const Hierarchy groups = hierarchy_of(tree, {});
+  leaves = groups.leaves;
 
-  rules.frame = rows.frame;
-  rules.labels = rows.labels;
-  rules.weight_unit = pilot.weight_unit;
-  rules.degree = degree_of_moments(axes, leaves.size(), options.degree);
-  rules.fades_at = pilot.pilot.fades_at;
-  rules.precisions = pilot.pilot.precisions;
-  write_tree(tree, leaves, rules);
-  noise.resize(tree.size());
-  std::vector<NodeId> faint;
+  rules = {rows.frame,
+           rows.labels,
+           pilot.weight_unit,
+           degree_of_moments(axes, leaves.size(), options.degree),
+           pilot.precisions,
+           pilot.weighting,
+           router_of(rows, &tree, groups),
+           {},
+           {},
+           {},
+           {}};
+  rules.router.widen(pilot.columns.kept);
   for (const NodeId id : leaves) {
-    const CellVerdict verdict = verdict_on(tree[id], rows, pilot.pilot.rules);
-    noise[id] = verdict.noise;
-    rules.limit.push_back(verdict.is_patch || verdict.has_faint_patch ? -1 : verdict.limit);
-    rules.threshold.push_back(verdict.threshold);
-    if (verdict.has_faint_patch && axes <= kMostAxesWithRims) faint.push_back(id);
+    rules.centres.insert(rules.centres.end(), tree.centre(id), tree.centre(id) + axes);
+    rules.reach.push_back(reach_of(tree, id));
   }
-  for (const NodeId id : faint) close_around(tree, id, rules);
-  for (auto id = static_cast<NodeId>(tree.size()); id-- > 1;) {
-    const NodeId parent = tree[id].parent;
-    noise[parent] += noise[id] * tree[id].weight / tree[parent].weight;
+  close_patches(*this, pilot, rules);
+  noise.resize(tree.size());
+  for (const LocalNoise& local : noise_in(rules, pilot, workers)) {
+    noise[leaves[rules.scale.size()]] = local.noise;
+    rules.scale.push_back(std::max(local.noise, local.floor));
+    rules.cutoff.push_back(std::min(pilot.noise.cutoff, 1e100) * local.tail);
   }
+  for (auto id = static_cast<NodeId>(tree.size()); id-- > 1;)
+    noise[tree[id].parent] += noise[id] * tree[id].weight / tree[tree[id].parent].weight;
 }
 
 }  // namespace steadfit::detail

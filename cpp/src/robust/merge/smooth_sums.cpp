@@ -1,32 +1,24 @@
-#include "robust/merge/smooth_sums.hpp"
-
+// Smooths the merged sums of all the rows.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <utility>
+#include <vector>
 
-#include "robust/model/limit.hpp"
-#include "robust/model/line_smoother.hpp"
-#include "robust/model/tiled_shape.hpp"
-#include "robust/model/tiling.hpp"
-#include "robust/screen/follow_cells.hpp"
-#include "robust/tune/finest.hpp"
+#include "robust/merge/shared_cells.hpp"
+#include "robust/smooth/finest.hpp"
+#include "robust/smooth/series_fit.hpp"
+#include "robust/smooth/tiling.hpp"
 
 namespace steadfit::detail {
-namespace {
-
-// Cells cannot be split once they are summed, so a window holds at least this many.
-constexpr double kFewestCells = 4;
 
 // Each cell with trusted rows is a site at their mean. What their own slope explains is no noise.
-Series series_of(const SharedCells& cells, const std::vector<double>& sums) {
-  const Basis basis(1, cells.rules.degree);
+Series SharedCells::series_of(const std::vector<double>& sums) const {
+  const Basis basis(1, rules.degree);
   const SumsLayout layout(basis);
   Series series;
-  series.resize(cells.leaves.size());
-  series.precision.resize(cells.leaves.size());
+  series.resize(leaves.size());
+  series.precision.resize(leaves.size());
   std::size_t size = 0;
-  for (std::size_t cell = 0; cell < cells.leaves.size(); ++cell) {
+  for (std::size_t cell = 0; cell < leaves.size(); ++cell) {
     const double* own = &sums[cell * layout.width];
     const double weight = own[0];
     if (!(weight > 0)) continue;
@@ -34,8 +26,8 @@ Series series_of(const SharedCells& cells, const std::vector<double>& sums) {
     const double x = own[1] / weight, y = labelled[0] / weight;
     const double xx = own[2] - own[1] * x, xy = labelled[1] - own[1] * y;
     const bool sloped = own[layout.trusted] > 2 && xx > 1e-9 * own[2];
-    const double noise = cells.noise[cells.leaves[cell]];
-    series.x[size] = cells.rules.centres[cell] + x;
+    const double size_of_noise = noise[leaves[cell]];
+    series.x[size] = rules.centres[cell] + x;
     // Rounding may carry a mean across the edge of its cell.
     if (size > 0 && series.x[size] <= series.x[size - 1]) {
       series.x[size] = std::nextafter(series.x[size - 1], HUGE_VAL);
@@ -45,8 +37,8 @@ Series series_of(const SharedCells& cells, const std::vector<double>& sums) {
     series.squares[size] =
         std::max(labelled[2] - labelled[0] * y - (sloped ? xy * xy / xx : 0), 0.0);
     series.observations[size] = std::max(own[layout.trusted], 1.0);
-    series.precision[size] = 1 / (noise * noise);
-    series.site[size] = static_cast<std::uint32_t>(size + 1);
+    series.precision[size] = 1 / (size_of_noise * size_of_noise);
+
     ++size;
   }
   series.resize(size);
@@ -54,85 +46,41 @@ Series series_of(const SharedCells& cells, const std::vector<double>& sums) {
   return series;
 }
 
-// The sites of the series, between the ends of the box.
-Line line_of(const Series& series, const Box& box) {
-  Line line;
-  line.rows.count = line.rows.sites = series.size() + 2;
-  Buffer<double>& x = line.rows.x.emplace_back(line.rows.count);
-  x[0] = std::min(box.low[0], series.x[0]);
-  std::copy(series.x.begin(), series.x.end(), &x[1]);
-  x.back() = std::max(box.high[0], series.x.back());
-  line.first.resize(line.rows.count + 1);
-  std::iota(line.first.begin(), line.first.end(), 0U);
-  return line;
+FittedShape SharedCells::smooth(const std::vector<double>& sums, const SmoothingOptions& options,
+                                const SlopeRule& slopes, Workers& workers) const {
+  if (rows.axes() == 1) {
+    const Series series = series_of(sums);
+    const Box box = rows.frame.working_box();
+    const SeriesPlan plan{hull({box.low[0], box.high[0]}, {series.x[0], series.x.back()}), breaks,
+                          options, for_degree(finest_structure(series, workers), options.degree)};
+    SeriesFit fit = fit_series(series, plan, workers);
+    return shape_of(series, fit, slopes, workers);
+  }
+  const Basis basis(rows.axes(), rules.degree);
+  const Summaries summaries(tree, basis, leaves, sums.data(), SumsLayout(basis).width, workers),
+      scaled(summaries, leaves, noise, workers);
+  const CellBandwidths grid(tree, basis, options, noise_share(summaries, noise[0]));
+  // Cells cannot be split once they are summed, so a window holds four or more, unless each is one
+  // site.
+  const int at_least = std::ilogb(kOffTies / narrowest);
+  int last = grid.narrowest(summaries.mass(0) / tree[0].weight);
+  if (std::any_of(leaves.begin(), leaves.end(), [&](NodeId id) { return tree[id].radius > 0; }))
+    last = std::min(last, std::max(std::ilogb(static_cast<double>(leaves.size()) / 4), at_least));
+  const auto sums_for = [&](int) { return CellBandwidths::Sums{summaries, scaled}; };
+  return fit_tiles(rows, summaries, grid.climb({0, at_least + 1}, last, sums_for, workers), noise,
+                   slopes, workers);
 }
 
-void smooth_line(const SharedCells& cells, const std::vector<double>& sums,
-                 const SumsOptions& options, RobustFit& out, Workers& workers) {
-  const Series series = series_of(cells, sums);
-  const Line line = line_of(series, out.frame.working_box());
-  const LineSmoother smoother(
-      line, cells.breaks, for_degree(finest_structure(series, workers), options.smoothing.degree),
-      workers);
-  Smoothed smoothed = smoother.smooth(series, options.smoothing);
-  out.describe_spans(series, smoothed);
-  out.take_curve(series, smoothed, workers);
-}
-
-CellMixture choose_spans(const SharedCells& cells, const Summaries& summaries,
-                         const SumsOptions& options, Workers& workers) {
-  std::vector<double> precision = cells.noise;
-  for (double& value : precision) value = 1 / (value * value);
-  const Summaries scaled(summaries, cells.leaves, precision, workers);
-  const CellLadder ladder(cells.tree, summaries.basis(), options.smoothing,
-                          noise_share(summaries, cells.noise[0]));
-
-  // A cell that is one site hides nothing, so there a window may be as narrow as it likes.
-  const bool are_sites = std::all_of(cells.leaves.begin(), cells.leaves.end(),
-                                     [&](NodeId id) { return cells.tree[id].radius == 0; });
-  const int at_least = std::ilogb(kOffTies / options.narrowest);
-  const int resolved = std::ilogb(static_cast<double>(cells.leaves.size()) / kFewestCells);
-  int last = ladder.last_rung(summaries.mass(0) / cells.tree[0].weight);
-  if (!are_sites) last = std::min(last, std::max(resolved, at_least));
-  const auto sums_for = [&](int) { return CellLadder::Sums{summaries, scaled}; };
-  return ladder.climb({0, at_least + 1}, last, sums_for, workers);
-}
-
-// That of the cells' means, in the user's units.
-Bound range_of_means(const SharedCells& cells, const std::vector<double>& sums) {
-  const Basis basis(cells.tree.axes(), cells.rules.degree);
+Bound SharedCells::range_of(const std::vector<double>& sums) const {
+  const Basis basis(rows.axes(), rules.degree);
   Bound range{HUGE_VAL, -HUGE_VAL};
   for (std::size_t i = 0; i < sums.size(); i += SumsLayout(basis).width) {
     if (!(sums[i] > 0)) continue;
     double mean = sums[i + basis.powers()] / sums[i];
-    cells.rules.labels.to_user(&mean, 1);
+    rules.labels.to_user(&mean, 1);
     range = hull(range, {mean, mean});
   }
   return range;
-}
-
-void smooth_cells(const SharedCells& cells, const std::vector<double>& sums,
-                  const SumsOptions& options, RobustFit& out, Workers& workers) {
-  const Basis basis(cells.tree.axes(), cells.rules.degree);
-  const Summaries summaries(cells.tree, basis, cells.leaves, sums.data(), SumsLayout(basis).width,
-                            workers);
-  const CellMixture mixture = choose_spans(cells, summaries, options, workers);
-  out.take_tiles(
-      fit_tiles(summaries, mixture, cells.noise, {}, !options.slope_rule.given.empty(), workers),
-      workers);
-}
-
-}  // namespace
-
-RobustFit smooth_sums(const SharedCells& cells, const std::vector<double>& sums,
-                      const SumsOptions& options, Workers& workers) {
-  RobustFit out;
-  out.frame = cells.rules.frame;
-  out.labels = cells.rules.labels;
-  out.slope_rule = options.slope_rule;
-  out.range = range_of_means(cells, sums);
-  (out.frame.axes() == 1 ? smooth_line : smooth_cells)(cells, sums, options, out, workers);
-  return out;
 }
 
 }  // namespace steadfit::detail

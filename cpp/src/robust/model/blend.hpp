@@ -1,7 +1,6 @@
 // The vectorised loop of a Surface.
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
 
 #include "runtime/cpu.hpp"

@@ -1,5 +1,5 @@
-#include "robust/cells/packs.hpp"
 #include "robust/model/blend.hpp"
+#include "robust/statistics/packs.hpp"
 
 namespace steadfit::detail::STEADFIT_ISA {
 

@@ -6,7 +6,7 @@
 #include <numeric>
 #include <utility>
 
-#include "robust/cells/rows.hpp"
+#include "robust/data/rows.hpp"
 #include "runtime/columns.hpp"
 
 namespace steadfit::detail {
@@ -30,9 +30,14 @@ Knots stored_knots(const State& state, const std::string& prefix) {
               column("knot_values"),
               column("knot_slopes", true),
               column("knot_errors"),
-              column("knot_noises")};
-  const double least = *std::min_element(knots.noise.begin(), knots.noise.end());
-  if (least <= 0) State::damaged(prefix + "knot_noises", "holds ", least);
+              {}};
+  for (const double error : knots.error) {
+    if (error < 0) State::damaged(prefix + "knot_errors", "holds ", error);
+  }
+  if (state.format < 4 || !column("knot_noises", true).empty()) {
+    const std::vector<double> noises = load_sizes(state, prefix + "knot_noises", x.size());
+    knots.noise.assign(noises.begin(), noises.end());
+  }
   return knots;
 }
 
@@ -111,7 +116,8 @@ Uncertainty Curve::uncertainty(const double* point) const {
   const double inside = std::clamp(*point, knots_.x[0], knots_.x.back());
   const std::size_t piece = piece_of(inside);
   const double t = share_of(piece, inside);
-  Uncertainty spread{between(knots_.error, piece, t), between(knots_.noise, piece, t)};
+  Uncertainty spread{between(knots_.error, piece, t),
+                     knots_.noise.empty() ? 0 : between(knots_.noise, piece, t)};
   if (*point != inside) {
     const std::size_t last = knots_.x.size() - 1, few = std::min<std::size_t>(last, 4);
     const double length = *point < inside ? knots_.x[few] - inside : inside - knots_.x[last - few];

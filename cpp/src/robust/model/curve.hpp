@@ -1,6 +1,8 @@
 // The fitted function of one feature: cubic pieces between knots.
 #pragma once
 
+#include <cstdint>
+#include <string>
 #include <vector>
 
 #include "robust/model/shape.hpp"
@@ -13,7 +15,8 @@ namespace steadfit::detail {
 struct Knots {
   Buffer<double> x, value;
   Buffer<double> slope;  ///< empty if the pieces are straight
-  Buffer<double> error, noise;
+  Buffer<double> error;
+  Buffer<double> noise;  ///< as in an Uncertainty; empty if it is 0
 };
 
 class Curve : public Shape {

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "local/options.hpp"
-#include "robust/model/curve.hpp"
+#include "robust/model/legacy.hpp"
 #include "robust/model/seasonal_curve.hpp"
 #include "robust/model/tiled_shape.hpp"
 #include "robust/model/wide_shape.hpp"
@@ -80,17 +80,22 @@ struct Predictor::Block {
   double* out;
 };
 
-Predictor::Predictor(Chart chart, std::unique_ptr<const Shape> shape, Extrapolate extrapolate,
-                     Bound bound)
+Predictor::Predictor(Chart chart, std::shared_ptr<const Shape> shape, NoiseModel noise,
+                     Extrapolate extrapolate, Bound bound)
     : chart_(std::move(chart)),
       shape_(std::move(shape)),
+      noise_(std::make_shared<NoiseModel>(std::move(noise))),
       extrapolate_(extrapolate),
       bound_(bound) {}
 
 Predictor::Predictor(const State& state, Workers& workers)
-    : Predictor(stored_chart(state), stored_shape(state, workers),
-                static_cast<Extrapolate>(state.count("extrapolate", 0, 3)),
-                state.format >= 2 ? load_bound(state) : Bound{}) {}
+    : chart_(stored_chart(state)),
+      shape_(stored_shape(state, workers)),
+      noise_(std::make_shared<NoiseModel>(state.format < 4
+                                              ? stored_floors(state, chart_.columns.all)
+                                              : NoiseModel::load(state, chart_.columns.all))),
+      extrapolate_(static_cast<Extrapolate>(state.count("extrapolate", 0, 3))),
+      bound_(state.format >= 2 ? load_bound(state) : Bound{}) {}
 
 void Predictor::save(State& state) const {
   const auto& [frame, labels, columns, box, range] = chart_;
@@ -108,6 +113,7 @@ void Predictor::save(State& state) const {
   if (!std::isfinite(range.low)) state.arrays["range"].clear();
   save_bound(bound_, state);
   shape_->save(state);
+  noise_->save(state);
 }
 
 Predictor Predictor::with(Extrapolate extrapolate) const {
@@ -211,14 +217,21 @@ void Predictor::evaluate(const Block& block, double* out, Workers& workers) cons
   }
 }
 
-// Past the box, the error keeps growing. `point` is scratch.
-Uncertainty Predictor::uncertainty(const Block& block, std::size_t i,
-                                   std::vector<double>& point) const {
-  point.resize(chart_.frame.axes());
-  for (std::size_t k = 0; k < point.size(); ++k) {
-    point[k] = block.points.row(i)[k] + std::clamp(overshoot(block.given.row(i), k), -1e15, 1e15);
+// Runs visit(row, the fit in working units, its error, the noise of a label). Past the box, the
+// error keeps growing.
+template <class Visit>
+void Predictor::for_spreads(const Block& block, Workers& workers, const Visit& visit) const {
+  std::vector<double> levels(block.points.rows), point(block.points.cols);
+  evaluate(block, levels.data(), workers);
+  for (double& level : levels) level = chart_.labels.to_working(clip(level, bound_));
+  std::vector<LocalNoise> noises = noise_->at(block.given, block.points, levels.data());
+  for (std::size_t i = 0; i < levels.size(); ++i) {
+    for (std::size_t k = 0; k < point.size(); ++k)
+      point[k] = block.points.row(i)[k] + std::clamp(overshoot(block.given.row(i), k), -1e15, 1e15);
+    const Uncertainty spread = shape_->uncertainty(point.data());
+    noises[i].noise = std::hypot(noises[i].noise, spread.noise);
+    visit(i, levels[i], spread.error, noises[i]);
   }
-  return shape_->uncertainty(point.data());
 }
 
 std::vector<double> Predictor::values(MatrixView X, Workers& workers) const {
@@ -245,29 +258,21 @@ std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {
 }
 
 std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Workers& workers) const {
-  return for_queries(X, 1, 256, workers, [&](const Block& block) {
-    std::vector<double> point;
-    for (std::size_t i = 0; i < block.points.rows; ++i) {
-      const Uncertainty spread = uncertainty(block, i, point);
+  return for_queries(X, 1, kBatch, workers, [&](const Block& block) {
+    for_spreads(block, workers, [&](std::size_t i, double, double error, LocalNoise local) {
       block.out[i] = chart_.labels.length_to_user(
-          kind == IntervalKind::mean ? spread.error : std::hypot(spread.error, spread.noise));
-    }
+          kind == IntervalKind::mean ? error : std::hypot(error, local.noise));
+    });
   });
 }
 
-std::vector<double> Predictor::scores(MatrixView X, const double* y, const ScaleFloor& floor,
-                                      Workers& workers) const {
-  const LabelScale& scale = chart_.labels;
-  return for_queries(X, 1, 256, workers, [&](const Block& block) {
+std::vector<double> Predictor::scores(MatrixView X, const double* y, Workers& workers) const {
+  return for_queries(X, 1, kBatch, workers, [&](const Block& block) {
     const double* labels = y + static_cast<std::size_t>(block.given.data - X.data) / X.cols;
-    std::vector<double> point;
-    evaluate(block, block.out, workers);
-    for (std::size_t i = 0; i < block.points.rows; ++i) {
-      const Uncertainty spread = uncertainty(block, i, point);
-      block.out[i] =
-          std::abs(scale.to_working(labels[i]) - scale.to_working(clip(block.out[i], bound_))) /
-          std::hypot(spread.error, std::max(spread.noise, floor.at(block.given.row(i))));
-    }
+    for_spreads(block, workers, [&](std::size_t i, double level, double error, LocalNoise local) {
+      block.out[i] = std::abs(chart_.labels.to_working(labels[i]) - level) /
+                     (local.tail * std::hypot(error, std::max(local.noise, local.floor)));
+    });
   });
 }
 

@@ -4,11 +4,10 @@
 #include <memory>
 #include <vector>
 
-#include "robust/cells/columns.hpp"
-#include "robust/cells/rows.hpp"
-#include "robust/model/scale_floor.hpp"
+#include "robust/data/blocks.hpp"
+#include "robust/data/columns.hpp"
 #include "robust/model/shape.hpp"
-#include "steadfit/robust.hpp"
+#include "robust/noise/noise_model.hpp"
 
 namespace steadfit::detail {
 
@@ -24,11 +23,13 @@ struct Chart {
 /// Queries have passed check_queries. A row outside the box follows `extrapolate`.
 class Predictor {
  public:
-  Predictor(Chart chart, std::unique_ptr<const Shape> shape, Extrapolate extrapolate, Bound bound);
+  Predictor(Chart chart, std::shared_ptr<const Shape> shape, NoiseModel noise,
+            Extrapolate extrapolate, Bound bound);
   Predictor(const State& state, Workers& workers);
   void save(State& state) const;
 
   const VaryingColumns& columns() const { return chart_.columns; }
+  double cutoff() const { return noise_->cutoff; }
   const Bound& bound() const { return bound_; }
 
   /// Before the bound.
@@ -37,10 +38,8 @@ class Predictor {
   std::vector<double> gradients(MatrixView X, Workers& workers) const;
   /// The standard deviation of a prediction's distance from the curve, or from a new label.
   std::vector<double> deviations(MatrixView X, IntervalKind kind, Workers& workers) const;
-  /// Each label's distance from the fit over the latter, with a noise of at least `floor`.
-  std::vector<double> scores(MatrixView X, const double* y, const ScaleFloor& floor,
-                             Workers& workers) const;
-
+  /// As the noise model defines them, with the fit's own error in the scale.
+  std::vector<double> scores(MatrixView X, const double* y, Workers& workers) const;
   /// The same model, but for what a query outside the box gets.
   Predictor with(Extrapolate extrapolate) const;
   Predictor of(Part part) const;
@@ -54,11 +53,13 @@ class Predictor {
   void shape_values(const Block& block, double* out, Workers& workers) const;
   void evaluate(const Block& block, double* out, Workers& workers) const;
   std::vector<double> slopes(const double* point, double value, Workers& workers) const;
-  Uncertainty uncertainty(const Block& block, std::size_t i, std::vector<double>& point) const;
+  template <class Visit>
+  void for_spreads(const Block& block, Workers& workers, const Visit& visit) const;
   double overshoot(const double* x, std::size_t axis) const;
 
   Chart chart_;
   std::shared_ptr<const Shape> shape_;
+  std::shared_ptr<const NoiseModel> noise_;
   Extrapolate extrapolate_;
   Bound bound_;
 };

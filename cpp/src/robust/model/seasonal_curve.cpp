@@ -1,7 +1,11 @@
 #include "robust/model/seasonal_curve.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <string>
 #include <utility>
+
+#include "robust/model/legacy.hpp"
 
 namespace steadfit::detail {
 namespace {

@@ -2,9 +2,10 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "robust/model/curve.hpp"
-#include "robust/season/season.hpp"
+#include "robust/model/season.hpp"
 
 namespace steadfit::detail {
 
@@ -12,8 +13,9 @@ namespace steadfit::detail {
 struct Decomposition {
   std::shared_ptr<const Curve> trend;
   std::shared_ptr<const Seasons> seasons;
-  Bound range;  ///< as for stored_range
-  /// The variance of the seasons' own error, over that of the trend's residuals.
+  /// These two are of formats up to 3. The latter is the variance of the seasons' own error over
+  /// that of the noise, which later trends hold themselves.
+  Bound range = {};
   double error_share = 0;
 
   Uncertainty uncertainty(double x) const;

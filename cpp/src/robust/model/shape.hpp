@@ -1,9 +1,7 @@
 // A fitted function of the features, in working units.
 #pragma once
 
-#include <cmath>
 #include <memory>
-#include <string>
 #include <vector>
 
 #include "runtime/state.hpp"
@@ -11,20 +9,9 @@
 
 namespace steadfit::detail {
 
-/// Up to format 3, a shape kept a range of its own under this name. Else it is unbounded.
-inline Bound stored_range(const State& state, const std::string& name) {
-  if (state.arrays.count(name) == 0) return {};
-  const std::vector<double>& ends = state.array(name, 2);
-  if (ends[0] > ends[1]) State::damaged(name, "is not a rising list");
-  return {ends[0], ends[1]};
-}
-inline void save_range(Bound range, const std::string& name, State& state) {
-  if (std::isfinite(range.low)) state.arrays[name] = {range.low, range.high};
-}
-
 struct Uncertainty {
   double error;  ///< the standard error of a value
-  double noise;  ///< the standard deviation of a label
+  double noise;  ///< of a label, besides that of the noise model
 };
 
 /// Of the absolute slopes, per axis.

@@ -6,7 +6,7 @@
 #include <numeric>
 #include <utility>
 
-#include "runtime/buffer.hpp"
+#include "robust/data/cell_graph.hpp"
 
 namespace steadfit::detail {
 
@@ -15,171 +15,79 @@ namespace {
 // Choosing the span from the same rows adds to the variance that a fixed span would have.
 constexpr double kChoiceVariance = 1.15;
 
-constexpr double kGridCellsPerTile = 16, kMostGridCells = 1 << 16;
-
 }  // namespace
 
-Surface::Surface(Basis basis, Tiles tiles, Workers& workers)
-    : basis_(std::move(basis)), tiles_(std::move(tiles)) {
-  const std::size_t count = tiles_.radii.size();
-  const std::size_t terms = basis_.terms();
-  if (tiles_.split_axis.size() + 1 != 2 * count || tiles_.split_at.size() + 1 != 2 * count ||
-      tiles_.centres.size() != count * basis_.axes() || tiles_.noises.size() != count ||
+Surface::Surface(Basis basis, Router router, Tiles tiles, Workers& workers)
+    : basis_(std::move(basis)), router_(std::move(router)), tiles_(std::move(tiles)) {
+  const std::size_t count = router_.leaves(), terms = basis_.terms(), axes = basis_.axes();
+  if (tiles_.radii.size() != count || tiles_.centres.size() != count * axes ||
+      (!tiles_.noises.empty() && tiles_.noises.size() != count) ||
       tiles_.coefficients.size() != count * terms ||
-      tiles_.covariances.size() != count * terms * terms) {
-    State::damaged("radii", "has ", count, " values, which does not match the other arrays");
-  }
+      tiles_.covariances.size() != count * terms * terms)
+    State::damaged("radii", "has ", tiles_.radii.size(),
+                   " values, which does not match the other arrays");
   narrowest_ = *std::min_element(tiles_.radii.begin(), tiles_.radii.end());
   if (narrowest_ <= 0) State::damaged("radii", "holds ", narrowest_);
   // Where a wide tile reaches over narrow ones, they know better.
-  for (const double radius : tiles_.radii) {
+  for (const double radius : tiles_.radii)
     priorities_.push_back(std::max((narrowest_ / radius) * (narrowest_ / radius), 1e-100));
-  }
-  read_partition();
-  lay_grid();
+  router_.for_boxes(axes, [&](const Box& box) {
+    for (std::size_t k = 0; k < axes; ++k) {
+      const double centre = tiles_.centres[reaches_.size()];
+      reaches_.push_back({centre, 0.5 / std::max(centre - box.low[k], 1e-200),
+                          0.5 / std::max(box.high[k] - centre, 1e-200)});
+    }
+  });
   find_overlaps(workers);
 }
 
-void Surface::read_partition() {
-  const std::size_t axes = basis_.axes();
-  std::vector<double> low(axes, -HUGE_VAL), high(axes, HUGE_VAL);
-  struct Open {
-    std::uint32_t node;
-    double low, high;  // the node's own, along its axis
-  };
-  std::vector<Open> path;
-  std::uint32_t tile = 0;
-  for (std::uint32_t i = 0; i < tiles_.split_axis.size(); ++i) {
-    const double code = tiles_.split_axis[i];
-    if (code < -1 || code >= static_cast<double>(axes) || code != std::floor(code) ||
-        (i > 0 && path.empty()) || tile == tiles_.radii.size()) {
-      State::damaged("split_axis", "is no tree at index ", i);
-    }
-    if (code >= 0) {
-      const auto axis = static_cast<std::uint32_t>(code);
-      nodes_.push_back({tiles_.split_at[i], axis, 0, {i + 1, 0}});
-      path.push_back({i, low[axis], high[axis]});
-      high[axis] = std::min(high[axis], tiles_.split_at[i]);
-      continue;
-    }
-    nodes_.push_back({0, 0, tile, {i, i}});
-    for (std::size_t k = 0; k < axes; ++k) {
-      const double centre = tiles_.centres[tile * axes + k];
-      reaches_.push_back({centre, 0.5 / std::max(centre - low[k], 1e-200),
-                          0.5 / std::max(high[k] - centre, 1e-200)});
-    }
-    ++tile;
-    for (; !path.empty() && nodes_[path.back().node].next[1] != 0; path.pop_back()) {
-      low[nodes_[path.back().node].axis] = path.back().low;
-    }
-    if (path.empty()) continue;
-    Node& parent = nodes_[path.back().node];
-    parent.next[1] = i + 1;
-    low[parent.axis] = std::max(path.back().low, parent.at);
-    high[parent.axis] = path.back().high;
+Surface Surface::load(const State& state, std::size_t axes, Workers& workers) {
+  // Format 1 has one degree for the tiles and for the user.
+  const std::size_t degree = state.count(state.format < 2 ? "degree" : "tile_degree", 0, 2);
+  for (const double centre : state.array("centres")) {
+    if (std::abs(centre) > 1e60) State::damaged("centres", "holds ", centre);
   }
-  if (!path.empty()) State::damaged("split_axis", "ends inside a branch");
+  return {Basis(axes, static_cast<int>(degree)),
+          Router::load(state, "split_", axes),
+          {state.array("centres"), state.array("radii"), state.array("coefficients"),
+           state.array("covariances"), state.array("noises")},
+          workers};
+}
+
+void Surface::save(State& state) const {
+  router_.save(state, "split_");
+  state.arrays.insert({{"tile_degree", {static_cast<double>(basis_.degree())}},
+                       {"centres", tiles_.centres},
+                       {"radii", tiles_.radii},
+                       {"coefficients", tiles_.coefficients},
+                       {"covariances", tiles_.covariances},
+                       {"noises", tiles_.noises}});
 }
 
 void Surface::find_overlaps(Workers& workers) {
-  const auto for_overlaps = [&](const auto& visit) {
-    std::vector<std::uint32_t> pending;
-    for (std::uint32_t source = 0; source < tiles_.radii.size(); ++source) {
-      if (source % 64 == 0) workers.checkpoint();
-      for (pending.assign(1, 0); !pending.empty();) {
-        const Node& node = nodes_[pending.back()];
-        pending.pop_back();
-        if (node.is_tile()) {
-          visit(source, node.tile);
-          continue;
-        }
-        // A weight that ends within rounding of a face does not cross it.
-        const Reach& reach = reaches_[source * basis_.axes() + node.axis];
-        if ((reach.centre - node.at) * reach.below < 1 - 1e-9) pending.push_back(node.next[0]);
-        if ((node.at - reach.centre) * reach.above < 1 - 1e-9) pending.push_back(node.next[1]);
-      }
+  std::vector<PointPair> pairs;  // a tile, and one that it reaches
+  Box box{std::vector<double>(basis_.axes()), std::vector<double>(basis_.axes())};
+  for (std::uint32_t source = 0; source < tiles_.radii.size(); ++source) {
+    if (source % 64 == 0) workers.checkpoint();
+    for (std::size_t k = 0; k < box.axes(); ++k) {
+      // A weight that ends within rounding of a face does not cross it.
+      const Reach& reach = reaches_[source * box.axes() + k];
+      box.low[k] = reach.centre - (1 - 1e-9) / reach.below;
+      box.high[k] = reach.centre + (1 - 1e-9) / reach.above;
     }
-  };
+    router_.for_leaves_in(box, [&](std::uint32_t target) { pairs.emplace_back(source, target); });
+  }
   first_overlap_.assign(tiles_.radii.size() + 1, 0);
-  for_overlaps([&](std::uint32_t, std::uint32_t target) { ++first_overlap_[target]; });
+  for (const auto& [source, target] : pairs) ++first_overlap_[target];
   std::partial_sum(first_overlap_.begin(), first_overlap_.end(), first_overlap_.begin());
-  overlaps_.resize(first_overlap_.back());
-  for_overlaps([&](std::uint32_t source, std::uint32_t target) {
-    overlaps_[--first_overlap_[target]] = source;
-  });
-}
-
-// Most cells of the grid lie within one tile, so most points need not descend at all.
-void Surface::lay_grid() {
-  const std::size_t axes = basis_.axes();
-  const double cells =
-      std::min(kGridCellsPerTile * static_cast<double>(tiles_.radii.size()), kMostGridCells);
-  side_ = static_cast<int>(std::pow(cells, 1 / static_cast<double>(axes)));
-  std::size_t count = 1;
-  for (std::size_t k = 0; k < axes; ++k, count *= static_cast<std::size_t>(side_)) {
-    double low = HUGE_VAL, high = -HUGE_VAL;
-    for (std::size_t i = k; i < tiles_.centres.size(); i += axes) {
-      low = std::min(low, tiles_.centres[i]);
-      high = std::max(high, tiles_.centres[i]);
-    }
-    slices_.push_back({low, side_ / std::clamp(high - low, 1e-200, 1e200)});
-  }
-  std::vector<int> place(axes);
-  while (entries_.size() < count) {
-    // The cells up to `last` along the last axis take the same way down.
-    int last = side_ - 1;
-    std::uint32_t id = 0;
-    while (!nodes_[id].is_tile()) {
-      const Node& node = nodes_[id];
-      const int split = slice_of(node.axis, node.at), here = place[node.axis];
-      if (node.axis == axes - 1 && here <= split) last = std::min(last, std::max(split - 1, here));
-      if (here == split) break;
-      id = node.next[here > split ? 1 : 0];
-    }
-    entries_.insert(entries_.end(), static_cast<std::size_t>(last - place.back()) + 1, id);
-    place.back() = last;
-    for (auto slice = place.rbegin(); slice != place.rend(); ++slice) {
-      *slice = (*slice + 1) % side_;
-      if (*slice > 0) break;
-    }
-  }
-}
-
-int Surface::slice_of(std::size_t axis, double x) const {
-  const double slice = (x - slices_[axis].low) * slices_[axis].per_unit;
-  return static_cast<int>(std::max(0.0, std::min(slice, side_ - 1.0)));
-}
-
-// The tile that holds each point. The points descend the tree in step, which hides each one's chain
-// of loads.
-std::vector<std::uint32_t> Surface::homes(MatrixView points) const {
-  std::vector<std::uint32_t> places(points.rows), moving(points.rows);
-  std::size_t left = 0;
-  const auto arrive = [&](std::uint32_t i, std::uint32_t node) {
-    places[i] = node;
-    moving[left] = i;
-    left += nodes_[node].is_tile() ? 0 : 1;
-  };
-  for (std::uint32_t i = 0; i < points.rows; ++i) {
-    int cell = 0;
-    for (std::size_t k = 0; k < points.cols; ++k)
-      cell = cell * side_ + slice_of(k, points.row(i)[k]);
-    arrive(i, entries_[static_cast<std::size_t>(cell)]);
-  }
-  while (left > 0) {
-    for (std::size_t j = 0, count = std::exchange(left, 0); j < count; ++j) {
-      const Node& node = nodes_[places[moving[j]]];
-      arrive(moving[j], node.next[points.row(moving[j])[node.axis] > node.at ? 1 : 0]);
-    }
-  }
-  for (std::uint32_t& place : places) place = nodes_[place].tile;
-  return places;
+  overlaps_.resize(pairs.size());
+  for (const auto& [source, target] : pairs) overlaps_[--first_overlap_[target]] = source;
 }
 
 // Points of one tile blend the same polynomials, so they are grouped and go through as vectors.
 void Surface::values(MatrixView points, double* out) const {
   const std::size_t count = points.rows;
-  const std::vector<std::uint32_t> home = homes(points);
+  const Buffer<std::uint32_t> home = router_.leaves_of(points);
   std::vector<std::uint32_t> order(count);
   if (tiles_.radii.size() > count) {
     std::iota(order.begin(), order.end(), 0U);
@@ -220,7 +128,7 @@ double Surface::weight(std::uint32_t tile, const double* point) const {
 // The tiles' windows overlap so much that their errors move together: standard errors are averaged.
 // Their disagreement is added, and so is the bias that a well-chosen span leaves.
 Uncertainty Surface::uncertainty(const double* point) const {
-  const std::uint32_t home = homes({point, 1, basis_.axes()})[0];
+  const std::uint32_t home = router_.leaves_of({point, 1, basis_.axes()})[0];
   const std::size_t count = basis_.terms();
   std::vector<double> terms(count, 1.0);
   double total = 0, error = 0, noise = 0, shift = 0, squared_shift = 0;
@@ -243,11 +151,13 @@ Uncertainty Surface::uncertainty(const double* point) const {
                            -tiles_.coefficients[home * count]);
     total += share;
     error += share * std::sqrt(std::max(variance, 0.0));
-    noise += share * tiles_.noises[tile];
+    noise += tiles_.noises.empty() ? 0 : share * tiles_.noises[tile];
     shift += share * difference;
     squared_shift += share * difference * difference;
   }
-  if (total == 0) return {tiles_.noises[home], tiles_.noises[home]};
+  if (total == 0)
+    return tiles_.noises.empty() ? Uncertainty{}
+                                 : Uncertainty{tiles_.noises[home], tiles_.noises[home]};
   const double disagreement =
       std::max(squared_shift / total - (shift / total) * (shift / total), 0.0);
   // At the best span, squared bias is to variance as the dimension is to twice the bias's order.

@@ -4,7 +4,8 @@
 #include <cmath>
 #include <utility>
 
-#include "robust/model/limit.hpp"
+#include "lipschitz/grid_fit.hpp"
+#include "robust/model/legacy.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -13,39 +14,95 @@ namespace {
 // the precision, which balances rounding against curvature.
 constexpr double kStep = 1e-5;
 
-Surface stored_surface(const State& state, std::size_t axes, Workers& workers) {
-  Tiles tiles;
-  for_arrays(tiles,
-             [&](const char* name, std::vector<double>& array) { array = state.array(name); });
-  // Format 1 has one degree for the tiles and for the user.
-  const char* degree = state.arrays.count("tile_degree") != 0 ? "tile_degree" : "degree";
-  return {Basis(axes, static_cast<int>(state.count(degree, 0, 2))), std::move(tiles), workers};
-}
+// The distance, in working units, over which an anchor's bounds turn from level to the limit.
+constexpr double kTurn = 0.5;
+
+// Each anchor has an upper and a lower bound that leave it along its tangent and curve away until
+// they reach the limit. Both obey the limit, so the mean of the tightest two does too.
+class AnchorFit : public Correction {
+ public:
+  AnchorFit(const State& state, const std::vector<double>& lipschitz)
+      : lipschitz_(lipschitz),
+        // Up to format 3, every tile was an anchor.
+        centres_(state.array(state.format < 4 ? "centres" : "anchors")),
+        values_(state.array("values", centres_.size() / lipschitz.size())),
+        slopes_(state.array("slopes", centres_.size())) {}
+
+  void save(State& state) const override {
+    state.arrays["anchors"] = centres_;
+    state.arrays["values"] = values_;
+    state.arrays["slopes"] = slopes_;
+  }
+
+  std::vector<double> predict(MatrixView X, Workers& workers) const override {
+    std::vector<double> out(X.rows);
+    workers.for_blocks(X.rows, 16, [&](std::size_t begin, std::size_t end, std::size_t) {
+      for (std::size_t i = begin; i < end; ++i) out[i] = value(X.row(i));
+    });
+    return out;
+  }
+
+ private:
+  // The rise over `distance` of a curve whose slope starts at `slope` and turns up to `limit`.
+  static double rise(double slope, double limit, double distance) {
+    const double turning = std::min(distance, kTurn * (1 - slope / limit));
+    return turning * (slope + limit * turning / (2 * kTurn)) + (distance - turning) * limit;
+  }
+
+  double value(const double* point) const {
+    const std::size_t axes = lipschitz_.size();
+    double low = -HUGE_VAL, high = HUGE_VAL;
+    for (std::size_t j = 0; j < values_.size(); ++j) {
+      double up = 0, down = 0;
+      for (std::size_t k = 0; k < axes; ++k) {
+        // Steeper bounds than this no longer bind, and would cost digits.
+        const double limit = std::min(lipschitz_[k], 1e4);
+        const double offset = point[k] - centres_[j * axes + k];
+        const double slope =
+            std::clamp(offset < 0 ? -slopes_[j * axes + k] : slopes_[j * axes + k], -limit, limit);
+        up += rise(slope, limit, std::abs(offset));
+        down += rise(-slope, limit, std::abs(offset));
+      }
+      low = std::max(low, values_[j] - down);
+      high = std::min(high, values_[j] + up);
+    }
+    return low / 2 + high / 2;
+  }
+
+  std::vector<double> lipschitz_, centres_, values_, slopes_;
+};
 
 }  // namespace
 
-TiledShape::TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Workers& workers)
-    : surface_(std::move(fit.surface)), box_(std::move(box)) {
-  if (!limit.slopes.empty()) limited_ = limit_surface(surface_, fit.weights, box_, limit, workers);
-  if (limited_) limit_ = limit.slopes;
+TiledShape::TiledShape(Surface surface, Box box, const std::vector<double>& limit,
+                       const std::optional<State>& limited)
+    : surface_(std::move(surface)), box_(std::move(box)) {
+  if (!limited) return;
+  limit_ = limit;
+  load_limited(*limited);
 }
 
 TiledShape::TiledShape(const State& state, Box box, Workers& workers)
-    : surface_(stored_surface(state, box.axes(), workers)),
+    : surface_(Surface::load(state, box.axes(), workers)),
       box_(std::move(box)),
       range_(stored_range(state, "tile_range")) {
   if (state.array("limit").empty()) return;
   limit_ = state.positive("limit", box_.axes());
-  limited_ = load_limited(state, box_, limit_);
+  load_limited(state);
+}
+
+void TiledShape::load_limited(const State& state) {
+  if (state.arrays.count("grid") != 0) {
+    limited_ = std::make_unique<GridFit>(state, box_);
+  } else {
+    limited_ = std::make_unique<AnchorFit>(state, limit_);
+  }
 }
 
 void TiledShape::save(State& state) const {
-  state.arrays["tile_degree"] = {static_cast<double>(surface_.basis().degree())};
+  surface_.save(state);
   state.arrays["limit"] = limit_;
   save_range(range_, "tile_range", state);
-  for_arrays(surface_.tiles(), [&](const char* name, const std::vector<double>& array) {
-    state.arrays[name] = array;
-  });
   if (limited_) limited_->save(state);
 }
 

@@ -2,19 +2,20 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "lipschitz/correction.hpp"
-#include "robust/model/limit.hpp"
-#include "robust/model/shape.hpp"
-#include "robust/model/tiling.hpp"
+#include "robust/model/surface.hpp"
 
 namespace steadfit::detail {
 
 /// Models of format 1 have this shape for one feature too.
 class TiledShape : public Shape {
  public:
-  TiledShape(TiledFit fit, Box box, const SlopeLimit& limit, Workers& workers);
+  /// `limited` is what limit_surface() gave for this limit.
+  TiledShape(Surface surface, Box box, const std::vector<double>& limit,
+             const std::optional<State>& limited);
   TiledShape(const State& state, Box box, Workers& workers);
   void save(State& state) const override;
 
@@ -25,6 +26,8 @@ class TiledShape : public Shape {
   }
 
  private:
+  void load_limited(const State& state);
+
   Surface surface_;
   Box box_;
   Bound range_;

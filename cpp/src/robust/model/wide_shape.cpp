@@ -3,12 +3,41 @@
 #include <cmath>
 #include <utility>
 
+#include "robust/model/legacy.hpp"
 #include "robust/model/tiled_shape.hpp"
 
 namespace steadfit::detail {
 
+double SparsePolynomial::at(const double* point) const {
+  double sum = 0;
+  for (std::size_t t = 0; t < terms.size(); ++t) {
+    double product = coefficients[t];
+    for (const std::uint32_t k : terms[t]) {
+      if (k == kNone) break;
+      const double value = (point[k] - centre[k]) * scale[k];
+      product *= terms[t][1] == kNone ? value : clamped(value);
+    }
+    sum += product;
+  }
+  return sum;
+}
+
+void SparsePolynomial::add_gradient(const double* point, double* slopes) const {
+  const auto value = [&](std::uint32_t k) {
+    return k == kNone ? 1 : (point[k] - centre[k]) * scale[k];
+  };
+  for (std::size_t t = 0; t < terms.size(); ++t) {
+    const Term& term = terms[t];
+    for (std::size_t i = 0; i < 3 && term[i] != kNone; ++i) {
+      if (term[1] != kNone && std::abs(value(term[i])) > kReach) continue;
+      slopes[term[i]] += coefficients[t] * scale[term[i]] * clamped(value(term[(i + 1) % 3])) *
+                         clamped(value(term[(i + 2) % 3]));
+    }
+  }
+}
+
 WideShape::WideShape(SparsePolynomial polynomial, std::vector<std::size_t> curved,
-                     std::unique_ptr<const Shape> surface, double error_share)
+                     std::shared_ptr<const Shape> surface, double error_share)
     : polynomial_(std::move(polynomial)),
       curved_(std::move(curved)),
       surface_(std::move(surface)),

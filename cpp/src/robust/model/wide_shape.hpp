@@ -1,20 +1,41 @@
 // The fitted function of a wide table: a polynomial of all its features, plus a surface over a few.
 #pragma once
 
+#include <algorithm>
+#include <array>
+#include <cstdint>
 #include <memory>
 #include <vector>
 
 #include "robust/model/shape.hpp"
-#include "robust/smooth/sparse_polynomial.hpp"
+#include "runtime/box.hpp"
 
 namespace steadfit::detail {
+
+struct SparsePolynomial {
+  static constexpr std::uint32_t kNone = ~0U;
+  /// In a product, a feature counts as at most this many standard deviations from its mean.
+  static constexpr double kReach = 4;
+
+  /// The axes that it multiplies, then kNone.
+  using Term = std::array<std::uint32_t, 3>;
+
+  std::vector<double> centre, scale;  ///< per axis; they standardize a point
+  std::vector<Term> terms;
+  std::vector<double> coefficients;
+
+  static double clamped(double value) { return std::clamp(value, -kReach, kReach); }
+  double at(const double* point) const;
+  /// Adds it to `slopes`.
+  void add_gradient(const double* point, double* slopes) const;
+};
 
 class WideShape : public Shape {
  public:
   /// `surface` takes the axes in `curved`. The polynomial has `error_share` of the noise's
   /// variance.
   WideShape(SparsePolynomial polynomial, std::vector<std::size_t> curved,
-            std::unique_ptr<const Shape> surface, double error_share);
+            std::shared_ptr<const Shape> surface, double error_share);
   /// Throws std::invalid_argument if the state is damaged.
   WideShape(const State& state, const Box& box, Workers& workers);
   void save(State& state) const override;
@@ -29,7 +50,7 @@ class WideShape : public Shape {
 
   SparsePolynomial polynomial_;
   std::vector<std::size_t> curved_;
-  std::unique_ptr<const Shape> surface_;
+  std::shared_ptr<const Shape> surface_;
   Bound range_;
   double error_share_ = 0;
 };

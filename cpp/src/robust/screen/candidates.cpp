@@ -3,15 +3,16 @@
 #include <algorithm>
 #include <cmath>
 
+#include "robust/statistics/quantile.hpp"
+
 namespace steadfit::detail {
 namespace {
 
 // For speed, a cliff is paired with this many later ones of its size, among this many changes.
 constexpr std::size_t kPartners = 16, kChangesAhead = 1024;
 
-// A patch is read at this many places, of which this share may be near the bridge.
+// A patch is read at this many places, of which one in eight may be near the bridge.
 constexpr std::size_t kReadings = 16;
-constexpr double kNearShare = 0.125;
 
 // However calm the data, a reading within this share of the rims' height is near the bridge.
 constexpr double kNearHeight = 0.15;
@@ -22,21 +23,19 @@ constexpr double kDriftingMismatch = 0.3;
 // Noise alone takes this share of a real jump away between longer levels.
 constexpr double kFadedByChance = 0.1;
 
-// In a shorter stretch, a reading midway up a rim is a climb, and no onset of a fault.
-constexpr std::size_t kShortestWithOnset = 12;
-
-// The least evidence of a stuck run's repeats. Else a cliff would condemn any ties beside it.
-constexpr double kLeastRepeats = 5;
+// A patch lies this many times further from its bridge than the data stray from such a bridge.
+constexpr double kClearance = 1.5;
 
 // Dropping must pay: nearly all its rows lie further from the bridge than the data stray from one.
-// `side` is the sign of the patch, or 0 if it may lie on both.
-bool is_clear(const Survey& survey, Stretch sites, double height, double side, std::size_t level) {
+// `side` is the sign of the patch, or 0 if it may lie on both. `noise` is that at its rims.
+bool is_clear(const Survey& survey, Stretch sites, double height, double side, std::size_t level,
+              double noise) {
   const std::size_t width = std::size_t{1} << level,
                     reach = std::max(2 * width, sites.size() * 3 / 5);
   const Block from = level_beside(survey.blocks, sites.begin, false, width, reach),
               to = level_beside(survey.blocks, sites.end, true, width, reach);
-  const double stray = survey.strays.over(static_cast<double>(2 * sites.size() + reach) / 2, level);
-  const double least = std::max(kClearance * stray, kNearHeight * height);
+  const double stray = survey.straying(static_cast<double>(2 * sites.size() + reach) / 2, level);
+  const double least = std::max(kClearance * std::max(stray, noise), kNearHeight * height);
   if (!survey.expected && height < least) return false;
 
   // Between two faults lies a good stretch, which is level with the curve beyond one of them.
@@ -48,23 +47,15 @@ bool is_clear(const Survey& survey, Stretch sites, double height, double side, s
       return false;
   }
 
-  const Line& line = survey.line;
   const std::size_t count = std::min(sites.size(), kReadings);
-  const std::size_t first = line.first[survey.series.site[sites.begin]],
-                    rows = line.first[survey.series.site[sites.end - 1] + 1] - first;
   double near = 0;
   for (std::size_t k = 0; k < count; ++k) {
     const std::size_t begin = sites.begin + k * sites.size() / count;
     const Block reading = survey.blocks.mean(begin, std::min(begin + width, sites.end));
     const double off = reading.y - chord(from, to, reading.x);
     near += (side != 0 ? side * off : std::abs(off)) < least ? 1 : 0;
-    // Rows that were set aside count too: those on the bridge mean that two branches overlap.
-    const std::size_t row = first + (2 * k + 1) * rows / (2 * count);
-    if (survey.rows.verdicts[row] == Verdict::dropped && sites.size() > kReadings)
-      near +=
-          std::abs(line.rows.y[row] - chord(from, to, line.rows.x[0][row])) < height / 4 ? 1 : 0;
   }
-  return near <= kNearShare * static_cast<double>(count);
+  return 8 * near <= static_cast<double>(count);
 }
 
 // The curve resumes if the jumps last, and cancel or, where the fault drifts, the level returns.
@@ -87,25 +78,21 @@ void add_offsets(const Survey& survey, std::size_t i, std::vector<Candidate>& al
   for (std::size_t j = i + 1, partners = 0; j < last && partners < kPartners; ++j) {
     const ChangePoint& exit = survey.changes[j];
     const auto [low, height] = std::minmax({std::abs(entry.jump), std::abs(exit.jump)});
-    if (!exit.is_cliff() || kUnequalRims * low < height) continue;
+    if (!exit.is_abrupt() || kUnequalRims * low < height) continue;
     ++partners;
     // A narrow peak has cliffs too, to blocks that are wider than it is.
     const std::size_t width = std::max(entry.width, exit.width);
-    const bool onset = entry.midway != 0 || exit.midway != 0, ramps = survey.expected && width > 1;
-    if (exit.place - entry.place <
-        std::max(ramps ? 2 * width : width, onset ? kShortestWithOnset : 0))
-      continue;
-
-    const Stretch sites{entry.place - (entry.midway < 0 ? 1 : 0),
-                        exit.place + (exit.midway > 0 ? 1 : 0)};
+    if (exit.place - entry.place < (survey.expected && width > 1 ? 2 * width : width)) continue;
+    const Stretch sites{entry.place, exit.place};
     const Suspect suspect{{entry.evidence, 0, entry.gap},
                           {exit.evidence, 0, exit.gap},
                           static_cast<double>(sites.size()),
                           mismatch_of(survey.blocks, entry, exit, sites)};
     if (suspect.gain(survey.places()) <= 0 || 2 * sites.size() >= survey.series.size()) continue;
     const double side = entry.jump * exit.jump > 0 ? 0 : std::copysign(1.0, entry.jump);
-    if (is_clear(survey, sites, height, side, std::max(entry.level(), exit.level())))
-      all.push_back({sites, {0, height}, suspect, i, j});
+    if (is_clear(survey, sites, height, side, std::max(entry.level(), exit.level()),
+                 std::max(entry.error, exit.error)))
+      all.push_back({sites, height, suspect, &entry, &exit});
   }
 }
 
@@ -114,7 +101,7 @@ void add_offsets(const Survey& survey, std::size_t i, std::vector<Candidate>& al
 Candidate as_gross(const Survey& survey, Stretch sites, double range) {
   const Buffer<double>& x = survey.series.x;
   const bool at_end = sites.begin == 0 || sites.end == x.size();
-  Candidate best{sites, {}, {}};
+  Candidate best{sites, 0, {}};
   for (const std::size_t place : {sites.begin, sites.end}) {
     if (place == 0 || place == x.size()) continue;
     const ChangePoint leap = leap_at(survey.series, place);
@@ -126,7 +113,7 @@ Candidate as_gross(const Survey& survey, Stretch sites, double range) {
     const Rim rim{leap.evidence, 0, leap.gap};
     if (rim.surprise(survey.places()) <= best.suspect.entry.surprise(survey.places())) continue;
     best.suspect = {rim, rim, static_cast<double>(sites.size())};
-    best.loss.height = std::abs(leap.jump);
+    best.height = std::abs(leap.jump);
   }
   return best;
 }
@@ -141,45 +128,43 @@ void add_gross(const Survey& survey, Bulk bulk, std::vector<Candidate>& all) {
   }
 }
 
-// The repeats speak for both rims. But the curve may come to a floor or a cap by itself, so there
-// they say no more than the better cliff does.
-void add_stuck(const Survey& survey, std::size_t k, std::vector<Candidate>& all) {
-  const RepeatedLabel& run = survey.repeats[k];
-  if (run.evidence <= kLeastRepeats || 2 * run.sites.size() > survey.series.size()) return;
-  double cliff = 0;
-  for (const std::size_t place : {run.sites.begin, run.sites.end}) {
-    const auto next = std::partition_point(survey.changes.begin(), survey.changes.end(),
-                                           [=](auto& change) { return change.place + 1 < place; });
-    if (next != survey.changes.end() && next->place <= place + 1)
-      cliff = std::max(cliff, next->evidence);
-  }
-  const Rim rim{((run.extreme ? std::min(run.evidence, cliff) : run.evidence) + cliff) / 2};
-  const Suspect suspect{rim, rim, static_cast<double>(run.sites.size())};
-  if (suspect.gain(survey.places()) > 0)
-    all.push_back({run.sites, {0, 0, true}, suspect, Candidate::kNone, Candidate::kNone, k});
-}
-
 }  // namespace
 
-Survey::Survey(const Line& all, const Followed& verdicts, const Series& trusted,
-               bool faults_expected, Workers& workers)
-    : line(all),
-      rows(verdicts),
-      series(trusted),
-      expected(faults_expected),
-      blocks(series, workers),
-      strays(blocks),
-      changes(find_change_points(blocks, strays, {rows.resolution, expected}, workers)),
-      repeats(find_repeats(line, series, rows.resolution)) {}
+// Of a bridge over 2^(octave + 1) blocks.
+double Survey::straying_at(std::size_t octave, std::size_t level) const {
+  // A probe takes three readings, so faults may spoil half of them. Hence the lower third of their
+  // sizes, which is at 0.43 standard deviations.
+
+  double& known = strays_[level][octave];
+  if (known > 0) return known;
+  const std::size_t apart = std::size_t{1} << octave, places = blocks.count(level) - 2 * apart;
+  std::vector<double> sizes(std::min<std::size_t>(places, 64));
+  for (std::size_t k = 0; k < sizes.size(); ++k) {
+    const std::size_t i = k * places / sizes.size();
+    const Block middle = blocks.at(level, i + apart);
+    sizes[k] =
+        std::abs(middle.y - chord(blocks.at(level, i), blocks.at(level, i + 2 * apart), middle.x));
+  }
+  return known = std::max(quantile(sizes, 1.0 / 3) / 0.43, 1e-100);
+}
+
+double Survey::straying(double length, std::size_t level) const {
+  const int most = std::ilogb(static_cast<double>(blocks.count(level))) - 2;
+  const double octave =
+      std::clamp<double>(std::log2(length / 2) - static_cast<double>(level), 0, most);
+  const double low = straying_at(static_cast<std::size_t>(octave), level);
+  return low + (octave - std::floor(octave)) *
+                   (straying_at(static_cast<std::size_t>(std::ceil(octave)), level) - low);
+}
 
 std::vector<Candidate> find_candidates(const Survey& survey, Bulk bulk, Workers& workers) {
   std::vector<Candidate> all;
   for (std::size_t i = 0; i < survey.changes.size(); ++i) {
     if (i % 256 == 0) workers.checkpoint();
-    if (survey.changes[i].is_cliff()) add_offsets(survey, i, all);
+    if (survey.changes[i].is_abrupt()) add_offsets(survey, i, all);
   }
   if (bulk.range < HUGE_VAL) add_gross(survey, bulk, all);
-  for (std::size_t k = 0; k < survey.repeats.size(); ++k) add_stuck(survey, k, all);
+
   std::stable_sort(all.begin(), all.end(),
                    [](auto& a, auto& b) { return a.sites.end < b.sites.end; });
   return all;

@@ -1,43 +1,60 @@
-// The stretches of a series that may be faults: offsets, gross labels and stuck runs.
+// The stretches of a series that may be faults, and the choice among them.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "robust/screen/change_points.hpp"
-#include "robust/screen/scatter.hpp"
+#include "robust/screen/pilot.hpp"
 #include "robust/screen/score.hpp"
-#include "robust/screen/stuck_runs.hpp"
 
 namespace steadfit::detail {
 
+/// Two jumps are of one size, as rims or as rivals, if neither is over this many times the other.
+constexpr double kUnequalRims = 4;
+
 /// What the score reads from the trusted rows of a line.
-struct Survey {
-  const Line& line;
-  const Followed& rows;
+class Survey {
+ public:
+  Survey(const Line& all, const Series& trusted, bool faults_expected, Workers& workers)
+      : series(trusted),
+        expected(faults_expected),
+        blocks(series, workers),
+        changes(find_change_points(blocks, all.rows.step, expected, workers)) {}
+
   const Series& series;
   bool expected;  ///< the user has said that there are faults, so their rims may be ramps
   Blocks blocks;
-  Strays strays;
   std::vector<ChangePoint> changes;
-  std::vector<RepeatedLabel> repeats;
-
-  Survey(const Line& all, const Followed& verdicts, const Series& trusted, bool faults_expected,
-         Workers& workers);
 
   double places() const { return static_cast<double>(series.size()); }
+  /// How far the mean of 2^level sites usually strays from the middle of a straight bridge over
+  /// `length` sites, as a standard deviation.
+  double straying(double length, std::size_t level) const;
+
+ private:
+  double straying_at(std::size_t octave, std::size_t level) const;
+
+  mutable std::array<std::array<double, 32>, kWidestLevel + 1> strays_{};  ///< 0 until asked for
 };
 
 struct Candidate {
-  static constexpr std::size_t kNone = ~std::size_t{0};
-
   Stretch sites;
-  Loss loss;
+  double height;
   Suspect suspect;
-  std::size_t entry = kNone, exit = kNone;  ///< among the change points, if it is an offset
-  std::size_t run = kNone;                  ///< among the repeats, if it is stuck
+  const ChangePoint *entry = nullptr, *exit = nullptr;  ///< unless its labels are beyond the bulk
 };
 
 /// Those that gain if they have no rivals, in the order of their ends.
 std::vector<Candidate> find_candidates(const Survey& survey, Bulk bulk, Workers& workers);
+
+struct Selection {
+  std::vector<Candidate> patches;   ///< in order
+  std::vector<ChangePoint> breaks;  ///< the jumps that stay
+  bool settled = true;  ///< none stays that a search without these patches might yet pair
+};
+
+/// The disjoint candidates of the greatest total gain.
+Selection select_patches(const Survey& survey, std::vector<Candidate> all);
 
 }  // namespace steadfit::detail

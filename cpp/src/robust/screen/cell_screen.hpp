@@ -2,11 +2,10 @@
 #pragma once
 
 #include <algorithm>
-#include <unordered_set>
-#include <utility>
+#include <cstdint>
 #include <vector>
 
-#include "robust/screen/follow_cells.hpp"
+#include "robust/screen/pilot.hpp"
 #include "robust/screen/score.hpp"
 
 namespace steadfit::detail {
@@ -15,63 +14,71 @@ namespace steadfit::detail {
 using Group = std::vector<std::uint32_t>;
 
 /// `numbers` has each cell's group.
-std::vector<Group> members_of(const std::vector<std::uint32_t>& numbers);
-
-struct CellPatch {
-  std::vector<std::uint32_t> rows;
-  Loss loss;
-};
+inline std::vector<Group> members_of(const std::vector<std::uint32_t>& numbers) {
+  std::vector<Group> groups(*std::max_element(numbers.begin(), numbers.end()) + 1);
+  for (std::uint32_t cell = 0; cell < numbers.size(); ++cell) groups[numbers[cell]].push_back(cell);
+  return groups;
+}
 
 struct CellScreen {
   const Rows& rows;
   const CellTree& tree;
-  const FollowedCells& followed;
+  const CellGraph& graph;
+  const std::vector<Band>& bands;
+  Buffer<Verdict> verdicts;
   Bulk bulk;
   Workers& workers;
 
-  const CellGraph& graph() const { return followed.graph; }
-  std::size_t cells() const { return graph().cells.size(); }
-  const CellTree::Node& node(std::size_t cell) const { return tree[graph().cells[cell]]; }
-  const double* centre(std::size_t cell) const { return tree.centre(graph().cells[cell]); }
-  bool is_trusted(std::size_t row) const { return followed.rows.verdicts[row] == Verdict::trusted; }
-
+  std::size_t cells() const { return graph.cells.size(); }
+  const CellTree::Node& node(std::size_t cell) const { return tree[graph.cells[cell]]; }
+  const double* centre(std::size_t cell) const { return tree.centre(graph.cells[cell]); }
+  bool is_trusted(std::size_t row) const { return verdicts[row] == Verdict::trusted; }
   template <class Visit>
   void for_rows(std::size_t cell, const Visit& visit) const {
     for (std::uint32_t i = node(cell).begin; i < node(cell).end; ++i) visit(i);
   }
 
-  /// A patch does not end where its cells do. It has the rows of its cells, and of those around,
-  /// for which belongs(row, its cell, the nearest cell of the group) holds.
-  template <class Belongs>
-  CellPatch patch_of(const Group& group, Loss loss, const Belongs& belongs) const {
-    CellPatch patch{{}, loss};
-    std::unordered_set<std::uint32_t> seen(group.begin(), group.end());
-    std::vector<std::pair<std::uint32_t, std::uint32_t>> pending;
-    for (const std::uint32_t cell : group) pending.emplace_back(cell, cell);
-    for (std::size_t k = 0, rings = 0; k < pending.size(); ++k) {
-      const std::uint32_t cell = pending[k].first, inner = pending[k].second;
-      const std::size_t before = patch.rows.size();
-      for_rows(cell, [&](std::uint32_t i) {
-        if (followed.rows.verdicts[i] == Verdict::banned || !belongs(i, cell, inner)) return;
-        patch.rows.push_back(i);
-        patch.loss.weight += rows.weight_of(i);
-      });
-      // Where it reaches into a cell beside it, it may reach one further.
-      if (cell != inner && (k >= rings || patch.rows.size() == before)) continue;
-      graph().for_neighbors(cell, [&](std::uint32_t other, auto&) {
-        if (seen.insert(other).second) pending.emplace_back(other, inner);
-      });
-      if (cell == inner) rings = pending.size();
+  /// A patch does not end where its cells do. This is the group, and the cells up to `rings` links
+  /// away.
+  Group with_surroundings(Group group, int rings) const {
+    for (; rings > 0; --rings) {
+      for (const std::uint32_t cell : Group(group))
+        graph.for_neighbors(cell, [&](std::uint32_t other, auto&) { group.push_back(other); });
+      std::sort(group.begin(), group.end());
+      group.erase(std::unique(group.begin(), group.end()), group.end());
     }
-    return patch;
+    return group;
   }
 };
 
-/// Areas in which most labels are one value, amid noise.
-std::vector<CellPatch> find_stuck(const CellScreen& screen);
+/// The trusted labels of each cell, less a smooth trend that leaves the jumps as they are.
+struct Relief {
+  struct Level {
+    double median = 0, weight = 0;  ///< the latter is 0 if there are none
+    double noise = 0;               ///< of one row
+    int side = 0;                   ///< of the bulk of the labels
+  };
 
-/// Areas that cliffs enclose, or that lie far beyond the other labels. With `expected`, the user
-/// has said that there are faults, so they need not be rare.
-std::vector<CellPatch> find_displaced(const CellScreen& screen, bool expected);
+  explicit Relief(const CellScreen& cells);
+  /// From one cell's level to a neighbour's, less what their slopes explain.
+  double step(std::uint32_t from, std::uint32_t to) const;
+
+  const CellScreen& screen;
+  Buffer<double> heights;      ///< per row
+  std::vector<Level> levels;   ///< per cell
+  std::vector<double> slopes;  ///< per cell and axis; empty unless they explain much of the steps
+  double usual_step = 0;       ///< a standard deviation
+};
+
+/// For each cell, the number of its area, from 0 in the order of the cells; a cell of no weight is
+/// an area of its own. Neighbours merge from the lowest step up, on the evidence of their whole
+/// border, until only jumps separate them.
+std::vector<std::uint32_t> find_areas(const Relief& relief);
+
+/// Areas in which most labels are one value, amid noise.
+std::vector<Patch> find_stuck_areas(const CellScreen& screen);
+
+/// Those, and then the areas that the score takes for displaced.
+std::vector<Patch> find_cell_patches(CellScreen screen);
 
 }  // namespace steadfit::detail

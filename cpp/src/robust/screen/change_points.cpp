@@ -2,27 +2,25 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <utility>
 
-#include "robust/cells/quantile.hpp"
-#include "robust/cells/row_sums.hpp"
 #include "robust/screen/line_scans.hpp"
-#include "robust/screen/scatter.hpp"
 #include "robust/screen/score.hpp"
+#include "robust/statistics/quantile.hpp"
+#include "robust/statistics/row_sums.hpp"
 
 namespace steadfit::detail {
 namespace {
 
-// Blocks have up to 2^this sites, which shows a shift of one standard deviation.
-constexpr std::size_t kWidestLevel = Strays::kLevels - 1;
-
 // A step is worth a closer look if its contrast has this share of the standard errors of a change.
 constexpr double kSuspectShare = 0.7;
 
-// In a long series, a change must also come near the greatest that chance gives, since no lesser
-// one could make a patch gain.
+// A change has four standard errors, which chance gives at one place in 16,000. In a long series it
+// must also come near the greatest that chance gives, since no lesser one could make a patch gain.
 double least_score(std::size_t places) {
-  return std::max(kChangeScore, std::sqrt(2 * std::log(static_cast<double>(places))) - 0.6);
+  return std::max(4.0, std::sqrt(2 * std::log(static_cast<double>(places))) - 0.6);
 }
 
 // The steps on each side that give the slope and the noise near a change.
@@ -36,9 +34,6 @@ constexpr double kNatsPerHalving = 3;
 // between single sites. Ten steps tell it to a third, and twenty to a fifth.
 constexpr double kOfLouderSide = 0.6, kOfSingleSites = 0.8;
 
-// Real noise has tails no lighter than Student's t with this many degrees of freedom.
-constexpr double kMostFreedom = 30;
-
 // Among random x, 2% of the gaps exceed this many spacings. A wider one is room for a real change.
 constexpr double kUsualGap = 4;
 
@@ -46,9 +41,8 @@ constexpr double kUsualGap = 4;
 // jump.
 constexpr double kBreakNats = 3, kMostFaded = 0.4;
 
-// The share of a ramp's rise that shows between blocks of a quarter of its length; and that which
-// two steps take if two rows climb it.
-constexpr double kOfRamp = 0.25, kOfTwoRows = 2.0 / 3;
+// The share of a ramp's rise that shows between blocks of a quarter of its length.
+constexpr double kOfRamp = 0.25;
 
 // The log-likelihood by which `seen` favours the whole of `rise` over this share of it.
 double lead(double seen, double rise, double share, double error) {
@@ -57,12 +51,8 @@ double lead(double seen, double rise, double share, double error) {
 
 class Scan {
  public:
-  Scan(const Blocks& blocks, const Strays& strays, ChangeOptions options, Workers& workers)
-      : blocks_(blocks),
-        strays_(strays),
-        options_(options),
-        workers_(workers),
-        size_(blocks.count(0)) {}
+  Scan(const Blocks& blocks, double step, bool ramps, Workers& workers)
+      : blocks_(blocks), step_(step), ramps_(ramps), workers_(workers), size_(blocks.count(0)) {}
 
   // Looks with blocks of twice the last width, and adds to what is known.
   void widen(std::vector<ChangePoint>& known) {
@@ -95,8 +85,6 @@ class Scan {
   }
 
  private:
-  static constexpr std::size_t kBatch = 256;
-
   // Blocks of more than one site start half a width apart. Beyond an end, the last one is repeated.
   void square_contrasts(std::size_t first, std::size_t count, double* out) const {
     std::array<double, kBatch + 7> y, weight;
@@ -117,8 +105,7 @@ class Scan {
 
   // In a short series, the steps of one spike would be much of the sample.
   double usual_noise() const {
-    const double least =
-        std::max({level_ > 0 ? noises_[0] : 0, options_.resolution / 2, rounding_near(0)});
+    const double least = std::max({level_ > 0 ? noises_[0] : 0, step_ / 2, rounding_near(0)});
     if (size_ < 2 * kStepsBeside && level_ == 0) return least;
     constexpr std::size_t kSample = 1024;  // for a standard error of 4%
     std::vector<double> squares(std::min(places_, kSample));
@@ -221,8 +208,8 @@ class Scan {
       rises[k] = b.y - a.y, runs[k] = b.x - a.x;
     });
     Surroundings near;
-    near.spacing = middle_of(runs.data(), size);
-    const double drift = middle_of(rises.data(), size);
+    near.spacing = median(runs.data(), size);
+    const double drift = median(rises.data(), size);
     near.slope = drift / near.spacing;
     // A drift that is lost in the noise must not be carried across a gap.
     const auto spread = [&] {
@@ -232,14 +219,13 @@ class Scan {
       // Noise may grow fast, so the louder side has a say.
       const std::size_t before = std::min(centre - 1 - first, size);
       double louder = 0;
-      if (before >= 3) louder = lower_median(rises.data(), before);
-      if (size - before >= 3)
-        louder = std::max(louder, lower_median(&rises[before], size - before));
-      return kDeviationsPerMedian * std::max(middle_of(rises.data(), size), kOfLouderSide * louder);
+      if (before >= 3) louder = median(rises.data(), before);
+      if (size - before >= 3) louder = std::max(louder, median(&rises[before], size - before));
+      return kDeviationsPerMedian * std::max(median(rises.data(), size), kOfLouderSide * louder);
     };
     near.noise = spread();
     if (std::abs(drift) * std::sqrt(static_cast<double>(width)) < near.noise) near.slope = 0;
-    near.freedom = std::min(static_cast<double>(count) / 2, kMostFreedom);
+    near.freedom = static_cast<double>(count) / 2;
     return near;
   }
 
@@ -276,8 +262,6 @@ class Scan {
     const double spacing = trend.spacing / static_cast<double>(width_);
     change.gap =
         std::max((blocks_.at(0, place).x - blocks_.at(0, place - 1).x) / spacing / kUsualGap, 1.0);
-    if (b.x - a.x > 2 * kOffTies * trend.spacing)
-      change.error = std::max(change.error, strays_.over(2 * (b.x - a.x) / spacing, level_));
     const double height = std::abs(change.jump), sign = change.jump > 0 ? 1 : -1;
     if (height < least_score_ * kOffTies * change.error) return {};
 
@@ -297,18 +281,10 @@ class Scan {
       change.evidence = std::min(change.evidence, lead(height, rise, kOfRamp, change.error));
 
     // Narrower blocks must show it too.
-    for (std::size_t level = level_; level-- > 0 && !options_.ramps;) {
+    for (std::size_t level = level_; level-- > 0 && !ramps_;) {
       const auto [from, to] = sides(place, std::size_t{1} << level);
       const double error = error_of(level, from, to);
-      double abrupt = lead(sign * trend.rise(from, to), rise, kOfRamp, error);
-      // Between long levels, one reading may be taken in the middle of a fault's onset.
-      if (level == 0 && level_ > 1 && place > 1 && place + 1 < size_) {
-        const double early = sign * trend.rise(blocks_.at(0, place - 2), to),
-                     late = sign * trend.rise(from, blocks_.at(0, place + 1));
-        abrupt = lead(std::max(early, late), rise, kOfTwoRows, error);
-        if (std::max(early, late) - sign * trend.rise(from, to) > std::max(2 * error, rise / 10))
-          change.midway = late > early ? 1 : -1;
-      }
+      const double abrupt = lead(sign * trend.rise(from, to), rise, kOfRamp, error);
       change.evidence =
           std::min(change.evidence, abrupt + kNatsPerHalving * static_cast<double>(level_ - level));
     }
@@ -316,8 +292,8 @@ class Scan {
   }
 
   const Blocks& blocks_;
-  const Strays& strays_;
-  ChangeOptions options_;
+  double step_;
+  bool ramps_;
   Workers& workers_;
   std::size_t size_, level_ = 0, width_ = 1;
   std::size_t apart_ = 1, places_ = 0;  // in overlapping blocks: those of a step, and the steps
@@ -346,10 +322,10 @@ ChangePoint leap_at(const Series& series, std::size_t place) {
   return leap;
 }
 
-std::vector<ChangePoint> find_change_points(const Blocks& blocks, const Strays& strays,
-                                            ChangeOptions options, Workers& workers) {
+std::vector<ChangePoint> find_change_points(const Blocks& blocks, double step, bool ramps,
+                                            Workers& workers) {
   std::vector<ChangePoint> changes;
-  Scan scan(blocks, strays, options, workers);
+  Scan scan(blocks, step, ramps, workers);
   for (std::size_t level = 0;
        level <= kWidestLevel && blocks.count(level) >= (level == 0 ? 4 : kStepsBeside); ++level)
     scan.widen(changes);
@@ -390,16 +366,6 @@ bool is_break(const Blocks& blocks, const ChangePoint& change) {
   const bool inside = change.place > 2 && change.place + 2 < places;
   return inside && change.evidence > std::log(static_cast<double>(places)) + kBreakNats &&
          faded(blocks, change, 2 * change.width) < kMostFaded;
-}
-
-std::vector<ChangePoint> find_breaks(const Series& series, double resolution, Workers& workers) {
-  const Blocks blocks(series, workers);
-  std::vector<ChangePoint> breaks =
-      find_change_points(blocks, Strays(blocks), {resolution}, workers);
-  breaks.erase(std::remove_if(breaks.begin(), breaks.end(),
-                              [&](auto& change) { return !is_break(blocks, change); }),
-               breaks.end());
-  return breaks;
 }
 
 }  // namespace steadfit::detail

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <vector>
 
-#include "robust/screen/strays.hpp"
+#include "robust/data/blocks.hpp"
 
 namespace steadfit::detail {
 
@@ -17,25 +17,22 @@ struct ChangePoint {
   double significance = 0;  ///< in nats, that it is no noise
   double evidence = 0;      ///< as for a Rim; a climb has none
   double gap = 1;           ///< as for a Rim
-  /// A reading was taken in the middle of it: that at `place`, or the one before.
-  int midway = 0;  ///< 1, -1, or 0 for neither
 
   /// It is no climb, and noise gives its like at fewer than one place in 20.
-  bool is_cliff() const { return evidence > 3; }
+  bool is_abrupt() const { return evidence > 3; }
   std::size_t level() const {
     return static_cast<std::size_t>(std::ilogb(static_cast<double>(width)));
   }
 };
 
-struct ChangeOptions {
-  double resolution = 0;  ///< the step of rounded labels, or 0
-  bool ramps = false;     ///< a change need be abrupt only at the width at which it shows
-};
+/// Blocks have up to 2^this sites, which shows a shift of one standard deviation.
+constexpr std::size_t kWidestLevel = 6;
 
 /// In order. Means of 1, 2, 4, ... sites are compared, each width against the series' own steps at
-/// that width. So the lowest change that shows falls as the levels beside it grow longer.
-std::vector<ChangePoint> find_change_points(const Blocks& blocks, const Strays& strays,
-                                            ChangeOptions options, Workers& workers);
+/// that width. So the lowest change that shows falls as the levels beside it grow longer. `step` is
+/// as in Rows. With `ramps`, a change need be abrupt only at the width at which it shows.
+std::vector<ChangePoint> find_change_points(const Blocks& blocks, double step, bool ramps,
+                                            Workers& workers);
 
 /// The step into `place`, which is known to dwarf the noise. It has no evidence if rows climb it.
 ChangePoint leap_at(const Series& series, std::size_t place);
@@ -51,8 +48,5 @@ double faded(const Blocks& blocks, const ChangePoint& change, std::size_t longes
 
 /// Whether the curve should jump there: chance gives none among all the places, and it lasts.
 bool is_break(const Blocks& blocks, const ChangePoint& change);
-
-/// Every break of a series that is to stay as it is.
-std::vector<ChangePoint> find_breaks(const Series& series, double resolution, Workers& workers);
 
 }  // namespace steadfit::detail

@@ -1,5 +1,5 @@
-#include "robust/cells/packs.hpp"
 #include "robust/screen/line_scans.hpp"
+#include "robust/statistics/packs.hpp"
 
 namespace steadfit::detail::STEADFIT_ISA {
 
@@ -35,32 +35,19 @@ void store_contrasts(const double* parts, const double* weights, double weight, 
 
 }  // namespace
 
-void middles_of_five(const double* labels, std::size_t count, MiddleThree out) {
-  const auto order = [](Pack& low, Pack& high) {
-    const Pack lesser = min(low, high);
-    high = max(low, high);
-    low = lesser;
-  };
+void judge_fives(const double* labels, std::size_t count, double low, double high,
+                 double* residuals, double* floors, double* distances) {
   for (std::size_t i = 0; i < count; i += kLanes) {
-    const auto label = [&](std::size_t k) { return load_some(labels + i + k, count - i, 0); };
-    Pack a = label(0), b = label(1), c = label(2), d = label(3), e = label(4);
-    order(a, b), order(d, e), order(c, e), order(c, d), order(a, d);
-    order(a, c), order(b, e), order(b, d), order(b, c);
-    store_some(out.low + i, count - i, b);
-    store_some(out.median + i, count - i, c);
-    store_some(out.high + i, count - i, d);
-  }
-}
-
-void follow_fives(const double* labels, std::size_t count, MiddleThree windows, double low,
-                  double high, double* residuals, double* lack_of_fit, double* distances) {
-  for (std::size_t i = 0; i < count; i += kLanes) {
-    const auto get = [&](const double* column) { return load_some(column + i, count - i, 0); };
-    const Pack label = get(labels), median = get(windows.median), zero = broadcast(0);
-    const Pack below = label >= median ? median - get(windows.low) : zero,
-               above = label <= median ? get(windows.high) - median : zero;
+    const auto get = [&](std::ptrdiff_t shift) {
+      return load_some(labels + i + shift, count - i, 0);
+    };
+    const Pack label = get(0), zero = broadcast(0);
+    Pack a = get(-2), b = get(-1), median = label, d = get(1), e = get(2);
+    sort_middle(a, b, median, d, e);
+    const Pack below = label >= median ? median - b : zero,
+               above = label <= median ? d - median : zero;
     store_some(residuals + i, count - i, label - (median + (above - below) / 2));
-    store_some(lack_of_fit + i, count - i, kLackPerSpread * max(below, above));
+    store_some(floors + i, count - i, kLackPerSpread * max(below, above));
     store_some(distances + i, count - i,
                max(label - high, low - label) > 0 ? broadcast(HUGE_VAL) : abs(label - median));
   }

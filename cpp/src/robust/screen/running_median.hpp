@@ -3,11 +3,12 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
-#include "robust/cells/line.hpp"
-#include "robust/screen/scatter.hpp"
+#include "robust/screen/pilot.hpp"
 
 namespace steadfit::detail {
 
@@ -16,12 +17,12 @@ constexpr double kMostVotes = 31;
 /// The labels that medians are taken of, in the order of their sites.
 class Votes {
  public:
-  Votes(const Line& line, Workers& workers) : labels_(line.rows.y.data()), size_(line.rows.count) {
+  Votes(const Line& line, Workers& workers) : labels_(line.y), size_(line.rows.count) {
     if (line.is_plain()) return;
     first_.push_back(0);
     for (std::size_t site = 0; site < line.sites(); ++site) {
       if (site % kRowBlock == 0) workers.checkpoint();
-      add_site(line.rows, line.first[site], line.first[site + 1]);
+      add_site(line.rows, line.y, line.first[site], line.first[site + 1]);
       first_.push_back(static_cast<std::uint32_t>(owned_.size()));
     }
     labels_ = owned_.data();
@@ -52,10 +53,10 @@ class Votes {
   }
 
  private:
-  void add_site(const Rows& rows, std::size_t begin, std::size_t end) {
+  void add_site(const Rows& rows, const double* y, std::size_t begin, std::size_t end) {
     double total = 0;
     for (std::size_t i = begin; i < end; ++i) total += rows.weight_of(i);
-    const bool one_label = rows.y[begin] == rows.y[end - 1];
+    const bool one_label = y[begin] == y[end - 1];
     const double wanted = one_label ? worth_of_copies(total) + 0.001 : std::max(total + 0.501, 2.0);
     const double votes = std::min(std::floor(wanted), kMostVotes);
     double passed = rows.weight_of(begin);
@@ -65,7 +66,7 @@ class Votes {
       const double target = total * (share + (share < 0.5 ? 1e-9 : -1e-9));
       while (passed < target && i + 1 < end) passed += rows.weight_of(++i);
       const bool split = share == 0.5 && passed < total * (0.5 + 1e-9) && i + 1 < end;
-      owned_.push_back(split ? rows.y[i] / 2 + rows.y[i + 1] / 2 : rows.y[i]);
+      owned_.push_back(split ? y[i] / 2 + y[i + 1] / 2 : y[i]);
     }
   }
 
@@ -77,7 +78,7 @@ class Votes {
 
 /// What a site's window holds: its median, its values next to that, and those a quartile away.
 struct Neighbours {
-  double median, lower_median, upper_median, next_below, next_above, low, high;
+  double median, next_below, next_above, low, high;
 
   /// The median of the window without this label. Neither of these two has a branch to mispredict.
   double level_for(double label) const {
@@ -123,13 +124,8 @@ class SortedWindow {
     const auto step = static_cast<std::size_t>(quartile * static_cast<double>(size));
     const std::size_t far = std::min({std::max<std::size_t>(step, 1), lower, size - 1 - upper});
     const std::size_t next = lower == upper && far > 0 ? 1 : 0;
-    return {values_[lower] / 2 + values_[upper] / 2,
-            values_[lower],
-            values_[upper],
-            values_[lower - next],
-            values_[upper + next],
-            values_[lower - far],
-            values_[upper + far]};
+    return {values_[lower] / 2 + values_[upper] / 2, values_[lower - next], values_[upper + next],
+            values_[lower - far], values_[upper + far]};
   }
 
  private:
@@ -155,22 +151,5 @@ class SortedWindow {
   std::vector<double> values_;
   std::size_t begin_ = 0, end_ = 0;
 };
-
-inline Neighbours of_middle_three(double low, double median, double high) {
-  return {median, median, median, low, high, low, high};
-}
-
-/// The same as a SortedWindow of five, with no branch.
-inline Neighbours middle_of_five(const double* votes) {
-  double a = votes[0], b = votes[1], c = votes[2], d = votes[3], e = votes[4];
-  const auto order = [](double& low, double& high) {
-    const double least = std::min(low, high);
-    high = std::max(low, high);
-    low = least;
-  };
-  order(a, b), order(d, e), order(c, e), order(c, d), order(a, d);
-  order(a, c), order(b, e), order(b, d), order(b, c);
-  return of_middle_three(b, c, d);
-}
 
 }  // namespace steadfit::detail

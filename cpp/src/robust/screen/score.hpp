@@ -6,12 +6,12 @@
 //
 //     gain = surprise(entry) + surprise(exit) - log n - log length - price - mismatch.
 //
-// docs/method.md derives it, and says what its constants were measured to do.
+// docs/method.md states each term.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
+#include <cstdint>
 #include <vector>
 
 namespace steadfit::detail {
@@ -20,17 +20,8 @@ namespace steadfit::detail {
 /// patch with no rival gains at any length, and one rival saves a patch of a sixteenth of the rows.
 constexpr double kPriorChanges = 0.1;
 
-/// A patch lies this many times further from its bridge than the data stray from such a bridge.
-constexpr double kClearance = 1.5;
-
 /// Labels further from the trusted ones than this many times their range need no second rim.
 constexpr double kGrossRanges = 2;
-
-/// Two cliffs are of one size, as rims or as rivals, if neither is over this many times the other.
-constexpr double kUnequalRims = 4;
-
-/// Rivals and patches are found in turn, this many times, at first with no rivals.
-constexpr int kTurns = 3;
 
 struct Rim {
   double evidence = 0;  ///< in nats, that it is a cliff and neither noise nor a climb
@@ -61,47 +52,16 @@ struct Suspect {
 };
 
 /// The evidence, in nats, of a deviation of `z` standard deviations that were estimated with this
-/// many degrees of freedom.
-inline double student_evidence(double z, double freedom) {
+/// many degrees of freedom. Real noise has tails no lighter than with 30.
+inline double student_evidence(double z, double freedom = HUGE_VAL) {
+  freedom = std::min(freedom, 30.0);
   return (freedom + 1) / 2 * std::log1p(z * z / freedom);
 }
 
-/// Counts the rivals of a size among other sizes. From 0.6 of it to `most` times it, one counts
-/// in full. Real changes have a heavy tail, so a lesser one counts too, by the cube of its size.
-class Rivals {
- public:
-  explicit Rivals(std::vector<double> sizes, double most = kUnequalRims);
-
-  /// Of a cliff.
-  static double share(double other, double size);
-  /// The sum of the shares. Logarithmic in their number.
-  double of(double size) const;
-
- private:
-  double most_;
-  std::vector<double> sizes_, cubes_{0};  ///< in order, and the sums of the first so many
-};
-
-/// What a patch takes from the data.
-struct Loss {
-  double weight = 0;  ///< of all its rows, trusted or not
-  double height = 0;
-  bool stuck = false;
-  double cut = 0;  ///< the part of its weight that the guard took already
-};
-
-/// How much may be dropped as patches, in observations.
-struct PatchLimit {
-  double total = 0;  ///< of all the rows
-  std::optional<double>
-      given;  ///< the user's, for one patch; it also says that faults are expected
-  /// What the labels that the guard left of max_poison can own. They can also fake the rims of a
-  /// patch, so no more may go.
-  double poison = HUGE_VAL;
-
-  /// For each patch, whether it may go. Poison is a minority: those that together with others of
-  /// about their height hold too many rows are the curve itself.
-  std::vector<char> allows(const std::vector<Loss>& patches) const;
+/// Rows that the score takes for one fault.
+struct Patch {
+  std::vector<std::uint32_t> rows;  ///< all of them, trusted or not
+  double height = 0;                ///< 0 if it is stuck
 };
 
 }  // namespace steadfit::detail

@@ -1,8 +1,13 @@
 // Areas of several features that repeat one label amid noise.
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <map>
+#include <utility>
+#include <vector>
 
 #include "robust/screen/cell_screen.hpp"
+#include "robust/screen/screen.hpp"
 #include "runtime/sets.hpp"
 
 namespace steadfit::detail {
@@ -24,7 +29,7 @@ struct Repeats {
 std::vector<Repeats> repeats_by_cell(const CellScreen& screen) {
   const Buffer<double>& y = screen.rows.given_labels();
   std::vector<Repeats> repeats(screen.cells());
-  screen.tree.for_cells(screen.graph().cells, screen.workers, [&](std::size_t cell, std::size_t) {
+  screen.tree.for_cells(screen.graph.cells, screen.workers, [&](std::size_t cell, std::size_t) {
     double label = 0, lead = 0, weight = 0;
     screen.for_rows(cell, [&](std::size_t i) {
       lead += y[i] == label ? screen.rows.weight_of(i) : -screen.rows.weight_of(i);
@@ -55,8 +60,8 @@ double points_of(const CellScreen& screen, const Group& run, double label) {
 
 // What the other labels of the cells around a run show.
 struct Surroundings {
-  double tied = 1, all = kRowsPerRepeat;  // the rows that repeat their cell's median, of so many
-  double cliffs = 0;  // the cells that leave the run or straddle it, less those that run into it
+  double tied = 1, all = 12;  // the rows that repeat their cell's median, of so many
+  double jumps = 0;  // the cells that leave the run or straddle it, less those that run into it
 
   void add(const CellScreen& screen, std::uint32_t cell, double label) {
     std::vector<double> others;
@@ -74,18 +79,18 @@ struct Surroundings {
     // The labels beside a floor, a cap or a dead band end at it, to within a few of their own gaps.
     const double nearest = std::max(others.front(), -others.back());
     const double gap = std::max((others.back() - others.front()) * (kGapShare + kGapLabels / size),
-                                1.5 * screen.followed.rows.resolution_at(screen.node(cell).begin));
-    cliffs += nearest > 0 && nearest <= gap ? -1 : 1;
+                                1.5 * screen.rows.step);
+    jumps += nearest > 0 && nearest <= gap ? -1 : 1;
   }
 };
 
 }  // namespace
 
-std::vector<CellPatch> find_stuck(const CellScreen& screen) {
+std::vector<Patch> find_stuck_areas(const CellScreen& screen) {
   const std::vector<Repeats> repeats = repeats_by_cell(screen);
   const auto label_of = [&](std::size_t cell) { return repeats[cell].label; };
   DisjointSets sets(screen.cells());
-  for (const CellGraph::Link& link : screen.graph().links) {
+  for (const CellGraph::Link& link : screen.graph.links) {
     if (repeats[link.a].weight > 0 && repeats[link.b].weight > 0 &&
         label_of(link.a) == label_of(link.b))
       sets.join(link.a, link.b);
@@ -93,7 +98,12 @@ std::vector<CellPatch> find_stuck(const CellScreen& screen) {
 
   // Each label's weight outside the runs that are cut off: there it is an ordinary value.
   std::map<double, double> elsewhere;
-  std::vector<std::pair<CellPatch, double>> runs;  // with the evidence of their repeats
+  struct Run {
+    Patch patch;
+    double label, weight, evidence;
+  };
+  std::vector<Run> runs;
+  const Buffer<double>& y = screen.rows.given_labels();
   const double places = screen.tree[0].weight;
   for (const Group& run : members_of(std::move(sets).numbered())) {
     if (repeats[run[0]].weight == 0) continue;
@@ -101,42 +111,41 @@ std::vector<CellPatch> find_stuck(const CellScreen& screen) {
     const double label = label_of(run[0]);
     Surroundings around;
     for (const std::uint32_t cell : run) {
-      screen.graph().for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link& link) {
+      screen.graph.for_neighbors(cell, [&](std::uint32_t other, const CellGraph::Link& link) {
         if (!link.wide && (repeats[other].weight == 0 || label_of(other) != label))
           around.add(screen, other, label);
       });
     }
-    const bool gross = screen.bulk.side(screen.followed.bands[run[0]].lower_median) != 0;
-    if (around.cliffs <= 0 && !gross) continue;
-    // A run's rows are the majority of its cells, so chance needs to give only half of them.
+    const bool gross = screen.bulk.side(screen.bands[run[0]].median) != 0;
+    if (around.jumps <= 0 && !gross) continue;
+    // A stuck area has hardly any other label. Chance needs to give only half of the ties.
+    double tied = 0, all = 1;
+    for (const std::uint32_t cell : run)
+      tied += repeats[cell].weight, all += screen.node(cell).weight;
+    const double share = tied / all, chance = std::min(2 * around.tied / around.all, share);
     const double evidence = gross ? HUGE_VAL
                                   : (points_of(screen, run, label) - 1) *
-                                        -std::log(std::min(2 * around.tied / around.all, 1.0));
-    runs.emplace_back(screen.patch_of(run, {0, 0, true},
-                                      [&](std::size_t i, auto, auto) {
-                                        return screen.rows.given_labels()[i] == label;
-                                      }),
-                      evidence);
-    elsewhere[label] -= runs.back().first.loss.weight;
+                                        (std::log(share / chance) +
+                                         (1 / share - 1) * std::log((1 - share) / (1 - chance)));
+    Run& found = runs.emplace_back(Run{{}, label, 0, evidence});
+    for (const std::uint32_t cell : screen.with_surroundings(run, 2)) {
+      screen.for_rows(cell, [&](std::uint32_t i) {
+        if (y[i] == label) found.patch.rows.push_back(i), found.weight += screen.rows.weight_of(i);
+      });
+    }
+    elsewhere[label] -= found.weight;
   }
   for (std::size_t i = 0; i < screen.rows.count && !runs.empty(); ++i) {
-    const auto found = elsewhere.find(screen.rows.given_labels()[i]);
-    if (found != elsewhere.end() && screen.followed.rows.verdicts[i] != Verdict::banned)
+    if (const auto found = elsewhere.find(y[i]); found != elsewhere.end())
       found->second += screen.rows.weight_of(i);
   }
-
-  std::vector<CellPatch> patches;
-  for (auto& [patch, evidence] : runs) {
-    if (patch.rows.empty()) continue;
+  std::vector<Patch> patches;
+  for (auto& [patch, label, weight, evidence] : runs) {
     // Those rows would make this many runs of its size, each with two rims of either sign.
     const double rivals =
-        evidence == HUGE_VAL
-            ? 0
-            : std::max(elsewhere[screen.rows.given_labels()[patch.rows[0]]] / patch.loss.weight -
-                           kFrayedShare,
-                       0.0);
+        evidence == HUGE_VAL ? 0 : std::max(elsewhere[label] / weight - kFrayedShare, 0.0);
     const Rim rim{evidence / 2, 4 * rivals};
-    if (Suspect{rim, rim, patch.loss.weight}.gain(places) > 0 && 2 * patch.loss.weight <= places)
+    if (Suspect{rim, rim, weight}.gain(places) > 0 && 2 * weight <= places)
       patches.push_back(std::move(patch));
   }
   return patches;

@@ -1,22 +1,42 @@
-#include "robust/screen/stuck_runs.hpp"
-
+// The runs of one label along a line that are too long for chance.
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <optional>
+#include <vector>
 
-#include "robust/cells/quantile.hpp"
-#include "robust/screen/scatter.hpp"
+#include "robust/screen/candidates.hpp"
+#include "robust/screen/screen.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
 
 // Three equal labels are a common chance among rounded ones.
 constexpr std::size_t kShortestRun = 4;
-
-// Spikes may put this share of the labels beyond a floor or a cap.
-constexpr double kBeyond = 0.01;
-
 // A run is compared with the runs within this many times its length, plus this many sites.
 constexpr std::size_t kLengthsAround = 4, kSitesAround = 24;
+// The least evidence of the repeats. Else a jump would condemn any ties beside it.
+constexpr double kLeastRepeats = 5;
+
+// A spike or two do not end a long one.
+std::vector<Stretch> runs_in(VectorView y, double step) {
+  std::vector<Stretch> runs;
+  const double* stop = y.data + y.size;
+  for (const double *first = y.data, *last = first;
+       (first = std::adjacent_find(last, stop)) != stop;) {
+    last = std::find_if(first, stop, [=](double label) { return label != *first; });
+    Stretch run{static_cast<std::size_t>(first - y.data), static_cast<std::size_t>(last - y.data)};
+    if (!runs.empty() && runs.back().size() >= kShortestRun && runs.back().end + 2 >= run.begin &&
+        y[runs.back().begin] == *first && !(std::abs(first[-1] - *first) < 3 * step)) {
+      runs.back().end = run.end;
+    } else {
+      runs.push_back(run);
+    }
+  }
+  return runs;
+}
 
 // If the second longest of N runs has length l, the chance of a run falls by about N for each
 // further l sites. That holds for noise as for the treads of a rounded curve, and one other stuck
@@ -41,40 +61,67 @@ double evidence_of(const std::vector<Stretch>& runs, std::size_t k, std::size_t 
          std::log(std::max(static_cast<double>(count), 1.0));
 }
 
+// Of the change point at one of a run's ends, if there is one and it is no spike.
+double evidence_at(const Survey& survey, std::size_t place, bool after, double label) {
+  const auto next = std::partition_point(survey.changes.begin(), survey.changes.end(),
+                                         [=](auto& change) { return change.place + 1 < place; });
+  if (next == survey.changes.end() || next->place > place + 1) return 0;
+  const double left = level_beside(survey.blocks, next->place, after, next->width).y - label;
+  return 2 * std::abs(left) > std::abs(next->jump) ? std::max(next->evidence, 0.0) : 0;
+}
+
+// Hardly any label lies beyond this, once medians of three have taken out the spikes. No run sets
+// it.
+Bound inner_range(VectorView y, double step) {
+  std::vector<double> labels;
+  for (std::size_t i = 1; i + 1 < y.size; i += y.size / 4096 + 1) {
+    if (y[i] != y[i - 1] && y[i] != y[i + 1]) labels.push_back(median({y[i - 1], y[i], y[i + 1]}));
+  }
+  return labels.empty()
+             ? Bound{0, 0}
+             : Bound{quantile(labels, 0.01) + 1.5 * step, quantile(labels, 0.99) - 1.5 * step};
+}
+
 }  // namespace
 
-std::vector<RepeatedLabel> find_repeats(const Line& line, const Series& series, double resolution) {
+std::vector<Patch> find_stuck_runs(const Line& line, Workers& workers) {
   const Rows& rows = line.rows;
-  Buffer<double> given(rows.given.empty() ? 0 : series.size());
-  for (std::size_t i = 0; i < given.size(); ++i) {
-    const std::size_t row = line.first[series.site[i]];
-    given[i] = rows.given[row] + (series.y[i] - rows.y[row]);
-  }
-  std::vector<Stretch> runs;
-  const double *y = given.empty() ? series.y.data() : given.data(), *stop = y + series.size();
-  for (const double *first = y, *last = y; (first = std::adjacent_find(last, stop)) != stop;) {
-    last = std::find_if(first, stop, [=](double label) { return label != *first; });
-    runs.push_back({static_cast<std::size_t>(first - y), static_cast<std::size_t>(last - y)});
-  }
-  std::vector<RepeatedLabel> repeats;
+  const double* given = rows.given_labels().data();
+  std::vector<double> middles(line.sites() < rows.count ? line.sites() : 0);
+  for (std::size_t site = 0; site < middles.size(); ++site)
+    middles[site] = given[line.first[site]] / 2 + given[line.first[site + 1] - 1] / 2;
+  const VectorView y{middles.empty() ? given : middles.data(), line.sites()};
+  const std::vector<Stretch> runs = runs_in(y, rows.step);
+  std::vector<Patch> patches;
+  Bound inner;
+  Series all;
+  std::optional<Survey> survey;
   for (std::size_t k = 0; k < runs.size(); ++k) {
-    if (runs[k].size() >= kShortestRun)
-      repeats.push_back({runs[k], evidence_of(runs, k, series.size(), resolution > 0), false});
+    const auto [begin, end] = runs[k];
+    const double repeats =
+        runs[k].size() < kShortestRun ? 0 : evidence_of(runs, k, y.size, rows.step > 0);
+    if (repeats <= kLeastRepeats) continue;
+    if (!survey) {
+      inner = inner_range(y, rows.step);
+      all = gather_series({rows, line.first, given},
+                          rows.weight.empty() ? Buffer<double>(rows.count, 1.0) : rows.weight,
+                          workers);
+      survey.emplace(line, all, false, workers);
+    }
+    // The repeats speak for both rims. But the curve may come to a floor or a cap by itself, so
+    // there they say no more than the better jump does.
+    const double jump = std::max(evidence_at(*survey, begin, false, y[begin]),
+                                 evidence_at(*survey, end, true, y[begin]));
+    const Rim rim{
+        ((inner.low < y[begin] && y[begin] < inner.high ? repeats : std::min(repeats, jump)) +
+         jump) /
+        2};
+    if (Suspect{rim, rim, static_cast<double>(end - begin)}.gain(static_cast<double>(y.size)) <= 0)
+      continue;
+    patches.push_back({std::vector<std::uint32_t>(line.first[end] - line.first[begin])});
+    std::iota(patches.back().rows.begin(), patches.back().rows.end(), line.first[begin]);
   }
-  if (repeats.empty()) return repeats;
-
-  // Of the labels that differ from the next, so that no run sets the range.
-  std::vector<double> labels;
-  for (std::size_t i = 1; i < series.size(); i += series.size() / 4096 + 1) {
-    if (y[i] != y[i - 1] && (i + 1 == series.size() || y[i] != y[i + 1])) labels.push_back(y[i]);
-  }
-  const double margin = 1.5 * resolution;
-  const Bound inner = labels.empty() ? Bound{0, 0}
-                                     : Bound{quantile(labels, kBeyond) + margin,
-                                             quantile(labels, 1 - kBeyond) - margin};
-  for (RepeatedLabel& run : repeats)
-    run.extreme = !(inner.low < y[run.sites.begin] && y[run.sites.begin] < inner.high);
-  return repeats;
+  return patches;
 }
 
 }  // namespace steadfit::detail

@@ -1,8 +1,6 @@
 // The vectorised loop of a Fourier transform.
 #pragma once
 
-#include <cstddef>
-
 #include "runtime/cpu.hpp"
 
 namespace steadfit::detail {

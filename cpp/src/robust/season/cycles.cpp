@@ -4,11 +4,10 @@
 #include <cmath>
 #include <functional>
 #include <numeric>
-#include <utility>
 
-#include "robust/cells/quantile.hpp"
-#include "robust/cells/rows.hpp"
+#include "robust/data/rows.hpp"
 #include "robust/season/profile.hpp"
+#include "robust/statistics/quantile.hpp"
 #include "runtime/columns.hpp"
 
 namespace steadfit::detail {
@@ -25,6 +24,8 @@ constexpr double kCheapNodes = 1 << 13;
 // 2.7 standard deviations.
 constexpr double kFarMedians = 4;
 
+// A part of the series that is this many times as noisy as the whole counts by its precision.
+constexpr double kLoudPart = 3;
 // A level needs four rows that balance the phases, or else this many.
 constexpr double kRowsInSparseLevel = 16;
 
@@ -107,10 +108,17 @@ Cycles::Cycles(const Timeline& given, Phases phases, SeasonOptions options, Work
   });
   total_ = rows.weight == nullptr ? static_cast<double>(rows.count)
                                   : std::reduce(rows.weight, rows.weight + rows.count);
+  std::vector<double> weights;
   for (std::size_t k = 0; k < std::min(rows.count, kRowsToSee); ++k) {
-    const double place = phases_.place(rows.x[sampled(k, kRowsToSee, rows.count)]);
+    const double x = rows.x[sampled(k, kRowsToSee, rows.count)], place = phases_.place(x);
     on_nodes_ = on_nodes_ && std::abs(place - std::rint(place)) < 1e-3;
+    double weight = 0;
+    for (std::size_t i = first_[node_of(x)]; i < first_[node_of(x) + 1] && rows.weight != nullptr;
+         ++i)
+      weight += rows.weight[i];
+    if (weight > 0) weights.push_back(weight);
   }
+  if (!weights.empty()) heaviest_ = 2 * median(weights);
   least_miss_ = least_miss(rows);
   start_from_medians();
 }
@@ -152,7 +160,7 @@ void Cycles::start_from_medians() {
         labels.push_back(rows_.y[row]);
     }
     known[phase] = labels.empty() ? 0 : 1;
-    profile[phase] = labels.empty() ? 0 : middle_of(labels.data(), labels.size());
+    profile[phase] = labels.empty() ? 0 : median(labels.data(), labels.size());
   }
   fill_unknown(profile.data(), known.data(), count);
   const double mean = std::reduce(profile.begin(), profile.end()) / static_cast<double>(count);
@@ -166,13 +174,13 @@ void Cycles::start_from_medians() {
 }
 
 // No part of the cycle or of the series is taken for quieter than the whole. A part of the series
-// has four cycles or more, so that a bad one is a minority.
+// has four cycles or more, and one of the cycle ten rows, so that a fault is a minority.
 Cycles::FarLimits Cycles::far_limits() const {
   const std::size_t count = phases_.count, cycles = nodes() / count,
                     most = most_parts(options_.guarded_share);
   if (!options_.robust)
-    return {std::vector<double>(count, HUGE_VAL), std::vector<double>(cycles, HUGE_VAL)};
-  std::vector<std::vector<double>> by_phase(std::min(count, most)),
+    return {std::vector<double>(count, HUGE_VAL), std::vector<double>(cycles, HUGE_VAL), HUGE_VAL};
+  std::vector<std::vector<double>> by_phase(std::min({count, most, rows_.count / 10 + 1})),
       by_cycle(std::clamp<std::size_t>((cycles - 2) / 4, 1, most));
   std::vector<double> all;
   const std::size_t size =
@@ -185,18 +193,17 @@ Cycles::FarLimits Cycles::far_limits() const {
     by_phase[node % count * by_phase.size() / count].push_back(all.back());
     by_cycle[node / count * by_cycle.size() / cycles].push_back(all.back());
   }
-  const auto median = [](std::vector<double>& some) {
-    return some.empty() ? 0 : lower_median(some.data(), some.size());
-  };
-  const double usual = std::max(median(all), least_miss_);
+  const double usual = std::max(all.empty() ? 0 : median(all), least_miss_);
   const auto spread_over = [&](std::vector<std::vector<double>>& parts, std::size_t places) {
-    for (auto& part : parts) part = {kFarMedians * std::max(median(part), usual)};
+    for (auto& part : parts)
+      part = {kFarMedians * std::max(part.empty() ? 0 : median(part), usual)};
     std::vector<double> limits(places);
     for (std::size_t k = 0; k < places; ++k)
       limits[k] = std::pow(parts[k * parts.size() / places][0], 2);
     return limits;
   };
-  return {spread_over(by_phase, count), spread_over(by_cycle, cycles)};
+  return {spread_over(by_phase, count), spread_over(by_cycle, cycles),
+          std::pow(kLoudPart * kFarMedians * usual, 2)};
 }
 
 // Each label is first carried along the fit to its node.
@@ -208,6 +215,7 @@ void Cycles::gather() {
          node < end; ++node) {
       const double fit = level_[node] + season_[node],
                    limit = std::max(far_.by_phase[phase], far_.by_cycle[cycle]);
+      const double worth = is_loud(cycle) ? far_.loud / far_.by_cycle[cycle] : 1;
       if (++phase == phases_.count) phase = 0, ++cycle;
       double all = 0, weight = 0, sum = 0;
       for (std::size_t i = first_[node]; i < first_[node + 1]; ++i) {
@@ -221,7 +229,7 @@ void Cycles::gather() {
                      kept = miss * miss > limit ? own * limit / (miss * miss) : own;
         all += own, weight += kept, sum += kept * miss;
       }
-      weight_[node] = weight;
+      weight_[node] = worth * (all > heaviest_ ? weight * heaviest_ / all : weight);
       mean_[node] = weight > 0 ? fit + sum / weight : fit;
       calm_[node] = weight > 0 ? fit + sum / all : fit;
     }

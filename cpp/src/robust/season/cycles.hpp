@@ -2,10 +2,12 @@
 // phase of the other cycles alone, so no row vouches for itself, and every fit is a held-out one.
 #pragma once
 
+#include <algorithm>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
-#include "robust/season/season.hpp"
+#include "robust/model/season.hpp"
 #include "robust/season/timing.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/workers.hpp"
@@ -25,6 +27,16 @@ struct SeasonSmoothing {
   double shrinkage = 1;
 };
 
+/// The noise may differ between this many parts of the cycle; so many rows of each tell its size.
+constexpr std::size_t kPartsOfCycle = 24, kRowsPerPart = 48;
+
+/// Under max_poison, each part has twice the share of the rows that may have been planted.
+inline std::size_t most_parts(double guarded_share) {
+  return guarded_share > 0 ? std::clamp<std::size_t>(static_cast<std::size_t>(0.5 / guarded_share),
+                                                     1, kPartsOfCycle)
+                           : kPartsOfCycle;
+}
+
 constexpr double kMostPhases = 4096;
 
 /// Nodes at the rows' own phases if those recur, and else fine enough for any shape.
@@ -43,6 +55,9 @@ class Cycles {
   double cycles() const { return rows_.span() / phases_.period; }
   /// The rows' weight that each value of such a season rests on, in effect.
   double support(const SeasonSmoothing& smoothing) const;
+  /// Whether a cycle is far noisier than most.
+  bool is_loud(std::size_t cycle) const { return far_.by_cycle[cycle] > far_.loud; }
+
   /// In the nodes that have rows.
   const Buffer<double>& weights() const { return weight_; }
   /// Each node's mean label, with far labels moved to the fit.
@@ -75,6 +90,7 @@ class Cycles {
   /// The squared residual beyond which a row is far is the greater of its phase's and its cycle's.
   struct FarLimits {
     std::vector<double> by_phase, by_cycle;
+    double loud = HUGE_VAL;  ///< a cycle whose limit exceeds this
   };
 
   FarLimits far_limits() const;
@@ -89,6 +105,7 @@ class Cycles {
   Workers& workers_;
   bool fitted_ = false, on_nodes_ = true;
   double least_miss_ = 0;
+  double heaviest_ = HUGE_VAL;  ///< no node counts for more, or it would own its level
   FarLimits far_;
   double total_ = 0;             ///< the rows' weight
   Buffer<std::uint32_t> first_;  ///< each node's first row, then the number of rows

@@ -1,9 +1,13 @@
 #include "robust/season/find_seasons.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <optional>
+#include <utility>
 
-#include "robust/cells/rows.hpp"
+#include "robust/data/rows.hpp"
 #include "robust/season/periods.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -218,12 +222,11 @@ class Finder {
 
 }  // namespace
 
-FoundSeasons find_seasons(const Timeline& rows, const std::optional<std::vector<double>>& periods,
+FoundSeasons find_seasons(const Timeline& rows, const std::vector<double>& periods,
                           SeasonOptions options, Workers& workers) {
-  if (periods && periods->empty()) return {};
   Finder finder(rows, options, workers);
-  if (periods) {
-    for (const double period : *periods) finder.add(finder.tried(period, period));
+  if (!periods.empty()) {
+    for (const double period : periods) finder.add(finder.tried(period, period));
     return finder.take();
   }
   std::optional<Trial> first = finder.next();

@@ -1,7 +1,6 @@
 // Chooses a series' periods, and fits their seasons.
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "robust/season/trial.hpp"
@@ -16,7 +15,7 @@ struct FoundSeasons {
 
 /// Given periods, shortest first, are used as they are. Else there are at most two, each on clear
 /// evidence.
-FoundSeasons find_seasons(const Timeline& rows, const std::optional<std::vector<double>>& periods,
+FoundSeasons find_seasons(const Timeline& rows, const std::vector<double>& periods,
                           SeasonOptions options, Workers& workers);
 
 /// Fits the same seasons to the same rows under other weights, and tunes them again. One that was

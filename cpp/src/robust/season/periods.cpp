@@ -1,12 +1,14 @@
 #include "robust/season/periods.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <complex>
 #include <map>
 #include <numeric>
+#include <utility>
 
-#include "robust/cells/quantile.hpp"
 #include "robust/season/spectrum.hpp"
-#include "steadfit/common.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {

@@ -1,11 +1,10 @@
 #include "robust/season/profile.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <vector>
 
-#include "robust/cells/quantile.hpp"
-#include "robust/cells/rows.hpp"
+#include "robust/data/rows.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -137,7 +136,7 @@ void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& mean
     for (const auto& some : parts) all[k] += some[k];
     variances[k] = all[k].squares / std::max(all[k].cycles, 1.0);
   }
-  const double usual = lower_median(variances.data(), phases);
+  const double usual = median(variances.data(), phases);
   workers.for_blocks(means.size(), block, [&](std::size_t begin, std::size_t end, std::size_t) {
     for (std::size_t first = begin; first < end; first += phases) {
       for (std::size_t k = 0; k < phases; ++k) {

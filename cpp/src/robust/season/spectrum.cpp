@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
-#include "robust/cells/quantile.hpp"
 #include "robust/season/butterflies.hpp"
-#include "robust/season/timing.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -108,7 +108,7 @@ Spectrum::Spectrum(const std::vector<double>& values) : size_(static_cast<double
     const std::size_t count = std::min(end - begin, kBinsInMedian), middle = (begin + end) / 2;
     for (std::size_t k = 0; k < count; ++k)
       some[k] = ratio_[begin + sampled(k, count, end - begin)];
-    const double level = std::max(lower_median(some.data(), count) / std::log(2.0), 1e-100);
+    const double level = std::max(median(some.data(), count) / std::log(2.0), 1e-100);
     const double rise = done == 0 ? 0 : (level - last) / static_cast<double>(middle - done);
     for (std::size_t k = done; k < middle; ++k)
       floor_[k] = done == 0 ? level : last + rise * static_cast<double>(k - done);

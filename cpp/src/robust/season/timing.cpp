@@ -3,7 +3,7 @@
 #include <cmath>
 #include <vector>
 
-#include "robust/cells/quantile.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -54,7 +54,7 @@ Spacing find_spacing(const Timeline& rows) {
     if (next != end) gaps.push_back(*next - *at);
   }
   if (gaps.empty()) return {};
-  const double usual = std::max(lower_median(gaps.data(), gaps.size()),
+  const double usual = std::max(median(gaps.data(), gaps.size()),
                                 rows.span() / (kMostStepsPerRow * static_cast<double>(rows.count)));
   double sum = usual, count = 1;
   for (const double gap : gaps) {

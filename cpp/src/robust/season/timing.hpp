@@ -2,8 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cstddef>
-#include <cstdint>
 
 namespace steadfit::detail {
 
@@ -23,14 +21,6 @@ struct Timeline {
     return {x + begin, y + begin, weight == nullptr ? nullptr : weight + begin, end - begin};
   }
 };
-
-/// The `k`th of `size` places among `count`: all of them if they are no more. Multiples of the
-/// golden ratio keep step with no season.
-inline std::size_t sampled(std::size_t k, std::size_t size, std::size_t count) {
-  return count <= size ? k
-                       : static_cast<std::size_t>(
-                             (k * 2654435769U & 0xFFFFFFFFU) * std::uint64_t{count} >> 32U);
-}
 
 /// Less the few rows, such as unset dates, that lie further from the rest than those span.
 Timeline without_remote_rows(const Timeline& rows);

@@ -1,10 +1,13 @@
 #include "robust/season/trial.hpp"
 
+#include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <cstdint>
 #include <tuple>
+#include <utility>
+#include <vector>
 
-#include "robust/cells/quantile.hpp"
+#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -31,7 +34,7 @@ class Bends {
  public:
   explicit Bends(const Cycles& cycles) : cycles_(cycles) {
     for (std::uint32_t node = 0; node < cycles.nodes(); ++node) {
-      if (cycles.weights()[node] > 0)
+      if (cycles.weights()[node] > 0 && !cycles.is_loud(node / cycles.phases().count))
         nodes_.push_back(node), labels_.push_back(cycles.labels()[node]);
     }
     const double per_cycle = static_cast<double>(nodes_.size()) / cycles.cycles();

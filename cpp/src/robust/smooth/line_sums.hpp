@@ -1,8 +1,6 @@
 // The vectorised loops of LineWindows.
 #pragma once
 
-#include <cstddef>
-
 #include "runtime/cpu.hpp"
 
 namespace steadfit::detail {

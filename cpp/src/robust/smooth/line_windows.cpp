@@ -1,8 +1,8 @@
 #include "robust/smooth/line_windows.hpp"
 
-#include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 namespace steadfit::detail {
 namespace {

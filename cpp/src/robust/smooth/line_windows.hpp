@@ -1,16 +1,18 @@
 // Local polynomials along one unbroken stretch of a series.
 #pragma once
 
+#include <algorithm>
+#include <cstdint>
 #include <vector>
 
-#include "robust/cells/line.hpp"
+#include "robust/data/line.hpp"
 #include "robust/smooth/line_sums.hpp"
 
 namespace steadfit::detail {
 
 /// A size of window. Its kernel is taken at cells of 2^level sites, and counts sites, not distance:
 /// so a window reaches across a hole, and is as sure of itself where rows are sparse.
-struct Rung {
+struct Bandwidth {
   std::size_t level;
   double radius;  ///< in cells
 

@@ -1,6 +1,5 @@
 #include "robust/smooth/local_fit.hpp"
 
-#include <algorithm>
 #include <cmath>
 
 namespace steadfit::detail {

@@ -1,6 +1,8 @@
 // One local polynomial, fitted from the cells' moments.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <vector>
 
 #include "robust/smooth/window.hpp"

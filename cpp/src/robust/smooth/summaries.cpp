@@ -1,7 +1,6 @@
 #include "robust/smooth/summaries.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace steadfit::detail {
 
@@ -33,7 +32,7 @@ Summaries::Summaries(const CellTree& tree, const Basis& basis, const std::vector
 }
 
 Summaries::Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
-                     const std::vector<double>& factors, Workers& workers)
+                     const std::vector<double>& noise, Workers& workers)
     : tree_(other.tree_),
       basis_(other.basis_),
       cut_(other.cut_),
@@ -43,7 +42,7 @@ Summaries::Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
   workers.for_blocks(leaves.size(), 256, [&](std::size_t begin, std::size_t end, std::size_t) {
     std::vector<NodeId> pending;
     for (std::size_t i = begin; i < end; ++i) {
-      const double factor = factors[leaves[i]];
+      const double factor = 1 / (noise[leaves[i]] * noise[leaves[i]]);
       for (pending.assign(1, leaves[i]); !pending.empty();) {
         const NodeId id = pending.back();
         pending.pop_back();

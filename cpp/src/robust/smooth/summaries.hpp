@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "robust/cells/cell_tree.hpp"
-#include "robust/smooth/basis.hpp"
+#include "robust/data/cell_tree.hpp"
+#include "robust/statistics/basis.hpp"
 
 namespace steadfit::detail {
 
@@ -17,10 +17,10 @@ class Summaries {
   /// From the moments of `leaves`, which are all that the tree has, `stride` values apart.
   Summaries(const CellTree& tree, const Basis& basis, const std::vector<NodeId>& leaves,
             const double* moments, std::size_t stride, Workers& workers);
-  /// The same rows, with the weight of each of the nodes `leaves`, which are a partition, and of
-  /// those below it, multiplied by its entry in `factors`.
+  /// The same rows, with the weight in each of `leaves`, which are a partition, over the variance
+  /// of its noise.
   Summaries(const Summaries& other, const std::vector<NodeId>& leaves,
-            const std::vector<double>& factors, Workers& workers);
+            const std::vector<double>& noise, Workers& workers);
 
   const Basis& basis() const { return basis_; }
   const CellTree& tree() const { return tree_; }

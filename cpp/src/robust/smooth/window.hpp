@@ -1,6 +1,7 @@
 // The cells that a local fit uses, their kernel weights, and the sum of their moments.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "robust/smooth/summaries.hpp"

@@ -1,7 +1,6 @@
 // The vectorised loops of a CellWindow.
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
 
 #include "runtime/cpu.hpp"

@@ -1,5 +1,5 @@
-#include "robust/cells/packs.hpp"
 #include "robust/smooth/window_sums.hpp"
+#include "robust/statistics/packs.hpp"
 
 namespace steadfit::detail::STEADFIT_ISA {
 

@@ -1,0 +1,45 @@
+#include "robust/smooth/irls.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace steadfit::detail {
+namespace {
+
+// The rounds end once fewer verdicts change, and the noise falls by less than this.
+constexpr double kSettledShare = 0.002, kSettledNoise = 0.7;
+constexpr int kMostRounds = 6;
+
+}  // namespace
+
+Reweighed reweigh(Smoother& smoother, const Layout& layout, RowStates states,
+                  const NoiseOptions& options, const SlopeRule& slopes, std::size_t inputs,
+                  Workers& workers) {
+  const Rows& rows = layout.rows;
+  NoiseEstimate noise{smoother.noise_groups()};
+  noise.refit(rows, states, options, workers);
+  Judge judge(rows, noise, options, workers);
+  // One row may change, unless it is a sizeable part of the data.
+  const double settled = kOffTies * kSettledShare * rows.weight_between(0, rows.count);
+  for (int round = 0; round < kMostRounds; ++round) {
+    smoother.refit(states, noise);
+    const double before = noise.noises[0];
+    noise.refit(rows, states, options, workers);
+    if (judge.reweigh(states) <= std::clamp(1.01, settled, 2 * settled) &&
+        noise.noises[0] > kSettledNoise * before)
+      break;
+  }
+  Reweighed out{{},
+                judge.model(states),
+                noise.typical(rows),
+                inputs > 0 ? judge.scores(states, inputs) : std::vector<double>(),
+                judge.weighting(),
+                noise.precisions};
+  out.fitted = smoother.finish(std::move(states), noise, slopes);
+  out.noise.places = router_of(rows, layout.cells ? &*layout.cells : nullptr, noise.groups);
+  out.typical_noise *= out.fitted.loudness;
+  for (double& size : out.noise.noises) size *= out.fitted.loudness;
+  return out;
+}
+
+}  // namespace steadfit::detail
