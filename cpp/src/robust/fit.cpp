@@ -48,9 +48,8 @@ std::unique_ptr<Smoother> smoother_for(Layout& layout, const LineSeasons& season
   if (seasons.seasons().empty())
     return std::make_unique<LineSmoother>(line, std::move(screened.trusted), plan, guarded_share,
                                           workers);
-  std::optional<SeasonalSmoother::AsPlain> as_plain;
-  if (smoothing.correlated || (smoothing.unit_bandwidth && !options.period))
-    as_plain.emplace(SeasonalSmoother::AsPlain{layout, noise.threshold});
+  const bool plain = smoothing.correlated || (smoothing.unit_bandwidth && !options.period);
+  const SeasonalSmoother::AsPlain as_plain{plain ? &layout : nullptr, noise.threshold};
   return std::make_unique<SeasonalSmoother>(seasons, std::move(screened.trusted), plan,
                                             guarded_share, as_plain, workers);
 }

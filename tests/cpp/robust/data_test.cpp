@@ -171,8 +171,8 @@ TEST_CASE("a router takes each row to its own group") {
     const Cloud data(2000, axes, 4);
     const Layout layout(load_rows(data.samples(), {}, workers), workers);
     const Hierarchy groups = layout.groups(20);
-    const auto leaves = router_of(layout.rows, layout.cells ? &*layout.cells : nullptr, groups)
-                            .leaves_of(data.samples().X);
+    const auto leaves =
+        router_of(layout.rows, layout.cells.get(), groups).leaves_of(data.samples().X);
     std::size_t faults = 0;
     for (std::size_t k = 0; k < groups.leaves.size(); ++k) {
       for (std::size_t i = groups.leaf(k).begin; i < groups.leaf(k).end; ++i)

@@ -76,7 +76,7 @@ TEST_CASE("a merged fit refuses sums and plans that are not its own") {
   CHECK_THROWS_AS(fit.model(workers), std::invalid_argument);
   CHECK_THROWS_AS(fit.advance({1, 2, 3}, workers), std::invalid_argument);
   State plan = fit.plan();
-  plan.arrays.at("cells.split_axis")[3] = -1;
+  plan.arrays.at("cells.split_at").pop_back();
   CHECK_THROWS_AS(CellRules::load(plan), std::invalid_argument);
 }
 

@@ -96,7 +96,7 @@ TEST_CASE("a band stops at the gap before poison that holds two fifths of the la
     data.y = shifted(wave(8000, 1, 0), {0, 3200}, 15);
     Layout layout(load_rows({data.samples().X, data.y}, {}, workers), workers);
     for (double& label : layout.rows.y) label = std::ldexp(label, layout.rows.labels.exponent);
-    for (const Band& band : pilot_in_cells(layout.rows, layout.cells.value(), {}, workers).bands) {
+    for (const Band& band : pilot_in_cells(layout.rows, *layout.cells, {}, workers).bands) {
       REQUIRE(band.level == Approx(0).margin(0.5));
       REQUIRE(band.spread == Approx(1).margin(0.5));
     }
@@ -108,7 +108,7 @@ TEST_CASE("cells merge into areas that only a jump parts") {
   Cloud data(4000, 2, 1);
   for (double& x : data.X) x = 2 * std::erf(x / std::sqrt(2.0));
   Layout layout(load_rows({data.samples().X, data.y}, {1, 1}, workers), workers);
-  const CellTree& tree = layout.cells.value();
+  const CellTree& tree = *layout.cells;
   const std::vector<NodeId> cells = tree.cells(tree.usual_cut());
   const auto is_inside = [&](NodeId id) {
     return std::hypot(tree.centre(id)[0], tree.centre(id)[1]) < 0.6;

@@ -7,13 +7,13 @@ namespace steadfit::detail {
 VaryingColumns VaryingColumns::of(const Samples& samples) {
   const auto& [X, y, weights] = samples;
   std::vector<char> varies(X.cols);
-  const double* first = nullptr;
+  std::size_t first = X.rows;
   for (std::size_t i = 0, left = X.cols; i < X.rows && left > 0; ++i) {
     if ((weights.size > 0 && weights[i] == 0) || first_non_finite({X.row(i), X.cols}) < X.cols)
       continue;
-    if (first == nullptr) first = X.row(i);
+    first = std::min(first, i);
     for (std::size_t k = 0; k < X.cols; ++k) {
-      if (varies[k] == 0 && X.row(i)[k] != first[k]) varies[k] = 1, --left;
+      if (varies[k] == 0 && X.row(i)[k] != X.row(first)[k]) varies[k] = 1, --left;
     }
   }
   VaryingColumns columns{{}, X.cols};

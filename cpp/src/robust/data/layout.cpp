@@ -74,7 +74,7 @@ Layout::Layout(Rows loaded, Workers& workers) : rows(std::move(loaded)) {
     first = make_sites(rows, workers);
     return;
   }
-  cells.emplace(rows, workers);
+  cells = std::make_unique<CellTree>(rows, workers);
   count_in_observations(rows, *cells, workers);
   cells->refine(cells->usual_cut(), workers);
 }

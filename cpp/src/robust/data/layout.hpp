@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "robust/data/cell_tree.hpp"
@@ -18,8 +18,8 @@ struct Layout {
   Layout& operator=(const Layout&) = delete;
 
   Rows rows;
-  Buffer<std::uint32_t> first;    ///< as in a Line, for one feature
-  std::optional<CellTree> cells;  ///< for several; it holds the usual cut
+  Buffer<std::uint32_t> first;      ///< as in a Line, for one feature
+  std::unique_ptr<CellTree> cells;  ///< for several; it holds the usual cut
 
   Line line() const { return {rows, first, rows.y.data()}; }
 

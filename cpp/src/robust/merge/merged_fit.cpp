@@ -73,7 +73,7 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
       Box{columns.select(extent.box.low), columns.select(extent.box.high)}, options_, workers);
   pilot_.box = {columns.spread(cells_->rules.frame.low, extent.box.low),
                 columns.spread(cells_->rules.frame.high, extent.box.high)};
-  curve_ = pilot_.predictor(Extrapolate::linear);
+  curve_ = std::make_unique<Predictor>(pilot_.predictor(Extrapolate::linear));
   probes_.assign(sample.X.data, sample.X.row(std::min(sample.X.rows, kProbes)));
   pilot_.scores = std::vector<double>();
 
@@ -108,7 +108,7 @@ bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
 
   const MatrixView probes{probes_.data(), probes_.size() / pilot_.columns.all, pilot_.columns.all};
   const std::vector<double> before = curve_->values(probes, workers);
-  curve_ = smooth({}, workers).predictor(Extrapolate::linear);
+  *curve_ = smooth({}, workers).predictor(Extrapolate::linear);
   if (options_.threshold == HUGE_VAL) return true;
   const std::vector<double> after = curve_->values(probes, workers);
   const std::vector<double> errors = curve_->deviations(probes, IntervalKind::mean, workers);

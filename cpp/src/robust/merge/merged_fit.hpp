@@ -38,7 +38,7 @@ class MergedFit {
   RobustOptions options_;
   RobustFit pilot_;  ///< without its values per row
   std::unique_ptr<SharedCells> cells_;
-  std::optional<Predictor> curve_;
+  std::unique_ptr<Predictor> curve_;
   std::vector<double> probes_;  ///< rows of the sample at which two curves are compared
   std::vector<double> sums_;
 };

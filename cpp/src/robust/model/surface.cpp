@@ -44,8 +44,10 @@ Surface::Surface(Basis basis, Router router, Tiles tiles, Workers& workers)
 Surface Surface::load(const State& state, std::size_t axes, Workers& workers) {
   // Format 1 has one degree for the tiles and for the user.
   const std::size_t degree = state.count(state.format < 2 ? "degree" : "tile_degree", 0, 2);
-  for (const double centre : state.array("centres")) {
-    if (std::abs(centre) > 1e60) State::damaged("centres", "holds ", centre);
+  for (const auto& [name, most] : {std::pair{"centres", 1e60}, std::pair{"coefficients", 1e250}}) {
+    for (const double value : state.array(name)) {
+      if (std::abs(value) > most) State::damaged(name, "holds ", value);
+    }
   }
   return {Basis(axes, static_cast<int>(degree)),
           Router::load(state, "split_", axes),

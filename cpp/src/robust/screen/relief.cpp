@@ -108,6 +108,7 @@ Relief::Relief(const CellScreen& cells) : screen(cells), levels(screen.cells()) 
   // The standard deviation that this quantile of the steps' sizes implies.
   const auto usual = [&](double share) {
     std::vector<double> sizes;
+    sizes.reserve(links.size());
     for (const CellGraph::Link& link : links) sizes.push_back(std::abs(step(link.a, link.b)));
     return std::max({sizes.empty() ? 0 : quantile(sizes, share) / gaussian_reach(share),
                      rows.step / 2, rounding_near(0)});

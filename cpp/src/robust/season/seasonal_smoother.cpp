@@ -90,8 +90,8 @@ std::vector<Profile> LineSeasons::phases() const {
 }
 
 SeasonalSmoother::SeasonalSmoother(const LineSeasons& seasons, Series trusted,
-                                   const SeriesPlan& plan, double guarded_share,
-                                   std::optional<AsPlain> plain, Workers& workers)
+                                   const SeriesPlan& plan, double guarded_share, AsPlain plain,
+                                   Workers& workers)
     : LineSmoother(seasons.rest(), std::move(trusted), with_error_of(seasons.seasons(), plan),
                    guarded_share, workers),
       seasons_(seasons.seasons()),
@@ -100,7 +100,7 @@ SeasonalSmoother::SeasonalSmoother(const LineSeasons& seasons, Series trusted,
 FittedShape SeasonalSmoother::finish(RowStates states, const NoiseEstimate& noise,
                                      const SlopeRule& slopes) {
   Patch distrusted;
-  for (std::uint32_t i = 0; plain_ && i < line_.rows.count; ++i) {
+  for (std::uint32_t i = 0; plain_.layout != nullptr && i < line_.rows.count; ++i) {
     if (states.verdicts[i] != Verdict::trusted) distrusted.rows.push_back(i);
   }
   FittedShape out = LineSmoother::finish(std::move(states), noise, slopes);
@@ -114,7 +114,7 @@ FittedShape SeasonalSmoother::finish(RowStates states, const NoiseEstimate& nois
   out.steepness.most[0] += steepest;
   if (slopes.needs_slopes()) out.limit[0] += steepest;
   std::optional<Curve> shown;
-  if (plain_) {
+  if (plain_.layout != nullptr) {
     shown = plain_curve(sum, distrusted, out);
   } else if (!slopes.given.empty() && !sum.trend->obeys(out.limit[0] - steepest)) {
     shown = flattened(sum);
@@ -133,12 +133,12 @@ FittedShape SeasonalSmoother::fit_plain(const Seasons& removed, const Patch& dis
   Buffer<double> labels(rows.count);
   for (std::size_t i = 0; i < rows.count; ++i)
     labels[i] = rows.y[i] - sum_at(removed, rows.x[0][i]);
-  const NoiseOptions noise{plain_->threshold};
-  Screening screened = screen(plain_->layout, labels.data(), {distrusted},
+  const NoiseOptions noise{plain_.threshold};
+  Screening screened = screen(*plain_.layout, labels.data(), {distrusted},
                               {noise.trusts_all(), {}, {}, {}, false}, workers_);
   LineSmoother smoother({rows, line_.first, labels.data()}, std::move(screened.trusted),
                         {plan_.box, screened.breaks, plan_.options}, 0, workers_);
-  return reweigh(smoother, plain_->layout, std::move(screened.states), noise, {}, 0, workers_)
+  return reweigh(smoother, *plain_.layout, std::move(screened.states), noise, {}, 0, workers_)
       .fitted;
 }
 

@@ -47,14 +47,14 @@ class LineSeasons {
 
 class SeasonalSmoother : public LineSmoother {
  public:
-  /// With this, the curve shows only the seasons that the user's smoothing would keep.
+  /// With a layout, the curve shows only the seasons that the user's smoothing would keep.
   struct AsPlain {
-    const Layout& layout;
+    const Layout* layout;
     std::optional<double> threshold;  ///< as in NoiseOptions
   };
 
   SeasonalSmoother(const LineSeasons& seasons, Series trusted, const SeriesPlan& plan,
-                   double guarded_share, std::optional<AsPlain> plain, Workers& workers);
+                   double guarded_share, AsPlain plain, Workers& workers);
 
   FittedShape finish(RowStates states, const NoiseEstimate& noise,
                      const SlopeRule& slopes) override;
@@ -64,7 +64,7 @@ class SeasonalSmoother : public LineSmoother {
   Curve plain_curve(const Decomposition& sum, const Patch& distrusted, FittedShape& out) const;
 
   const Seasons& seasons_;
-  std::optional<AsPlain> plain_;
+  AsPlain plain_;
 };
 
 }  // namespace steadfit::detail

@@ -32,7 +32,7 @@ void reorder(Buffer<T>& column, const Buffer<std::uint32_t>& places, Workers& wo
 
 CellSmoother::CellSmoother(Layout& layout, const SmoothingOptions& options, Workers& workers)
     : rows_(layout.rows),
-      tree_(layout.cells.value()),
+      tree_(*layout.cells),
       options_(options),
       workers_(workers),
       basis_(rows_.axes(), options.degree.value_or(highest_degree(rows_, tree_))) {}
@@ -52,8 +52,10 @@ void CellSmoother::summarize(Cut cut, RowStates& states) {
   }
   while (noise_.size() < tree_.size())
     noise_.push_back(noise_[tree_[static_cast<NodeId>(noise_.size())].parent]);
-  summaries_.emplace(rows_, tree_, basis_, states.weights.data(), cut, workers_);
-  scaled_.emplace(*summaries_, tree_.cells(tree_.usual_cut()), noise_, workers_);
+  summaries_ =
+      std::make_unique<Summaries>(rows_, tree_, basis_, states.weights.data(), cut, workers_);
+  scaled_ =
+      std::make_unique<Summaries>(*summaries_, tree_.cells(tree_.usual_cut()), noise_, workers_);
 }
 
 void CellSmoother::choose(const SmoothingOptions& options, BandwidthRange range,
@@ -62,7 +64,7 @@ void CellSmoother::choose(const SmoothingOptions& options, BandwidthRange range,
                 .smoothing_at(range.at_least + (range.open ? 1 : 0))
                 .cut,
             states);
-  const CellBandwidths grid(tree_, basis_, options, noise_share(summaries_.value(), noise_[0]));
+  const CellBandwidths grid(tree_, basis_, options, noise_share(*summaries_, noise_[0]));
   const auto sums_for = [&](int width) -> CellBandwidths::Sums {
     if (grid.smoothing_at(width).cut.weight < summaries_->cut().weight)
       summarize(grid.smoothing_at(width + 1).cut, states);
@@ -83,7 +85,7 @@ void CellSmoother::refit(RowStates& states, const NoiseEstimate& noise) {
     states.weights = weights_of(rows_, states.verdicts, Verdict::trusted, workers_);
   noise_ = noise.mean_noises();
   choose(options_, last_range(), states);
-  take_residuals(rows_, summaries_.value(), mixture_, states, workers_);
+  take_residuals(rows_, *summaries_, mixture_, states, workers_);
 }
 
 FittedShape CellSmoother::finish(RowStates states, const NoiseEstimate& noise,
@@ -93,12 +95,12 @@ FittedShape CellSmoother::finish(RowStates states, const NoiseEstimate& noise,
   noise_ = noise.mean_noises();
   // Verdicts that hardly changed call for no narrower window.
   choose(options_, {last_range().first, last_range().at_least, false}, last_);
-  return fit_tiles(rows_, summaries_.value(), mixture_, noise_, slopes, workers_);
+  return fit_tiles(rows_, *summaries_, mixture_, noise_, slopes, workers_);
 }
 
 void CellSmoother::describe_constants(FittedShape& fitted) {
   choose({false, 0, false, true}, {}, last_);
-  fitted.radius = fit_tiles(rows_, summaries_.value(), mixture_, noise_, {}, workers_).radius;
+  fitted.radius = fit_tiles(rows_, *summaries_, mixture_, noise_, {}, workers_).radius;
 }
 
 }  // namespace steadfit::detail

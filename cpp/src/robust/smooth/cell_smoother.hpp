@@ -1,7 +1,7 @@
 // The Smoother of several features.
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "robust/data/layout.hpp"
@@ -30,8 +30,8 @@ class CellSmoother : public Smoother {
   SmoothingOptions options_;
   Workers& workers_;
   Basis basis_;
-  std::vector<double> noise_;                    ///< per node
-  std::optional<Summaries> summaries_, scaled_;  ///< the latter over the noise's variance
+  std::vector<double> noise_;                      ///< per node
+  std::unique_ptr<Summaries> summaries_, scaled_;  ///< the latter over the noise's variance
   CellMixture mixture_;
   RowStates last_;  ///< once it is finished
 };

@@ -36,7 +36,7 @@ Reweighed reweigh(Smoother& smoother, const Layout& layout, RowStates states,
                 judge.weighting(),
                 noise.precisions};
   out.fitted = smoother.finish(std::move(states), noise, slopes);
-  out.noise.places = router_of(rows, layout.cells ? &*layout.cells : nullptr, noise.groups);
+  out.noise.places = router_of(rows, layout.cells.get(), noise.groups);
   out.typical_noise *= out.fitted.loudness;
   for (double& size : out.noise.noises) size *= out.fitted.loudness;
   return out;

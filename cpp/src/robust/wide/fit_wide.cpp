@@ -220,7 +220,7 @@ class WideFit {
   Workers& workers_;
   Layout layout_;
   Rows& rows_ = layout_.rows;
-  const CellTree& tree_ = layout_.cells.value();
+  const CellTree& tree_ = *layout_.cells;
   std::vector<std::size_t> curved_;
 };
 
