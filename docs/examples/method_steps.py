@@ -34,21 +34,19 @@ def main() -> None:
     median = pd.Series(y).rolling(WINDOW, center=True).median()
 
     figure = Figure(figsize=(9, 8), layout="constrained")
-    follow, cliffs, patches, fit = figure.subplots(4, sharex=True, height_ratios=[3, 2, 3, 3])
+    follow, jumps, patches, fit = figure.subplots(4, sharex=True, height_ratios=[3, 2, 3, 3])
     rows = {"marker": ".", "linestyle": "none", "color": "0.55", "markersize": 3}
     dropped = {"marker": "x", "linestyle": "none", "color": "tab:red", "markersize": 4}
 
-    follow.set_title("1. Set aside the rows far from a running median", loc="left")
+    follow.set_title("The pilot fit: set aside the rows far from a running median", loc="left")
     follow.plot(x[~scattered], y[~scattered], **rows)
     follow.plot(x[scattered], y[scattered], **dropped)
     follow.plot(x, median, color="black", linewidth=0.8)
 
-    cliffs.set_title(
-        "2. Find the change points: steps that stand out from the data's own", loc="left"
-    )
-    cliffs.plot(x[~scattered][1:], np.diff(y[~scattered]), color="black", linewidth=0.8)
+    jumps.set_title("Change points: steps that stand out from the data's own", loc="left")
+    jumps.plot(x[~scattered][1:], np.diff(y[~scattered]), color="black", linewidth=0.8)
 
-    patches.set_title("3. Score what cliffs enclose, and drop the faults", loc="left")
+    patches.set_title("The score: drop what jumps enclose, if it is a fault", loc="left")
     patches.plot(x[~model.outliers_], y[~model.outliers_], **rows)
     patches.plot(x[patch], y[patch], **dropped)
     notes = {
@@ -59,7 +57,7 @@ def main() -> None:
     for text, place in notes.items():
         patches.annotate(text, place)
 
-    fit.set_title("4 and 5. Fit the rest with a span that varies, and judge again", loc="left")
+    fit.set_title("The fit: vary the bandwidth along x, and judge each row again", loc="left")
     steadfit.plot(model, x, y, fit).get_legend().remove()
     fit.set_ylabel("")
     figure.savefig(output, dpi=80)

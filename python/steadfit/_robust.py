@@ -40,7 +40,7 @@ class RobustRegressor(Estimator):
     max_patch : "auto", int or float
         The largest patch to drop: an int counts rows, and a float is a share of them. 0 drops only
         scattered rows. A number also says that faults of up to that size are expected, so they go
-        even where cliffs are common.
+        even where jumps are common.
     bound : float or (low, high), optional
         Predictions and intervals are clipped to it; one number means (-bound, bound).
     noise : "independent" or "correlated"

@@ -135,7 +135,7 @@ def test_a_large_threshold_gives_the_mean_of_the_kept_rows():
 
 @pytest.mark.parametrize("features", [1, 2])
 @pytest.mark.parametrize("attack", ["cone", "bump"])
-def test_a_given_limit_defends_where_no_cliff_shows(features, attack):
+def test_a_given_limit_defends_where_no_jump_shows(features, attack):
     X, y = wave(6000, features, noise=0.5)
     if attack == "cone":
         y, _ = attacks.cone(X, y, 300, lipschitz=2 * np.pi, truth=truth(X), noise=0.5, rng=0)
@@ -162,7 +162,7 @@ def test_one_far_feature_value_does_not_flatten_its_axis(far):
     assert rmse(RobustRegressor().fit(X, y).predict(X[1:]), truth(X[1:])) < 0.04
 
 
-def test_a_long_season_has_no_cliffs_by_chance():
+def test_a_long_season_has_no_jumps_by_chance():
     x = np.arange(100_000.0)
     y = np.sin(x / 32) + np.random.default_rng(0).normal(0, 0.2, len(x))
     assert RobustRegressor().fit(x[:, None], y).outliers_.mean() < 0.0005

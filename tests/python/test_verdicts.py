@@ -36,7 +36,7 @@ def test_a_row_or_a_few_far_from_their_neighbours_are_dropped(features, together
 
 @in_one_and_two_features
 @pytest.mark.parametrize("shift", [-1.2, 1.2, 50])
-def test_regions_that_cliffs_enclose_are_dropped_and_numbered(features, shift):
+def test_regions_that_jumps_enclose_are_dropped_and_numbered(features, shift):
     X, y = wave(4000, features)
     first, second = nearest(X, 0.3, 200), nearest(X, 0.7, 120)
     model, fitted = fit(X, y + shift * (first | second))
@@ -46,7 +46,7 @@ def test_regions_that_cliffs_enclose_are_dropped_and_numbered(features, shift):
 
 
 @in_one_and_two_features
-def test_one_repeated_label_that_a_cliff_leads_to_is_dropped(features):
+def test_one_repeated_label_that_a_jump_leads_to_is_dropped(features):
     X, y = wave(4000, features)
     patch = nearest(X, 0.45, 300)
     y[patch] = truth(X[patch]).min()  # it meets the curve on one side

@@ -16,7 +16,7 @@ constexpr std::size_t kProbes = 4096;
 // the curve by less than this mean square, in standard errors, little is left to gain.
 constexpr double kSettledSquare = 0.5;
 
-// One probe adds at most this to the squares, so that a few beside a cliff cannot ask for a round.
+// One probe adds at most this to the squares, so that a few beside a jump cannot ask for a round.
 constexpr double kLargestSquare = 100;
 
 void check_extent(const Extent& extent, const Samples& sample) {

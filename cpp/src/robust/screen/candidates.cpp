@@ -8,7 +8,7 @@
 namespace steadfit::detail {
 namespace {
 
-// For speed, a cliff is paired with this many later ones of its size, among this many changes.
+// For speed, a jump is paired with this many later ones of its size, among this many changes.
 constexpr std::size_t kPartners = 16, kChangesAhead = 1024;
 
 // A patch is read at this many places, of which one in eight may be near the bridge.
@@ -80,7 +80,7 @@ void add_offsets(const Survey& survey, std::size_t i, std::vector<Candidate>& al
     const auto [low, height] = std::minmax({std::abs(entry.jump), std::abs(exit.jump)});
     if (!exit.is_abrupt() || kUnequalRims * low < height) continue;
     ++partners;
-    // A narrow peak has cliffs too, to blocks that are wider than it is.
+    // A narrow peak has jumps too, to blocks that are wider than it is.
     const std::size_t width = std::max(entry.width, exit.width);
     if (exit.place - entry.place < (survey.expected && width > 1 ? 2 * width : width)) continue;
     const Stretch sites{entry.place, exit.place};

@@ -26,7 +26,7 @@ double least_score(std::size_t places) {
 // The steps on each side that give the slope and the noise near a change.
 constexpr std::size_t kStepsBeside = 10;
 
-// Noise may hide whether a change is abrupt. A ramp is less likely than a cliff by this many nats
+// Noise may hide whether a change is abrupt. A ramp is less likely than a jump by this many nats
 // for each halving of its length.
 constexpr double kNatsPerHalving = 3;
 

@@ -24,7 +24,7 @@ constexpr double kPriorChanges = 0.1;
 constexpr double kGrossRanges = 2;
 
 struct Rim {
-  double evidence = 0;  ///< in nats, that it is a cliff and neither noise nor a climb
+  double evidence = 0;  ///< in nats, that it is a jump and neither noise nor a climb
   double rivals = 0;    ///< the change points of about its height that no patch explains
   double gap = 1;       ///< its extent in x over that between neighbours; change takes room
 

@@ -51,7 +51,7 @@ Chosen best_disjoint(const std::vector<Candidate>& all, double places) {
   std::vector<double> best{0};
   std::vector<std::size_t> before;
   for (const Candidate& each : all) {
-    // Two displaced stretches need a trusted site between them, since a cliff is one rim only.
+    // Two displaced stretches need a trusted site between them, since a jump is one rim only.
     const std::size_t end = each.sites.begin + (each.entry == nullptr ? 1 : 0);
     const auto after = std::partition_point(all.begin(), all.end(),
                                             [&](auto& other) { return other.sites.end < end; });
