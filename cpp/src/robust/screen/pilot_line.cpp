@@ -27,8 +27,6 @@ constexpr double kLackPerNoise = 0.5, kLackPerRise = 0.6;
 constexpr double kFirstMargin = 1.5, kLaterMargin = 1.15;
 // A wider window may predict worse by twice the share of poison, up to this.
 constexpr double kMostWorsening = 0.12;
-// From this share of poison on, a stretch takes the median window of the five around it, if wider.
-constexpr double kThickShare = 0.25;
 
 // The running median along one stretch of sites.
 class RunningMedian {
@@ -312,24 +310,8 @@ RowStates pilot_on_line(const Line& line, Bulk bulk, Workers& workers) {
                 : std::min(kDeviationsPerMedian * misses[0].usual(), noise);
 
   RowStates out{Buffer<Verdict>(count), Buffer<double>(count), Buffer<ShortDouble>(count)};
-  std::vector<PoisonShares> poison(stretches);
   for_stretches([&](RunningMedian& running, std::size_t i, std::size_t) {
-    poison[i] = judge_stretch(running, sites_of(i), noise, out);
-  });
-  // A stretch in which poison came near to half learns its side and share from those around it.
-  const std::size_t beside = std::min<std::size_t>(stretches, 5);
-  for_stretches([&](RunningMedian& running, std::size_t i, std::size_t) {
-    const PoisonShares* first = &poison[std::min(i - std::min(i, beside / 2), stretches - beside)];
-    if (std::all_of(first, first + beside, [](auto some) { return some.all() < kThickShare; }))
-      return;
-    std::vector<PoisonShares> around(first, first + beside);
-    std::sort(around.begin(), around.end(),
-              [](auto a, auto b) { return a.rows_to_outvote() < b.rows_to_outvote(); });
-    const PoisonShares usual = around[beside / 2];
-    if (usual.all() < kThickShare || running.window_rows(usual) <= running.window_rows(poison[i]))
-      return;
-    running.run(sites_of(i), usual);
-    running.judge(noise, out);
+    judge_stretch(running, sites_of(i), noise, out);
   });
   keep_steep_ends(line, votes, out);
   return out;

@@ -363,8 +363,6 @@ Buffer<double> Cycles::estimate(const SeasonSmoothing& smoothing) const {
   });
   Buffer<double> season = smooth_phases(
       from_other_cycles(own, phases_.count, smoothing.memory, workers_), smoothing.width, workers_);
-  if (smoothing.width > 0 && options_.guarded_share == 0)
-    restore_edges(own, phases_.count, season, workers_);
   // Else the level and the season could trade a constant.
   const double mean = std::reduce(season.begin(), season.end()) / static_cast<double>(nodes());
   workers_.for_blocks(nodes(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
@@ -397,16 +395,15 @@ double Cycles::better_period() const {
   return phases_.period / (1 + std::clamp(products / squares * (1 - 1 / cycles()), -most, most));
 }
 
-std::pair<double, double> Cycles::impartial(std::size_t node, const Buffer<double>& season,
-                                            double shrinkage) const {
+std::pair<double, double> Cycles::impartial(std::size_t node, const Buffer<double>& season) const {
   const double limit =
       std::max(far_.by_phase[node % phases_.count], far_.by_cycle[node / phases_.count]);
   double total = 0, plain = 0, rest = 0;
   for (std::size_t i = first_[node]; i < first_[node + 1]; ++i) {
     const double shift = phases_.place(rows_.x[i]) - static_cast<double>(node),
                  weight = rows_.weight_of(i);
-    const double here = shrinkage * (season[node] + rise_by(shift, season[node - 1] - season[node],
-                                                            season[node + 1] - season[node]));
+    const double here = season[node] + rise_by(shift, season[node - 1] - season[node],
+                                               season[node + 1] - season[node]);
     const double off = rows_.y[i] - level_[node],
                  nearer = std::min(off * off, (off - here) * (off - here));
     const double label =
@@ -437,7 +434,7 @@ Season Cycles::season(const SeasonSmoothing& smoothing) const {
     out.values.resize(count);
     out.repeats = 1;
     for (std::size_t node = 0; node < nodes(); ++node)
-      out.values[node % count] += season_[node] * smoothing.shrinkage / static_cast<double>(all);
+      out.values[node % count] += season_[node] / static_cast<double>(all);
     return out;
   }
   out.values.reserve((all / repeats + 1) * count);
@@ -445,7 +442,6 @@ Season Cycles::season(const SeasonSmoothing& smoothing) const {
     const double* values = &season_[std::min(cycle + repeats / 2, all - 1) * count];
     out.values.insert(out.values.end(), values, values + count);
   }
-  for (double& value : out.values) value *= smoothing.shrinkage;
   if (out.values.size() > kLongColumn)
     std::transform(out.values.begin(), out.values.end(), out.values.begin(), to_single);
   return out;

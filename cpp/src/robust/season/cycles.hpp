@@ -24,7 +24,6 @@ struct SeasonSmoothing {
   double memory = 1;      ///< each cycle counts this share of the next nearer one
   std::size_t width = 0;  ///< half the length of a moving mean over the phases, in nodes
   bool grows = false;     ///< the season's size is linear in the level
-  double shrinkage = 1;
 };
 
 /// The noise may differ between this many parts of the cycle; so many rows of each tell its size.
@@ -66,12 +65,11 @@ class Cycles {
 
   /// A node's mean label, and the same less `season`, in such a way as to favour neither. A row
   /// that is far both with the season and without it is put half-way between them.
-  std::pair<double, double> impartial(std::size_t node, const Buffer<double>& season,
-                                      double shrinkage) const;
+  std::pair<double, double> impartial(std::size_t node, const Buffer<double>& season) const;
 
   /// Weighs the rows by their distance from the fit, and then fits the level and the season anew.
   void refit(const SeasonSmoothing& smoothing);
-  /// The season at each node under today's weights and level, before any shrinkage.
+  /// The season at each node under today's weights and level.
   Buffer<double> estimate(const SeasonSmoothing& smoothing) const;
   /// How the season's size follows the level, under today's weights and level.
   struct Growth {

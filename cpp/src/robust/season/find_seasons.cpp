@@ -36,7 +36,7 @@ constexpr double kLeastGain = 0.002;
 // This leaves about one false season in 500 series of noise, drift or poison.
 bool is_clear(const Trial& trial) {
   constexpr double kMarginNats = 2, kFewRows = 60;
-  return trial.recurs && trial.gain > kLeastGain &&
+  return trial.gain > kLeastGain &&
          trial.evidence() > 2 * std::log(trial.rows) + kMarginNats + kFewRows / trial.rows;
 }
 

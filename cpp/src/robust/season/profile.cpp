@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "robust/data/rows.hpp"
-#include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -104,52 +103,6 @@ Buffer<double> smooth_phases(Weighted nodes, std::size_t width, Workers& workers
   if (std::any_of(unknown.begin(), unknown.end(), [](auto count) { return count > 0; }))
     fill_unknown(means.data(), known.data(), size);
   return means;
-}
-
-void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& means,
-                   Workers& workers) {
-  constexpr double kClearSquare = 25;  // of Student's t
-  struct Sums {
-    double weight = 0, misses = 0, squares = 0, cycles = 0;
-    void operator+=(const Sums& other) {
-      weight += other.weight, misses += other.misses, squares += other.squares,
-          cycles += other.cycles;
-    }
-  };
-  const auto of_node = [&](std::size_t node) {
-    const double weight = own.weights[node], miss = own.sums[node] - weight * means[node];
-    return Sums{weight, miss, miss * miss, weight > 0 ? 1.0 : 0.0};
-  };
-  const std::size_t block = phases * (kRowBlock / phases + 1);
-  const auto parts =
-      workers.map_blocks(means.size(), block, [&](std::size_t begin, std::size_t end) {
-        std::vector<Sums> some(phases);
-        for (std::size_t first = begin; first < end; first += phases) {
-          for (std::size_t k = 0; k < phases; ++k) some[k] += of_node(first + k);
-        }
-        return some;
-      });
-  // A few cycles may agree by chance, so no phase is taken to vary less than most do.
-  std::vector<Sums> all(phases);
-  std::vector<double> variances(phases);
-  for (std::size_t k = 0; k < phases; ++k) {
-    for (const auto& some : parts) all[k] += some[k];
-    variances[k] = all[k].squares / std::max(all[k].cycles, 1.0);
-  }
-  const double usual = median(variances.data(), phases);
-  workers.for_blocks(means.size(), block, [&](std::size_t begin, std::size_t end, std::size_t) {
-    for (std::size_t first = begin; first < end; first += phases) {
-      for (std::size_t k = 0; k < phases; ++k) {
-        const Sums here = of_node(first + k);
-        const double others = all[k].cycles - here.cycles, sum = all[k].misses - here.misses;
-        const double spread = std::max(others * (all[k].squares - here.squares) - sum * sum,
-                                       others * (others - 1) * usual);
-        if (others > 2 && sum * sum * (others - 1) > kClearSquare * spread &&
-            all[k].weight > here.weight)
-          means[first + k] += sum / (all[k].weight - here.weight);
-      }
-    }
-  });
 }
 
 void fill_unknown(double* values, const double* weights, std::size_t count) {

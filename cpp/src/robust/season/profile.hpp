@@ -20,11 +20,6 @@ Weighted from_other_cycles(const Weighted& own, std::size_t phases, double memor
 /// and added back, so that peaks keep their height.
 Buffer<double> smooth_phases(Weighted nodes, std::size_t width, Workers& workers);
 
-/// Smoothing blurs an edge. Where the cycles agree that `means` misses a phase, the mean miss of
-/// the other cycles is added back.
-void restore_edges(const Weighted& own, std::size_t phases, Buffer<double>& means,
-                   Workers& workers);
-
 /// Draws lines across the values that have no weight.
 void fill_unknown(double* values, const double* weights, std::size_t count);
 

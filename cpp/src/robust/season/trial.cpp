@@ -50,10 +50,9 @@ class Bends {
 
   // For tuning. Long scales count nearly as much as short ones, since a season is there to bridge
   // holes.
-  double merit(const Buffer<double>& season, double shrinkage = 1) const {
+  double merit(const Buffer<double>& season) const {
     std::vector<double> rest(labels_.size());
-    for (std::size_t k = 0; k < rest.size(); ++k)
-      rest[k] = labels_[k] - shrinkage * season[nodes_[k]];
+    for (std::size_t k = 0; k < rest.size(); ++k) rest[k] = labels_[k] - season[nodes_[k]];
     const std::vector<double> left = sizes(std::move(rest), tuning_scales_);
     double sum = 0;
     for (std::size_t scale = 0; scale < left.size(); ++scale)
@@ -64,10 +63,10 @@ class Bends {
 
   // As in a Trial: each scale counts by its number of blocks. The `planted` share of the nodes that
   // speaks most for the season has no say.
-  double gain(const Buffer<double>& season, double shrinkage, double planted) const {
+  double gain(const Buffer<double>& season, double planted) const {
     std::vector<double> plain(nodes_.size()), rest(plain.size()), support(plain.size());
     for (std::size_t k = 0; k < nodes_.size(); ++k) {
-      std::tie(plain[k], rest[k]) = cycles_.impartial(nodes_[k], season, shrinkage);
+      std::tie(plain[k], rest[k]) = cycles_.impartial(nodes_[k], season);
       support[k] = std::pow(plain[k] - cycles_.level()[nodes_[k]], 2) -
                    std::pow(rest[k] - cycles_.level()[nodes_[k]], 2);
     }
@@ -82,19 +81,6 @@ class Bends {
     for (std::size_t scale = 0; scale < scales_; ++scale)
       sum += std::ldexp(std::log(with[scale] / without[scale]), -1 - static_cast<int>(scale));
     return sum;
-  }
-
-  bool recurs(const Buffer<double>& season) const {
-    constexpr double kMostCycles = 0.7, kEnoughCycles = 5;
-    const std::size_t count = cycles_.phases().count;
-    std::vector<double> gains(cycles_.nodes() / count);
-    for (const std::uint32_t node : nodes_) {
-      const double off = cycles_.labels()[node] - cycles_.level()[node];
-      gains[node / count] += off * off - std::pow(off - season[node], 2);
-    }
-    const auto gaining =
-        std::count_if(gains.begin(), gains.end(), [](double gain) { return gain > 0; });
-    return static_cast<double>(gaining) >= std::min(kMostCycles * cycles_.cycles(), kEnoughCycles);
   }
 
  private:
@@ -149,18 +135,10 @@ class Search {
                              cycles_.phases().count / 8);
         },
         [](auto& s) { s.width = 2 * s.width / 3; });
-    for (const double shrinkage : {0.9, 0.75, 0.6}) {
-      const double merit = bends_.merit(season_, shrinkage);
-      if (merit <= merit_) break;
-      merit_ = merit, best_.shrinkage = shrinkage;
-    }
     return best_;
   }
 
-  double gain(double guarded_share) const {
-    return bends_.gain(season_, best_.shrinkage, guarded_share);
-  }
-  bool recurs() const { return bends_.recurs(season_); }
+  double gain(double guarded_share) const { return bends_.gain(season_, guarded_share); }
   double rows() const { return bends_.count(); }
 
  private:
@@ -268,7 +246,7 @@ Trial try_period(const Timeline& rows, const Spacing& spacing, double period, do
   Search search(cycles, smoothing, least_support);
   smoothing = search.run(most_memory);
   smoothing.width = smoothing.width * choose_phases(part, spacing, period).count / count;
-  return {period, smoothing, search.gain(options.guarded_share), search.rows(), search.recurs()};
+  return {period, smoothing, search.gain(options.guarded_share), search.rows()};
 }
 
 }  // namespace steadfit::detail

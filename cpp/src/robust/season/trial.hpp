@@ -11,8 +11,7 @@ struct Trial {
   /// The log-likelihood ratio of this season against none, per row. The rest of the series may be
   /// any noise or drift whose spectrum is smooth.
   double gain = 0;
-  double rows = 0;      ///< that it was tried on: a stretch from the middle of a long series
-  bool recurs = false;  ///< it fits most of a few cycles, and not just two like swings
+  double rows = 0;  ///< that it was tried on: a stretch from the middle of a long series
 
   double evidence() const { return gain * rows; }
 };

@@ -73,7 +73,7 @@ class Bridge {
                  near = 1e-12 * (range_.high - range_.low);
     const bool turns = (value <= range_.low + near || value >= range_.high - near) && k > 0 &&
                        k + 1 < stretch.knots.size();
-    const double slope = turns ? 0 : slope_through(stretch.knots, k);
+    const double slope = turns ? 0 : knot.slope;
     // Sites that all but coincide give slopes that no double can carry further.
     return {
         series_.x[knot.place],
@@ -84,19 +84,6 @@ class Bridge {
                   knot.disagreement),
         std::sqrt(variance),
         knot.variance};
-  }
-
-  // A wide window's polynomial is flatter than the curve through the knots' values, and cubics with
-  // its slopes would ripple. Knots a few sites apart are too close to give a slope of their own.
-  double slope_through(const Buffer<LineKnot>& knots, std::size_t k) const {
-    const LineKnot &knot = knots[k], &a = knots[k - (k > 0 ? 1 : 0)],
-                   &b = knots[std::min(k + 1, knots.size() - 1)];
-    if (std::min(knot.place - a.place, b.place - knot.place) < 4 || knot.slope == 0)
-      return knot.slope;
-    const double before = series_.x[knot.place] - series_.x[a.place],
-                 after = series_.x[b.place] - series_.x[knot.place];
-    return ((knot.value - a.value) / before * after + (b.value - knot.value) / after * before) /
-           (before + after);
   }
 
   // How far a knot's slope was measured on one side of it.
