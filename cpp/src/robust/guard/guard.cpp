@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 #include "robust/statistics/quantile.hpp"
 #include "runtime/sets.hpp"
@@ -130,13 +131,17 @@ Guarded guard_rows(Layout& layout, std::size_t inputs, double poison,
   out.patches =
       rows.axes() == 1 ? runs_of_cuts(rows, cut) : regions_of_cuts(rows, tree, curve, cut);
   out.cut.resize(inputs);
-  double weight_cut = 0;
-  for (std::size_t i = 0; i < rows.count; ++i) {
-    if (cut[i] == Trimmed::no) continue;
-    out.cut[rows.source[i]] = cut[i];
-    weight_cut += rows.weight_of(i);
-  }
-  out.weight_cut = weight_cut;
+  const auto weights_cut =
+      workers.map_blocks(rows.count, kRowBlock, [&](std::size_t begin, std::size_t end) {
+        double weight = 0;
+        for (std::size_t i = begin; i < end; ++i) {
+          if (cut[i] == Trimmed::no) continue;
+          out.cut[rows.source[i]] = cut[i];
+          weight += rows.weight_of(i);
+        }
+        return weight;
+      });
+  out.weight_cut = std::accumulate(weights_cut.begin(), weights_cut.end(), 0.0);
 
   standardize_labels(rows, {range.low, range.high}, workers);
   out.slope = curve.slope / rows.labels.unit;

@@ -143,9 +143,13 @@ Screening screen(const Layout& layout, const double* labels, const std::vector<P
                 options.guarded.patches};
   Buffer<Verdict>& verdicts = out.states.verdicts;
   if (options.trust_all) std::fill(verdicts.begin(), verdicts.end(), Verdict::trusted);
-  for (std::size_t i = 0; i < rows.count && !options.guarded.cut.empty(); ++i) {
-    if (options.guarded.cut[rows.source[i]] != Trimmed::no) verdicts[i] = Verdict::banned;
-  }
+  const std::vector<Trimmed>& cut = options.guarded.cut;
+  workers.for_blocks(cut.empty() ? 0 : rows.count, kRowBlock,
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       for (std::size_t i = begin; i < end; ++i)
+                         verdicts[i] =
+                             cut[rows.source[i]] == Trimmed::no ? verdicts[i] : Verdict::banned;
+                     });
   out.states.trust_if_none_is_left();
 
   std::vector<Patch> found = known;

@@ -70,11 +70,13 @@ double evidence_at(const Survey& survey, std::size_t place, bool after, double l
   return 2 * std::abs(left) > std::abs(next->jump) ? std::max(next->evidence, 0.0) : 0;
 }
 
-// Hardly any label lies beyond this, once medians of three have taken out the spikes. No run sets
-// it.
-Bound inner_range(VectorView y, double step) {
+// Hardly any label within a quarter of the line from the run lies beyond this, once medians of
+// three have taken out the spikes. No run sets it.
+Bound inner_range(VectorView y, Stretch run, double step) {
+  const std::size_t from = run.begin - std::min(run.begin, y.size / 4),
+                    to = std::min(run.end + y.size / 4, y.size);
   std::vector<double> labels;
-  for (std::size_t i = 1; i + 1 < y.size; i += y.size / 4096 + 1) {
+  for (std::size_t i = from + 1; i + 1 < to; i += y.size / 2048 + 1) {
     if (y[i] != y[i - 1] && y[i] != y[i + 1]) labels.push_back(median({y[i - 1], y[i], y[i + 1]}));
   }
   return labels.empty()
@@ -93,7 +95,6 @@ std::vector<Patch> find_stuck_runs(const Line& line, Workers& workers) {
   const VectorView y{middles.empty() ? given : middles.data(), line.sites()};
   const std::vector<Stretch> runs = runs_in(y, rows.step);
   std::vector<Patch> patches;
-  Bound inner;
   Series all;
   std::optional<Survey> survey;
   for (std::size_t k = 0; k < runs.size(); ++k) {
@@ -102,7 +103,6 @@ std::vector<Patch> find_stuck_runs(const Line& line, Workers& workers) {
         runs[k].size() < kShortestRun ? 0 : evidence_of(runs, k, y.size, rows.step > 0);
     if (repeats <= kLeastRepeats) continue;
     if (!survey) {
-      inner = inner_range(y, rows.step);
       all = gather_series({rows, line.first, given},
                           rows.weight.empty() ? Buffer<double>(rows.count, 1.0) : rows.weight,
                           workers);
@@ -112,6 +112,7 @@ std::vector<Patch> find_stuck_runs(const Line& line, Workers& workers) {
     // there they say no more than the better jump does.
     const double jump = std::max(evidence_at(*survey, begin, false, y[begin]),
                                  evidence_at(*survey, end, true, y[begin]));
+    const Bound inner = inner_range(y, runs[k], rows.step);
     const Rim rim{
         ((inner.low < y[begin] && y[begin] < inner.high ? repeats : std::min(repeats, jump)) +
          jump) /

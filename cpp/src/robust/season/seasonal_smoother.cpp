@@ -48,8 +48,11 @@ LineSeasons::LineSeasons(const Line& line, const std::optional<std::vector<doubl
   if (periods && periods->empty()) return;
   const Rows& rows = line.rows;
   Buffer<double> weights(cut.empty() && stuck.empty() ? 0 : rows.count);
-  for (std::size_t i = 0; i < weights.size(); ++i)
-    weights[i] = cut.empty() || cut[rows.source[i]] == Trimmed::no ? rows.weight_of(i) : 0;
+  workers.for_blocks(
+      weights.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
+        for (std::size_t i = begin; i < end; ++i)
+          weights[i] = cut.empty() || cut[rows.source[i]] == Trimmed::no ? rows.weight_of(i) : 0;
+      });
   for (const Patch& patch : stuck) {
     for (const std::uint32_t i : patch.rows) weights[i] = 0;
   }

@@ -119,12 +119,12 @@ void LineSmoother::take_residuals(const BridgedCurve& fit, RowStates& states) co
             }
           }
           for (std::size_t k = 0; k < count; ++k) states.levels[row + k] = given[k] - residuals[k];
-          for (std::size_t k = 0; k < count && !rows.weight.empty(); ++k)
-            variances[k] /= rows.weight[row + k];
           for (std::size_t k = 0; k < count; ++k) {
-            const double pulled = std::max(1 - weights[k] * variances[k], kLeastVarianceLeft),
+            const double share = weights[k] / rows.weight_of(row + k),
+                         left = std::max(1 - share * variances[k], kLeastVarianceLeft),
+                         pulled = left * std::max(left + variances[k], 1.0),
                          predicted = 1 + std::min(doubts[k], kMostDoubt);
-            variances[k] = weights[k] > 0 ? pulled : predicted;
+            variances[k] = share > 0 ? std::min(pulled, predicted) : predicted;
           }
           STEADFIT_PICK(over_roots)(residuals, variances.data(), count);
         }
