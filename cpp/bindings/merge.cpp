@@ -20,14 +20,15 @@ void bind_merge(py::module_& module) {
   using detail::MergedFit;
   using detail::Workers;
   py::class_<MergedFit>(module, "MergedFit")
-      .def(py::init([](const Array& X, const Array& y, const std::optional<Array>& weights,
-                       const std::vector<double>& low, const std::vector<double>& high,
-                       double weight, const RobustOptions& options, int n_threads) {
-        const Samples sample{matrix_view(X), vector_view(y), vector_view(weights)};
-        return with_workers(n_threads, [&](Workers& workers) {
-          return MergedFit(sample, {{low, high}, weight}, options, workers);
-        });
-      }))
+      .def(
+          py::init([](const Array& X, const Array& y, const std::optional<Array>& weights,
+                      const std::vector<double>& low, const std::vector<double>& high,
+                      double weight, bool incomplete, const RobustOptions& options, int n_threads) {
+            const Samples sample{matrix_view(X), vector_view(y), vector_view(weights)};
+            return with_workers(n_threads, [&](Workers& workers) {
+              return MergedFit(sample, {{low, high}, weight, incomplete}, options, workers);
+            });
+          }))
       .def("plan", [](const MergedFit& self) { return to_python(self.plan()); })
       .def("advance",
            [](MergedFit& self, const Array& sums, int n_threads) {
@@ -45,6 +46,8 @@ void bind_merge(py::module_& module) {
     const detail::State state = to_state(plan);
     const Samples samples{matrix_view(X), vector_view(y), vector_view(weights)};
     return to_python(with_workers(1, [&](Workers& workers) {
+      if (state.arrays.count("rules") != 0)
+        return detail::sum_table_partition(state, samples, workers);
       return detail::sum_partition(detail::CellRules::load(state),
                                    detail::Predictor(state, workers), samples, workers);
     }));

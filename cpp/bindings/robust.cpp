@@ -59,6 +59,7 @@ void bind_robust(py::module_& module) {
                          {{"mean", IntervalKind::mean}, {"label", IntervalKind::label}});
   def_enum<Noise>(module, "Noise",
                   {{"independent", Noise::independent}, {"correlated", Noise::correlated}});
+  def_enum<Missing>(module, "Missing", {{"raise", Missing::raise}, {"keep", Missing::keep}});
   const auto options = py::class_<RobustOptions>(module, "RobustOptions").def(py::init<>());
   def_option(options, "bandwidth", &RobustOptions::bandwidth);
   def_option(options, "threshold", &RobustOptions::threshold);
@@ -70,6 +71,9 @@ void bind_robust(py::module_& module) {
   def_option(options, "noise", &RobustOptions::noise);
   def_option(options, "max_poison", &RobustOptions::max_poison);
   def_option(options, "period", &RobustOptions::period);
+  def_option(options, "missing", &RobustOptions::missing);
+  def_option(options, "categorical_features", &RobustOptions::categorical_features);
+  def_option(options, "date_origins", &RobustOptions::date_origins);
 
   auto bound = bind_estimator<RobustRegressor, RobustOptions>(module, "RobustRegressor");
   def_query(bound, "predict_std", &RobustRegressor::predict_std);
@@ -84,6 +88,7 @@ void bind_robust(py::module_& module) {
   def_accessor(bound, "threshold", &RobustRegressor::threshold);
   def_accessor(bound, "lipschitz", &RobustRegressor::lipschitz);
   def_accessor(bound, "periods", &RobustRegressor::periods);
+  def_accessor(bound, "feature_importances", &RobustRegressor::feature_importances);
   def_accessor(bound, "degree", &RobustRegressor::degree);
   add_property(bound, "outliers", [](py::handle self) -> py::object {
     return flags_array(self.cast<const RobustRegressor&>().outliers());

@@ -9,8 +9,8 @@
 namespace steadfit::bindings {
 namespace {
 
-// The name, kind and origin. Texts travel as bytes, since a file's may not be UTF-8.
-using FeatureFields = std::tuple<std::optional<py::bytes>, int, double>;
+// The name, kind, origin and levels. Texts travel as bytes, since a file's may not be UTF-8.
+using FeatureFields = std::tuple<std::optional<py::bytes>, int, double, std::vector<py::bytes>>;
 
 void answer_signals() {
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
@@ -20,8 +20,9 @@ void write_model_file(const py::function& write, const std::string& estimator,
                       const std::vector<FeatureFields>& features, const py::bytes& python,
                       const NamedArrays& arrays) {
   detail::ModelFile file{estimator, {{}, python}, to_state(arrays)};
-  for (const auto& [name, kind, origin] : features) {
-    file.description.features.push_back({name, static_cast<FeatureKind>(kind), origin});
+  for (const auto& [name, kind, origin, levels] : features) {
+    file.description.features.push_back(
+        {name, static_cast<FeatureKind>(kind), origin, {levels.begin(), levels.end()}});
   }
   const auto sink = [&](const char* bytes, std::size_t size) {
     answer_signals();
@@ -41,7 +42,10 @@ py::tuple read_model_file(const py::function& read) {
   detail::ModelFile file = detail::read_model(source, workers);
   py::list features;
   for (const Feature& feature : file.description.features) {
-    features.append(FeatureFields{feature.name, static_cast<int>(feature.kind), feature.origin});
+    features.append(FeatureFields{feature.name,
+                                  static_cast<int>(feature.kind),
+                                  feature.origin,
+                                  {feature.levels.begin(), feature.levels.end()}});
   }
   const int format = file.state.format;
   return py::make_tuple(file.estimator, features, py::bytes(file.description.python),

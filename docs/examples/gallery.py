@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/gallery.md. All data but the temperatures are simulated.
+"""Draw the pictures of docs/gallery.md. All data but the temperatures and the cars are simulated.
 
 Each job makes its data, runs the line that the page shows, and draws the result.
 """
@@ -119,6 +119,17 @@ def surface(figure: Figure, rng: Rng) -> None:
     steadfit.plot(model, X, y, fit).set_ylabel("")
 
 
+def table(figure: Figure, _: Rng) -> None:
+    cars = local_data.cars()
+    X, y = cars.drop(columns=["Name", "Miles_per_Gallon"]), cars["Miles_per_Gallon"]
+    X["Year"] = X["Year"].dt.year
+    model = RobustRegressor(missing="keep").fit(X, y)
+    figure.set_figheight(5.5)
+    steadfit.plot(model, X, y, figure.subplots())
+    scored = cars.assign(fitted=model.predict(X), score=model.outlier_scores_)
+    print(scored.nlargest(4, "score")[["Name", "Year", "Miles_per_Gallon", "fitted", "score"]])
+
+
 def real_shift(figure: Figure, rng: Rng) -> None:
     x, X = grid(1000, 24)
     y = 2 + 0.5 * np.sin(x / 4) + 3 * (abs(x - 11) < 2) + rng.normal(0, 0.15, len(x))
@@ -134,7 +145,19 @@ def planted_bump(figure: Figure, rng: Rng) -> None:
     draw_beside_default(figure, model, X, y)
 
 
-JOBS = [faults, repaired, season, trend, uneven, slope, events, surface, real_shift, planted_bump]
+JOBS = [
+    faults,
+    repaired,
+    season,
+    trend,
+    uneven,
+    slope,
+    events,
+    surface,
+    table,
+    real_shift,
+    planted_bump,
+]
 
 
 def save(job: Callable[[Figure, Rng], None], folder: Path) -> None:

@@ -1,6 +1,8 @@
 """How each feature maps to the doubles that the core works on."""
 
+import datetime
 import enum
+import zoneinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from ._columns import Column, Floats
 from ._containers import LARGEST_EXACT_INTEGER
+from ._text import indices_among
 
 
 class Kind(enum.IntEnum):
@@ -17,9 +20,12 @@ class Kind(enum.IntEnum):
     DURATIONS = 1
     DATES = 2
     DATES_WITH_A_TIME_ZONE = 3
+    TEXT = 4
 
     @classmethod
     def of(cls, column: Column) -> "Kind":
+        if column.levels is not None:
+            return cls.TEXT
         if column.values.dtype.kind == "M":
             return cls.DATES if column.zone is None else cls.DATES_WITH_A_TIME_ZONE
         return cls.DURATIONS if column.values.dtype.kind == "m" else cls.NUMBERS
@@ -36,11 +42,13 @@ class Axis(NamedTuple):
 
     kind: Kind = Kind.NUMBERS
     origin: float = 0.0
+    levels: tuple[str, ...] = ()
+    """Of text, which is measured by its index among them, or by -1."""
 
     @classmethod
     def of(cls, column: Column) -> "Axis":
         if not _may_need_origin(column):
-            return cls(Kind.of(column))
+            return cls(Kind.of(column), levels=column.levels or ())
         whole = _finite(column.parts()[0])
         low, high = np.fmin.reduce(whole, initial=np.nan), np.fmax.reduce(whole, initial=np.nan)
         return cls(Kind.of(column), float(_origin(Kind.of(column), low, high)))
@@ -51,9 +59,23 @@ class Axis(NamedTuple):
             raise ValueError(
                 f"{column.label} holds {Kind.of(column)!s}, but the feature holds {self.kind!s}"
             )
+        if column.levels is not None and column.levels != self.levels:
+            indices = np.append(indices_among(self.levels, column.levels, -1), np.nan)
+            return indices.take(np.nan_to_num(column.values, nan=-1).astype(np.intp))
         whole, rest = column.parts()
         measured = whole if self.origin == 0 else whole - self.origin
         return measured if rest is None else measured + rest
+
+    def wall_origin(self, zone: Any) -> float | None:
+        """Of dates: the origin on the wall clock of a column's zone, in seconds since 1970."""
+        if self.kind not in (Kind.DATES, Kind.DATES_WITH_A_TIME_ZONE):
+            return None
+        try:
+            zone = zoneinfo.ZoneInfo(zone) if isinstance(zone, str) else zone
+            offset = zone and datetime.datetime.fromtimestamp(self.origin, zone).utcoffset()
+        except (KeyError, OSError, OverflowError, ValueError):  # No rules for that zone or year.
+            offset = None
+        return self.origin + (offset.total_seconds() if offset else 0)
 
     def describe_origin(self) -> str:
         if self.kind == Kind.NUMBERS:
@@ -62,7 +84,7 @@ class Axis(NamedTuple):
 
     def restore(self, measured: Floats) -> NDArray[Any]:
         """What to draw for measured values: dates (UTC) as dates, durations as seconds."""
-        if self.kind in (Kind.NUMBERS, Kind.DURATIONS):
+        if self.kind in (Kind.NUMBERS, Kind.DURATIONS, Kind.TEXT):
             return measured + self.origin
         offsets = np.round(measured * 1e6).astype("timedelta64[us]")
         dates: NDArray[np.datetime64] = np.datetime64(int(self.origin), "s") + offsets

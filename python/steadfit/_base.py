@@ -15,7 +15,7 @@ from ._axes import Axis
 from ._columns import Column, Floats
 from ._containers import is_frame, shape_of
 from ._feature_names import check_names, feature_names
-from ._inputs import Table, first_missing, read_labels, read_weights
+from ._inputs import Table, answerable, as_missing, first_missing, read_labels, read_weights
 from ._storable import Storable
 from ._storage import Fit
 from ._together import computed_together
@@ -64,6 +64,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """
 
     _missing_advice: ClassVar[str] = "; leave such rows out"
+    _takes_text: ClassVar[bool] = False
     _fit: Fit
     n_threads: int | None
 
@@ -75,10 +76,18 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """The parameters, as the core's options."""
         raise NotImplementedError
 
+    def _options_for(self, axes: Sequence[Axis], names: Sequence[Any], zones: Sequence[Any]) -> Any:
+        """The same, for an estimator that needs to know more of the columns."""
+        return self._options(axes)
+
     def _review(self, model: Any) -> None:
         """Warn of anything amiss in a model that has just been fitted."""
 
     def _drops_missing(self) -> bool:
+        return False
+
+    def _keeps_incomplete(self) -> bool:
+        """Whether a row that lacks some of several features still counts."""
         return False
 
     def _check_features(self, count: int) -> None:
@@ -99,7 +108,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array-like or frame of shape (n_rows, n_features)
-            Columns of numbers, dates or durations.
+            Columns of numbers, dates or durations; for `RobustRegressor`, of text too.
         y : array-like of shape (n_rows,)
             The labels, some of which may be poisoned.
         sample_weight : array-like of shape (n_rows,), optional
@@ -108,13 +117,13 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         n_threads = _parameters.threads(self.n_threads)
         self._check_size(X)
         X, y, sample_weight = computed_together(X, y, sample_weight)
-        table = Table(X)
+        table = Table(X, self._takes_text)
         names = feature_names(table.names)
         labels = read_labels(y, table.n_rows)
         weights = read_weights(sample_weight, table.n_rows)
         axes = table.axes()
-        options = self._options(axes)
-        rows = table.rows(axes)
+        options = self._options_for(axes, table.names, table.zones())
+        rows = self._measured(table, axes)
         kept = self._complete_rows(rows, labels)
         if kept is not None:
             if not kept.any():
@@ -144,7 +153,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self._refuse_missing([Column(labels, "y")])
         counted = np.isfinite(labels)
         if self._drops_missing() and np.isnan(predicted).any():
-            counted &= np.isfinite(Table(X).rows(self._fit.axes)).all(axis=1)
+            counted &= self._answerable(Table(X, self._takes_text).rows(self._fit.axes))
         if weights is not None:
             if (bad := counted & ~(np.isfinite(weights) & (weights >= 0))).any():
                 raise ValueError(
@@ -171,7 +180,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         if not is_frame(X) and len(shape := shape_of(X)) == 2 and shape[1] > len(self._fit.axes):
             self._check_width(shape[1])  # Before X is converted.
-        table = Table(X)
+        table = Table(X, self._takes_text)
         self._check_columns(table)
         return table
 
@@ -181,7 +190,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """What ask(model, rows[, labels], n_threads) gives for the complete rows, and those."""
         fit = self._fit
         n_threads = _parameters.threads(self.n_threads)
-        rows = table.rows(fit.axes)
+        rows = self._measured(table, fit.axes)
         kept = self._complete_rows(rows, labels)
         given = [rows] if labels is None else [rows, labels]
         try:
@@ -204,13 +213,20 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 f"{len(self._fit.axes)} features as input."
             )
 
+    def _measured(self, table: Table, axes: Sequence[Axis]) -> Floats:
+        rows = table.rows(axes)
+        return as_missing(rows) if self._keeps_incomplete() else rows
+
+    def _answerable(self, rows: Floats) -> NDArray[np.bool_]:
+        return answerable(rows, self._keeps_incomplete())
+
     def _complete_rows(self, rows: Floats, labels: Floats | None = None) -> NDArray[Any] | None:
         """Which rows to pass to the core, or None for all."""
         if not self._drops_missing():
             return None
-        kept = np.ones(len(rows), dtype=bool) if labels is None else np.isfinite(labels)
-        for feature in rows.T:
-            kept &= np.isfinite(feature)
+        kept = self._answerable(rows)
+        if labels is not None:
+            kept &= np.isfinite(labels)
         return None if kept.all() else kept
 
     def _refuse_missing(self, columns: Sequence[Column]) -> None:

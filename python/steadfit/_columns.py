@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._containers import LARGEST_EXACT_INTEGER, is_from
+from ._containers import LARGEST_EXACT_INTEGER, is_from, is_missing
+from ._text import read_text
 
 Floats = NDArray[np.float64]
 
@@ -29,6 +30,8 @@ class Column(NamedTuple):
     zone: datetime.tzinfo | str | None = None
     rest: Floats | None = None
     """What to add to `values`, where no one dtype holds every digit: units, or seconds."""
+    levels: tuple[str, ...] | None = None
+    """Of text, in order. `values` then hold each row's index among them."""
 
     def parts(self) -> tuple[Floats, Floats | None]:
         """Two doubles that add up to each value. For times, the first is whole seconds."""
@@ -40,8 +43,10 @@ class Column(NamedTuple):
         return as_floats(self.values), self.rest
 
 
-def read_column(data: Any, label: str) -> Column:
-    """Missing entries become NaN or NaT. Plain numbers are not copied."""
+def read_column(data: Any, label: str, text: bool = False) -> Column:
+    """Missing entries become NaN or NaT. Plain numbers are not copied. Text must be allowed."""
+    if text and (coded := read_text(data, label)) is not None:
+        return Column(coded[0], label, levels=coded[1])
     zone = None
     if is_from("pandas", data, "Series", "Index"):
         data, zone = _from_pandas(data)
@@ -68,15 +73,6 @@ def as_floats(values: NDArray[Any]) -> Floats:
     """Contiguous doubles, copied only if they are not that already."""
     with np.errstate(over="ignore"):  # A long double may become infinite; the core refuses that.
         return np.require(values, np.float64, ["C", "A", "E"])
-
-
-def is_missing(item: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and (item is pandas.NA or item is pandas.NaT):
-        return True
-    if isinstance(item, float | np.floating | np.datetime64 | np.timedelta64):
-        return bool(item != item)
-    return item is None or item is np.ma.masked
 
 
 def is_duration(item: object) -> bool:

@@ -23,6 +23,15 @@ def is_from(library: str, data: object, *classes: str) -> bool:
     return isinstance(data, tuple(getattr(module, name) for name in classes))
 
 
+def is_missing(item: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and (item is pandas.NA or item is pandas.NaT):
+        return True
+    if isinstance(item, float | np.floating | np.datetime64 | np.timedelta64):
+        return bool(item != item)
+    return item is None or item is np.ma.masked
+
+
 def is_frame(data: object) -> bool:
     return hasattr(type(data), "columns") and hasattr(type(data), "shape")
 

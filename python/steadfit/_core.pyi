@@ -13,7 +13,7 @@ MAX_ROWS: int
 MAX_FEATURES: int
 MAX_NODES: int
 
-_Feature: TypeAlias = tuple[bytes | None, int, float]
+_Feature: TypeAlias = tuple[bytes | None, int, float, list[bytes]]
 
 def write_model(
     write: Callable[[bytes], object],
@@ -40,6 +40,9 @@ class IntervalKind:
 
 class Noise:
     __members__: ClassVar[Mapping[str, Noise]]
+
+class Missing:
+    __members__: ClassVar[Mapping[str, Missing]]
 
 class Bound:
     def __init__(self, low: float, high: float, /) -> None: ...
@@ -80,6 +83,9 @@ class RobustOptions:
     noise: Noise
     max_poison: int | float | None
     period: list[float] | None
+    missing: Missing
+    categorical_features: list[int]
+    date_origins: list[float | None]
 
 @type_check_only
 class _Estimator(Generic[_Options]):
@@ -124,6 +130,8 @@ class RobustRegressor(_Estimator[RobustOptions]):
     @property
     def degree(self) -> int: ...
     @property
+    def feature_importances(self) -> list[float]: ...
+    @property
     def periods(self) -> list[float]: ...
     @property
     def outliers(self) -> NDArray[np.bool_]: ...
@@ -144,6 +152,7 @@ class MergedFit:
         low: Sequence[float],
         high: Sequence[float],
         weight: float,
+        incomplete: bool,
         options: RobustOptions,
         n_threads: int,
         /,

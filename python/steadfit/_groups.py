@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._columns import NUMBER_KINDS, is_missing
-from ._containers import as_container, is_from, shape_of, split_columns
+from ._columns import NUMBER_KINDS
+from ._containers import as_container, is_from, is_missing, shape_of, split_columns
 
 
 def read_groups(by: Any, n_rows: int) -> NDArray[np.intp]:

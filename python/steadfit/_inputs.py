@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
 from . import _core
@@ -29,7 +30,9 @@ from ._containers import (
 class Table:
     """The caller's X, of a checked shape. Its columns are read when they are first needed."""
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Any, text: bool = False) -> None:
+        """Unless `text` is allowed, a column of it is refused."""
+        self._text = text
         _check_limits(shape_of(X))
         data = as_container(X, "X")
         _check_shape(data.shape)
@@ -41,12 +44,15 @@ class Table:
     @cached_property
     def columns(self) -> list[Column]:
         return [
-            read_column(values, f"column {name!r} of X")
+            read_column(values, f"column {name!r} of X", self._text)
             for name, values in zip(self.names, split_columns(self.data), strict=True)
         ]
 
     def axes(self) -> tuple[Axis, ...]:
         return tuple(map(Axis.of, self.columns))
+
+    def zones(self) -> list[Any]:
+        return [column.zone for column in self.columns]
 
     def rows(self, axes: Sequence[Axis]) -> Floats:
         if (
@@ -57,10 +63,8 @@ class Table:
             return as_floats(self.data)
         if len(axes) == 1:
             return axes[0].measure(self.columns[0])[:, np.newaxis]
-        rows = np.empty((self.n_rows, len(axes)))
-        for index, (axis, column) in enumerate(zip(axes, self.columns, strict=True)):
-            rows[:, index] = axis.measure(column)
-        return rows
+        measured = [axis.measure(column) for axis, column in zip(axes, self.columns, strict=True)]
+        return np.stack(measured, axis=1)
 
 
 def as_table(x: Any) -> Any:
@@ -132,6 +136,20 @@ def read_per_row(data: Any, name: str, n_rows: int) -> Floats:
     if (shape := shape_of(data)) != (n_rows,):
         _refuse_shape(name, n_rows, shape)
     return read_numbers(data, name)
+
+
+def as_missing(rows: Floats) -> Floats:
+    """With NaN for infinity, which the core takes for no missing value."""
+    infinite = np.isinf(rows)
+    return np.where(infinite, np.nan, rows) if infinite.any() else rows
+
+
+def answerable(rows: Floats, incomplete: bool) -> NDArray[np.bool_]:
+    """The rows that have every feature; or all, if they may be `incomplete` and have several."""
+    kept = np.ones(len(rows), dtype=bool)
+    for feature in () if incomplete and rows.shape[1] > 1 else rows.T:
+        kept &= np.isfinite(feature)
+    return kept
 
 
 def first_missing(columns: Sequence[Column]) -> str | None:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _plain_values
-from ._storage import Arrays, Fit, StoredFit, damaged
+from ._storage import Arrays, Fit, StoredFit, damaged, level_arrays
 
 Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes] | IO[bytes]
 """Or a file that is open in binary mode."""
@@ -35,7 +35,12 @@ def write(path: Path, estimator: str, parameters: dict[str, Any], fit: Fit) -> N
         notes["kept"] = base64.b64encode(np.packbits(fit.kept).tobytes()).decode()
     names = fit.feature_names
     features = [
-        (None if names is None else names[i].encode(*_TEXT), int(axis.kind), axis.origin)
+        (
+            None if names is None else names[i].encode(*_TEXT),
+            int(axis.kind),
+            axis.origin,
+            [level.encode(*_TEXT) for level in axis.levels],
+        )
         for i, axis in enumerate(fit.axes)
     ]
     python, arrays = json.dumps(notes, allow_nan=False).encode(), fit.model.save()
@@ -50,12 +55,13 @@ def read(path: Path) -> tuple[str, dict[str, Any], StoredFit]:
         if file is not path and file.read(1):
             damaged("the file goes on after the model's end")
     arrays: Arrays = {
-        "axis_kinds": np.array([kind for _, kind, _ in features], dtype=np.int8),
-        "axis_origins": np.array([origin for _, _, origin in features]),
+        "axis_kinds": np.array([kind for _, kind, _, _ in features], dtype=np.int8),
+        "axis_origins": np.array([origin for _, _, origin, _ in features]),
     }
     try:
-        if names := [name.decode(*_TEXT) for name, _, _ in features if name is not None]:
+        if names := [name.decode(*_TEXT) for name, *_ in features if name is not None]:
             arrays["feature_names"] = np.array(names, dtype=object)
+        arrays |= level_arrays([[text.decode(*_TEXT) for text in each] for *_, each in features])
         notes: Any = json.loads(python) if python else {"parameters": _parameters_in(model)}
         parameters = {
             name: _plain_values.decode(value) for name, value in notes["parameters"].items()
@@ -83,6 +89,10 @@ def _parameters_in(model: Arrays) -> dict[str, Any]:
     for name, kind in ("groups", int), ("trim", float):
         if name in model:
             found[name] = kind(model[name].item())
+    if model.get("allows_nan", np.zeros(1)).any():
+        found["missing"] = "keep"
+    if listed := np.flatnonzero(model.get("categories", ())).tolist():
+        found["categorical_features"] = listed
     low, high = (model.get(name, np.empty(0)).tolist() for name in ("bound_low", "bound_high"))
     if low or high:
         found["bound"] = _plain_values.encode("bound", (*(low or [-np.inf]), *(high or [np.inf])))

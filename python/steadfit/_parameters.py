@@ -143,12 +143,31 @@ def period(value: Any, axes: Sequence[Axis]) -> list[float] | None:
 
 def length(name: str, value: object, axis: Axis, others: str) -> float:
     """Along an axis, in its units. `others` names what else the parameter may be."""
-    if axis.kind == Kind.NUMBERS:
+    if axis.kind in (Kind.NUMBERS, Kind.TEXT):
         return number(name, value, f"{others}, or a number for each feature that holds numbers")
     if is_duration(value):
         duration = Column(np.array([as_duration(value)]), name)
         return float(Axis(Kind.DURATIONS).measure(duration)[0])
     return number(name, value, f"{others}, a timedelta or a number of seconds")
+
+
+def position(name: str, column: object, names: Sequence[Any]) -> int:
+    """Of a column that a parameter gives by its name or its position."""
+    if not isinstance(column, str):
+        wanted = f"names of columns, or positions from 0 to {len(names) - 1}"
+        return integer(name, column, 0, wanted, len(names) - 1)
+    if column not in names:
+        raise ValueError(f"{name} names {column!r}, but X has the columns {reprlib.repr(names)}")
+    return names.index(column)
+
+
+def categories(value: Any, axes: Sequence[Axis], names: Sequence[Any]) -> list[int]:
+    """The positions of the listed columns, and of those that hold text. A mask lists them too."""
+    listed = [] if value is None else list(value) if is_sequence(value) else [value]
+    if len(listed) == len(axes) and all(isinstance(flag, bool | np.bool_) for flag in listed):
+        listed = [k for k, flag in enumerate(listed) if flag]
+    positions = {position("categorical_features", column, names) for column in listed}
+    return sorted(positions | {k for k, axis in enumerate(axes) if axis.kind == Kind.TEXT})
 
 
 def bound(value: Any) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """The tasks of a fit on Dask: each reads one partition, or merges what some of them gave."""
 
 import contextlib
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from . import _close_ups, _core
 from ._axes import Axis, Kind
 from ._columns import Column, Floats
-from ._inputs import Table, first_missing, read_labels, read_weights
+from ._inputs import Table, answerable, as_missing, first_missing, read_labels, read_weights
 from ._sampling import Census, Draw, Sample, hash_rows
 
 _PAIRING_TOLERANCE = 1e-6
@@ -40,17 +41,25 @@ class Partition:
     """The rows of a partition that count: those that are complete and have weight."""
 
     def __init__(
-        self, X: Any, y: Any, weights: Any, axes: Sequence[Axis] | None, advice: str | None
+        self,
+        X: Any,
+        y: Any,
+        weights: Any,
+        axes: Sequence[Axis] | None,
+        advice: str | None,
+        keeps: bool,
     ) -> None:
-        """`axes` of None are its own. `advice` ends the error for a missing value; None drops."""
-        self.table = Table(X)
+        """`axes` of None are its own. `advice` ends the error for a missing value; None drops.
+
+        `keeps` says that a row which lacks some of several features counts.
+        """
+        self.table = Table(X, text=True)
         self.axes = self.table.axes() if axes is None else tuple(axes)
         rows = self.table.rows(self.axes)
         labels = read_labels(y, self.table.n_rows)
         given = read_weights(weights, self.table.n_rows)
-        kept = np.isfinite(labels)
-        for feature in rows.T:
-            kept &= np.isfinite(feature)
+        kept = np.isfinite(labels) & answerable(rows, keeps)
+        rows = as_missing(rows) if keeps else rows
         self.n_complete = int(np.count_nonzero(kept))
         if advice is not None and self.n_complete < len(kept):
             where = first_missing([*self.table.columns, Column(labels, "y")])
@@ -76,6 +85,11 @@ class Partition:
         """The same in no axis's units, with every digit of dates and long integers."""
         for column in self.table.columns:
             whole, rest = column.parts()
+            if column.levels is not None:  # Codes differ between partitions.
+                keys = [
+                    zlib.crc32(level.encode("utf-8", "surrogatepass")) for level in column.levels
+                ]
+                whole = np.array([*keys, -1.0])[np.nan_to_num(whole, nan=-1).astype(np.intp)]
             yield whole[self.kept]
             # Zeros, so that the hash is the same in a partition where no other row has a rest.
             yield np.zeros(len(self.rows)) if rest is None else rest[self.kept]
@@ -103,9 +117,16 @@ class Contents(NamedTuple):
     traces: dict[int, Trace]
     """By the partition's number."""
     names: list[Any]
-    axes: tuple[Axis, ...]
+    axes: tuple[Axis | None, ...]
+    """None for a column that has no value yet."""
     weight: float
     census: Census
+    zones: list[Any]
+    incomplete: bool
+    """Whether some of the rows lack a feature."""
+
+    def all_axes(self) -> tuple[Axis, ...]:
+        return tuple(axis or Axis() for axis in self.axes)
 
 
 class Survey(NamedTuple):
@@ -114,11 +135,11 @@ class Survey(NamedTuple):
     contents: Contents | None
 
 
-def survey(number: int, X: Any, y: Any, weights: Any, advice: str | None) -> Survey:
+def survey(number: int, X: Any, y: Any, weights: Any, advice: str | None, keeps: bool) -> Survey:
     with blaming(number):
         if is_empty(X, y, weights):
             return Survey(0, 0, None)
-        part = Partition(X, y, weights, None, advice)
+        part = Partition(X, y, weights, None, advice, keeps)
         size = len(part.rows)
         if size == 0:
             return Survey(len(X), part.n_complete, None)
@@ -126,15 +147,37 @@ def survey(number: int, X: Any, y: Any, weights: Any, advice: str | None) -> Sur
     with np.errstate(over="ignore"):
         weight = float(size if part.weights is None else part.weights.sum())
     trace = Trace(size, part.pairing())
-    contents = Contents({number: trace}, part.table.names, part.axes, weight, census)
+    contents = Contents(
+        {number: trace},
+        part.table.names,
+        tuple(
+            None if np.isnan(x).all() else axis
+            for axis, x in zip(part.axes, part.rows.T, strict=True)
+        ),
+        weight,
+        census,
+        part.table.zones(),
+        keeps and bool(np.isnan(part.rows).any()),
+    )
     return Survey(len(X), part.n_complete, contents)
 
 
-def _common_axis(axes: Sequence[Axis]) -> Axis:
-    """The axis that the rows would have had together."""
-    origins = [axis.origin for axis in axes]
-    spans_zero = axes[0].kind == Kind.NUMBERS and min(origins) <= 0 <= max(origins)
-    return Axis(axes[0].kind, 0.0 if spans_zero else min(origins))
+def _common_axis(name: Any, found: Sequence[tuple[int, Axis | None]]) -> Axis | None:
+    """The axis that the rows would have had together. Each comes with a partition's number."""
+    known = [(number, axis) for number, axis in found if axis is not None]
+    if not known:
+        return None
+    there, usual = known[0]
+    for here, own in known:
+        if own.kind != usual.kind:
+            raise ValueError(
+                f"partition {here}: column {name!r} of X holds {own.kind!s}; "
+                f"in partition {there} it holds {usual.kind!s}"
+            )
+    origins = [axis.origin for _, axis in known]
+    spans_zero = usual.kind == Kind.NUMBERS and min(origins) <= 0 <= max(origins)
+    levels = tuple(sorted({level for _, axis in known for level in axis.levels}))
+    return Axis(usual.kind, 0.0 if spans_zero else min(origins), levels)
 
 
 def _merge_contents(parts: Sequence[Contents]) -> Contents:
@@ -143,18 +186,17 @@ def _merge_contents(parts: Sequence[Contents]) -> Contents:
         here, there = f"partition {min(other.traces)}", f"partition {min(first.traces)}"
         if other.names != first.names:
             raise ValueError(f"{here}: X has the columns {other.names}; {there} has {first.names}")
-        for name, own, usual in zip(first.names, other.axes, first.axes, strict=True):
-            if own.kind != usual.kind:
-                raise ValueError(
-                    f"{here}: column {name!r} of X holds {own.kind!s}; "
-                    f"in {there} it holds {usual.kind!s}"
-                )
     return Contents(
         {number: trace for part in parts for number, trace in part.traces.items()},
         first.names,
-        tuple(map(_common_axis, zip(*(part.axes for part in parts), strict=True))),
+        tuple(
+            _common_axis(name, [(min(part.traces), part.axes[k]) for part in parts])
+            for k, name in enumerate(first.names)
+        ),
         sum(part.weight for part in parts),
         Census.merge([part.census for part in parts]),
+        first.zones,
+        any(part.incomplete for part in parts),
     )
 
 
@@ -168,7 +210,11 @@ def merge_surveys(parts: Sequence[Survey]) -> Survey:
 
 
 def _read_again(number: int, X: Any, y: Any, weights: Any, contents: Contents) -> Partition:
-    part = None if is_empty(X, y, weights) else Partition(X, y, weights, contents.axes, None)
+    part = (
+        None
+        if is_empty(X, y, weights)
+        else Partition(X, y, weights, contents.all_axes(), None, contents.incomplete)
+    )
     trace = contents.traces[number]
     if part is None or len(part.rows) != trace.n_rows:
         raise ValueError(

@@ -17,7 +17,7 @@ from ._together import computed_together
 
 
 class RobustRegressor(Estimator):
-    """Finds the poisoned rows, and fits a local polynomial to the rest.
+    """Finds the poisoned rows, and fits the rest by local polynomials, or by terms and trees.
 
     Parameters
     ----------
@@ -30,9 +30,10 @@ class RobustRegressor(Estimator):
         The steepest slope that the true curve can have. A given value also binds the final fit.
     degree : "auto", 0, 1 or 2
         The degree of the local polynomials.
-    missing : "raise" or "drop"
+    missing : "raise", "drop" or "keep"
         With "drop", `fit` skips rows whose features or label are missing or infinite, and a query
-        with such a feature gets NaN.
+        with such a feature gets NaN. "keep" fits, judges and predicts a row that lacks some of
+        several features.
     extrapolate : "nearest", "linear", "nan" or "raise"
         What a query outside the box of the training rows gets.
     n_threads : int, optional
@@ -52,6 +53,8 @@ class RobustRegressor(Estimator):
         chosen. The price is that real features of about as few rows are cut away too.
     period : "auto", None, float, timedelta, or several
         The length of each season of one feature. "auto" finds up to two, given four cycles.
+    categorical_features : list of names or positions, optional
+        Columns whose numbers or dates name levels. A column of text always does.
 
     Attributes
     ----------
@@ -64,6 +67,8 @@ class RobustRegressor(Estimator):
         The number of the dropped patch that the row belongs to, from 0, or -1.
     periods_ : ndarray
         The periods in use, if any, shortest first, in the feature's units (seconds for dates).
+    feature_importances_ : ndarray, one per feature
+        Each one's share of the fit's variation over the trusted rows.
     bandwidth_, lipschitz_ : ndarray, one per feature
     threshold_ : float
     degree_ : int
@@ -72,7 +77,8 @@ class RobustRegressor(Estimator):
 
     __module__ = "steadfit"
     _model_type = _core.RobustRegressor
-    _missing_advice = '; use missing="drop" to skip such rows'
+    _missing_advice = '; use missing="drop" to skip such rows, or "keep" to fit what they have'
+    _takes_text = True
 
     outliers_: NDArray[np.bool_]
     outlier_scores_: Floats
@@ -81,6 +87,7 @@ class RobustRegressor(Estimator):
     lipschitz_: Floats
     degree_: int
     periods_: Floats
+    feature_importances_: Floats
 
     def __init__(
         self,
@@ -89,7 +96,7 @@ class RobustRegressor(Estimator):
         threshold: Auto | float = "auto",
         lipschitz: PerAxis = "auto",
         degree: Auto | int = "auto",
-        missing: Literal["raise", "drop"] = "raise",
+        missing: Literal["raise", "drop", "keep"] = "raise",
         extrapolate: Literal["nearest", "linear", "nan", "raise"] = "nearest",
         n_threads: int | None = None,
         max_patch: Auto | int | float = "auto",
@@ -97,6 +104,7 @@ class RobustRegressor(Estimator):
         noise: Literal["independent", "correlated"] = "independent",
         max_poison: int | float | None = None,
         period: Period = "auto",
+        categorical_features: Any = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.threshold = threshold
@@ -110,6 +118,7 @@ class RobustRegressor(Estimator):
         self.noise = noise
         self.max_poison = max_poison
         self.period = period
+        self.categorical_features = categorical_features
 
     @overload
     def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
@@ -166,11 +175,19 @@ class RobustRegressor(Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = isinstance(self.missing, str) and self.missing == "drop"
+        tags.input_tags.allow_nan = isinstance(self.missing, str) and self.missing in (
+            "drop",
+            "keep",
+        )
         return tags
 
     def _drops_missing(self) -> bool:
-        return _parameters.choice("missing", self.missing, {"raise": False, "drop": True})
+        return _parameters.choice(
+            "missing", self.missing, {"raise": False, "drop": True, "keep": True}
+        )
+
+    def _keeps_incomplete(self) -> bool:
+        return self._drops_missing() and self.missing == "keep"
 
     def _check_features(self, count: int) -> None:
         _core.check_robust_features(count, "RobustRegressor")
@@ -190,10 +207,25 @@ class RobustRegressor(Estimator):
         options.noise = _parameters.choice("noise", self.noise, _core.Noise.__members__)
         options.max_poison = _parameters.max_poison(self.max_poison)
         options.period = _parameters.period(self.period, axes)
+        options.missing = _core.Missing.__members__["keep" if self._keeps_incomplete() else "raise"]
+        return options
+
+    def _options_for(
+        self, axes: Sequence[Axis], names: Sequence[Any], zones: Sequence[Any]
+    ) -> _core.RobustOptions:
+        options = self._options(axes)
+        options.categorical_features = _parameters.categories(
+            self.categorical_features, axes, names
+        )
+        options.date_origins = [
+            axis.wall_origin(zone) for axis, zone in zip(axes, zones, strict=True)
+        ]
         return options
 
     def _chosen(self, fit: Fit) -> dict[str, Any]:
+        importances = np.array(fit.model.feature_importances)
         return {
+            **({"feature_importances_": importances} if importances.size else {}),
             "threshold_": fit.model.threshold,
             "lipschitz_": np.array(fit.model.lipschitz),
             "degree_": fit.model.degree,

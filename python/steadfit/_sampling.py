@@ -100,8 +100,8 @@ class Sample(NamedTuple):
             keys[drawn],
             np.column_stack([column[drawn] for column in columns]),
             np.ones(len(drawn), dtype=np.int64),
-            np.array([column.min() for column in columns[:-2]]),
-            np.array([column.max() for column in columns[:-2]]),
+            np.array([np.fmin.reduce(column) for column in columns[:-2]]),
+            np.array([np.fmax.reduce(column) for column in columns[:-2]]),
         )
         return cls.merge([sample])
 
@@ -115,8 +115,8 @@ class Sample(NamedTuple):
             keys,
             np.concatenate([part.table for part in parts])[first],
             copies.astype(np.int64),
-            np.min([part.low for part in parts], axis=0),
-            np.max([part.high for part in parts], axis=0),
+            np.fmin.reduce([part.low for part in parts]),
+            np.fmax.reduce([part.high for part in parts]),
         )
 
     def is_fair(self, draw: Draw, n_rows: int) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _parameters
-from ._axes import Axis, Kind, measure_groups
+from ._axes import Axis, measure_groups
 from ._columns import Column, Floats
 from ._groups import read_groups
-from ._inputs import Table, as_table, read_array, read_weights
+from ._inputs import Table, answerable, as_missing, as_table, read_array, read_weights
 from ._robust import RobustRegressor
 
 Task = Literal["smooth", "repair"]
@@ -32,14 +32,6 @@ class PatchWarning(UserWarning):
     __module__ = "steadfit"
 
 
-def _is_one_feature(rows: Floats) -> bool:
-    """Constant columns do not count."""
-    if rows.shape[1] == 1:
-        return True
-    known = rows[np.isfinite(rows).all(axis=1)]
-    return int((known != known[:1]).any(axis=0).sum()) <= 1
-
-
 class SeriesFit:
     """What all the series of one call share: the checked x, groups and parameters. It pickles."""
 
@@ -52,7 +44,7 @@ class SeriesFit:
         self.model._check_size(x)
         X = as_table(x)
         self._read_rows(X, by)
-        if task == "smooth" and "noise" not in params and _is_one_feature(self.rows):
+        if task == "smooth" and "noise" not in params and self.axes and self._is_one_line():
             self.model.noise = "correlated"
         self.weights = read_weights(request.sample_weight, len(self.rows))
         self.max_gap: float | None = None
@@ -65,17 +57,38 @@ class SeriesFit:
         if self.many and len(X.shape) == 2 and X.shape[0] == 0:
             self.rows: Floats = np.empty(X.shape)
             return
-        table = Table(X)
+        table = Table(X, text=True)
         self.model._refuse_missing(table.columns)
+        self.names, self.zones = table.names, table.zones()
+        self.axes = table.axes()
+        self.rows = self.model._measured(table, self.axes)
         if by is None:
-            self.axes = table.axes()
-            self.rows = table.rows(self.axes)
             return
-        self.axes = tuple(Axis(Kind.of(column)) for column in table.columns)
         groups = read_groups(by, table.n_rows)
-        self.rows = np.column_stack([measure_groups(column, groups) for column in table.columns])
+        # Beside other columns, dates keep one origin, which tells their place in the calendar.
+        own = [len(self.axes) == 1 or axis.wall_origin(None) is None for axis in self.axes]
+        columns = [
+            measure_groups(column, groups) if apart else common
+            for column, common, apart in zip(table.columns, self.rows.T, own, strict=True)
+        ]
+        self.rows = as_missing(np.column_stack(columns))
         self.groups = np.where(groups < 0, np.nan, groups)
         self.model._refuse_missing([Column(self.groups, "by")])
+
+    def _is_one_line(self) -> bool:
+        """Whether one column at most varies, and holds no levels."""
+        listed = _parameters.categories(
+            self.model.categorical_features, self.axes or (), self.names
+        )
+        if self.rows.shape[1] == 1:
+            return not listed
+        keeps = self.model._keeps_incomplete()
+        known = self.rows[answerable(self.rows, keeps)]
+        varying = set(np.flatnonzero((known != known[:1]).any(axis=0)))
+        return len(varying) <= 1 and not varying & set(listed) and not np.isnan(known).any()
+
+    def _options(self, axes: tuple[Axis, ...]) -> _core.RobustOptions:
+        return self.model._options_for(axes, self.names, self.zones)
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         if shape[:1] != (len(self.rows),) or len(shape) > 2:
@@ -108,7 +121,7 @@ class SeriesFit:
             return columns.copy(), np.empty(0), np.empty(0), np.empty(0)
         fit = _core.smooth if self.task == "smooth" else _core.repair
         n_threads = _parameters.threads(self.model.n_threads)
-        options = self.model._options(self.axes)
+        options = self._options(self.axes)
         return fit(self.rows, columns, self.groups, self.weights, self.max_gap, options, n_threads)
 
     def _warn(self, rows: NDArray[Any], patch_rows: NDArray[Any], lost: NDArray[Any]) -> None:

@@ -11,8 +11,9 @@ It is a dict:
 Any other key is an attribute that the caller set, where a subclass's `__getstate__` expects it.
 """
 
+import json
 import zlib
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -66,6 +67,7 @@ def pack(
         arrays = {_MODEL + name: values for name, values in fit.model.save().items()}
         arrays["axis_kinds"] = np.array([axis.kind for axis in fit.axes], dtype=np.int8)
         arrays["axis_origins"] = np.array([axis.origin for axis in fit.axes])
+        arrays |= level_arrays([axis.levels for axis in fit.axes])
         if fit.feature_names is not None:
             arrays["feature_names"] = fit.feature_names.astype(str)
         if fit.kept is not None:
@@ -79,6 +81,25 @@ def pack(
         **({"deleted": deleted} if deleted else {}),
         **{name: value for name, value in attributes.items() if name not in nested},
     }
+
+
+def level_arrays(levels: Sequence[Sequence[str]]) -> Arrays:
+    """As JSON, since numpy's strings lose trailing NULs and all take the room of the longest."""
+    if not any(levels):
+        return {}
+    return {"axis_levels": np.frombuffer(json.dumps(levels).encode(), np.int8)}
+
+
+def _levels(arrays: Arrays, features: int) -> list[tuple[str, ...]]:
+    if "axis_levels" not in arrays:
+        return [()] * features
+    try:
+        levels = [tuple(map(str, each)) for each in json.loads(arrays["axis_levels"].tobytes())]
+    except (RecursionError, TypeError, ValueError):
+        levels = []
+    if len(levels) != features:
+        damaged("its levels cannot be read")
+    return levels
 
 
 def is_packed(state: dict[str, Any]) -> bool:
@@ -137,7 +158,7 @@ def read_fit(stored: StoredFit, model_type: Any, n_threads: int) -> Fit:
     origins = _array(arrays, "axis_origins", "f", features)
     if not (set(kinds) <= set(Kind) and np.isfinite(origins).all()):
         damaged(f"its axes are of kinds {kinds}, with origins {origins}")
-    axes = tuple(map(Axis, map(Kind, kinds), origins.tolist()))
+    axes = tuple(map(Axis, map(Kind, kinds), origins.tolist(), _levels(arrays, features)))
     names = kept = None
     if "feature_names" in arrays:
         names = _array(arrays, "feature_names", "UO", features).astype(object)

@@ -46,8 +46,11 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     _check_options(model, X.shape[1])
     names = feature_names(list(X.columns)) if data.is_frame else None
 
-    contents = _survey(data, None if model._drops_missing() else model._missing_advice)
-    options = model._options(contents.axes)
+    contents = _survey(
+        data, None if model._drops_missing() else model._missing_advice, model._keeps_incomplete()
+    )
+    axes = contents.all_axes()
+    options = model._options_for(axes, contents.names, contents.zones)
     options.period = []
     _core.check_robust_options(options, len(contents.axes))
     sample, draw = _sample(data, contents)
@@ -55,8 +58,12 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
         core = _without_rows(_core.RobustRegressor(*sample.arrays(), options, n_threads), n_threads)
     else:
         low, high = sample.low.tolist(), sample.high.tolist()
-        merged = _core.MergedFit(*sample.arrays(), low, high, contents.weight, options, n_threads)
+        merged = _core.MergedFit(
+            *sample.arrays(), low, high, contents.weight, contents.incomplete, options, n_threads
+        )
         boxes = _close_ups.choose_boxes(sample.table[:, :-2], draw.rate)
+        if options.categorical_features or contents.incomplete:
+            boxes = boxes[:0]
         del sample
         core, close_ups = _fit_all_rows(merged, data, contents, boxes, n_threads)
         chose_its_smoothing = not (options.bandwidth or options.lipschitz or options.max_poison)
@@ -67,7 +74,7 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
                 "in pieces along X",
                 stacklevel=2,
             )
-    model._adopt(_storage.Fit(core, contents.axes, names, None))
+    model._adopt(_storage.Fit(core, axes, names, None))
     return model
 
 
@@ -109,8 +116,8 @@ def _check_options(model: RobustRegressor, features: Any) -> None:
         )
 
 
-def _survey(data: Partitioned, advice: str | None) -> Contents:
-    found = _graphs.reduce(_partitions.merge_surveys, data.map(_partitions.survey, advice))
+def _survey(data: Partitioned, advice: str | None, keeps: bool) -> Contents:
+    found = _graphs.reduce(_partitions.merge_surveys, data.map(_partitions.survey, advice, keeps))
     if found.n_given == 0:
         raise ValueError("X has 0 rows while a minimum of 1 is required")
     if found.n_complete == 0:

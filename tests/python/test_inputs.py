@@ -119,13 +119,18 @@ TEXT = {
 @pytest.mark.parametrize("X", TEXT.values(), ids=TEXT)
 @every_estimator
 def test_a_text_column_is_named(make, X):
+    if make is RobustRegressor:  # It takes text, but not where it was fitted on numbers.
+        model = make(missing="keep").fit(pd.DataFrame({"t": [1, 2], "city": [1, 2]}), [1, 2])
+        with pytest.raises(ValueError, match="column 'city' of X holds text"):
+            model.predict(X)
+        return
     with pytest.raises(ValueError, match="column 'city' of X holds text"):
         make().fit(X, [1, 2])
 
 
 TWO_ROWS = [[1.0], [2.0]]
 BAD_INPUT = [
-    ([[1, "a"], [2, "b"]], [1, 2], None, "column 1 of X holds text, such as 'b'"),
+    ([[1, 5], [2, "b"]], [1, 2], None, "column 1 of X holds text"),
     ([[1, 2], [3]], [1, 2], None, "X must have rows of equal length"),
     ([1, 2], [1, 2], None, r"X must have 2 dimensions .* \(2,\)"),
     (np.ones((2, 1, 1)), [1, 2], None, r"X must have 2 dimensions .* \(2, 1, 1\)"),

@@ -16,6 +16,7 @@ NOT_POSITIVE = [0, -1.5, np.nan, np.inf, "wide", None, True, 1j, 10**400]
 NOT_PER_AXIS = [*NOT_POSITIVE, [], [1, 2, 3], [1, -1], [[1, 2]], ["auto", 1]]
 BAD_VALUES = {
     "period": ["weekly", -1, 0, np.nan, [7, "x"]],
+    "categorical_features": [[2], [-1], ["size"], [0.5], [[0]], [True]],
     "bandwidth": NOT_PER_AXIS,
     "lipschitz": NOT_PER_AXIS,
     "threshold": [*NOT_POSITIVE, [1, 2]],

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 from steadfit import RobustRegressor, plot
-from support import every_estimator, run_python, wave
+from support import ESTIMATORS, every_estimator, run_python, wave
 
 
 def drawn(model, X, y):
@@ -109,7 +109,7 @@ def test_what_cannot_be_drawn_is_refused():
     with pytest.raises(NotFittedError):
         plot(RobustRegressor(), X, y)
     with pytest.raises(ValueError, match="1 or 2 features, but the model has 3"):
-        plot(RobustRegressor().fit(X, y), X, y)
+        plot(ESTIMATORS["NadarayaWatson"]().fit(X, y), X, y)
     with pytest.raises(ValueError, match="X has 1 features"):
         plot(RobustRegressor().fit(X[:, :2], y), X[:, 0], y)
     with pytest.raises(TypeError, match="steadfit estimator, got str"):

@@ -66,7 +66,7 @@ def test_a_polars_series_gives_one():
 
 def test_errors_name_the_cause():
     with pytest.raises(ValueError, match="column 'city' of X holds text"):
-        smooth(pd.Series(["a", "b"], name="city"), [1, 2])
+        smooth(pd.Series(["a", 5], name="city"), [1, 2])
     with pytest.raises(ValueError, match="y contains NaN"):
         smooth([1, 2], [1, np.nan], missing="raise")
     with pytest.raises(TypeError, match="span"):

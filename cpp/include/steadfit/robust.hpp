@@ -25,6 +25,12 @@ enum class Noise {
   correlated,   ///< give the trend beneath it; for one feature
 };
 
+/// What NaN in X means.
+enum class Missing {
+  raise,  ///< std::invalid_argument
+  keep,   ///< the row lacks that feature, and is fitted, judged and predicted from the others
+};
+
 /// An empty member is chosen from the data. Vectors take one value, or one per feature.
 struct RobustOptions {
   std::vector<double> bandwidth = {};
@@ -45,6 +51,14 @@ struct RobustOptions {
   std::variant<std::monostate, int, double> max_poison = {};
   /// The periods of one feature's seasons. An empty vector says that there are none.
   std::optional<std::vector<double>> period = {};
+  Missing missing = Missing::raise;
+  /// The columns whose values are codes of levels. A code that was never seen gets the average
+  /// effect.
+  std::vector<std::size_t> categorical_features = {};
+  /// None, or one per column. For one that counts seconds, it is those from 1970-01-01 on the wall
+  /// clock to its 0. Beside other columns, it then gets terms for the hour, weekday and time of
+  /// year.
+  std::vector<std::optional<double>> date_origins = {};
 };
 
 /// Per row: whether it would be distrusted, and its distance from the fit in standard deviations.
@@ -89,6 +103,11 @@ class RobustRegressor : public detail::Storable<RobustRegressor> {
   /// Per training row: the number of the dropped patch that it belongs to, from 0, or -1.
   const std::vector<int>& patches() const;
 
+  /// Each feature's share of the fit's variation over the trusted rows. Empty for several features
+  /// in a model that was stored before version 0.4.
+  const std::vector<double>& feature_importances() const;
+
+  /// NaN for a category.
   const std::vector<double>& bandwidth() const;
   double threshold() const;
   const std::vector<double>& lipschitz() const;

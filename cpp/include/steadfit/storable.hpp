@@ -17,6 +17,7 @@ enum class FeatureKind {
   durations,    ///< in seconds
   dates,        ///< in seconds since 1970-01-01 on the wall clock
   zoned_dates,  ///< in seconds since 1970-01-01 UTC
+  text,         ///< the index of a level; any other number is one that was never seen
 };
 
 /// A column of X. Queries give its value less `origin`.
@@ -24,6 +25,7 @@ struct Feature {
   std::optional<std::string> name = {};  ///< UTF-8
   FeatureKind kind = FeatureKind::numbers;
   double origin = 0;
+  std::vector<std::string> levels = {};  ///< of text, in UTF-8
 };
 
 namespace detail {

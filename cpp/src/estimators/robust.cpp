@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <utility>
 
 #include "local/options.hpp"
@@ -65,6 +66,20 @@ RobustOptions detail::checked_robust_options(RobustOptions options, std::size_t 
   }
   if (options.extrapolate < Extrapolate::nearest || options.extrapolate > Extrapolate::raise) {
     reject("extrapolate has the unknown value ", static_cast<int>(options.extrapolate));
+  }
+  if (options.missing != Missing::raise && options.missing != Missing::keep) {
+    reject("missing has the unknown value ", static_cast<int>(options.missing));
+  }
+  for (const std::size_t column : options.categorical_features) {
+    if (column >= axes)
+      reject("categorical_features has ", column, ", but X has ", axes, " features");
+  }
+  if (!options.date_origins.empty() && options.date_origins.size() != axes) {
+    reject("date_origins must have one entry per feature (", axes, "), got ",
+           options.date_origins.size());
+  }
+  for (const std::optional<double>& origin : options.date_origins) {
+    if (origin && !(std::abs(*origin) < 1e40)) reject("date_origins has ", *origin);
   }
   return options;
 }
@@ -132,7 +147,8 @@ std::vector<int> stored_patches(const State& state, std::size_t rows) {
 
 struct RobustRegressor::Model {
   std::unique_ptr<const detail::Predictor> predictor;
-  std::vector<double> bandwidth, lipschitz, periods, scores;
+  std::vector<double> bandwidth, lipschitz, periods, scores, importances;
+  std::vector<double> categories;  // 1 for each column that is one
   double threshold = 0;
   int degree = 0;
   std::vector<bool> outliers;
@@ -151,14 +167,33 @@ struct RobustRegressor::Model {
     periods = options.period.value_or(periods);
     predictor = std::make_unique<const detail::Predictor>(fit, fitted.shape, std::move(fit.noise),
                                                           options.extrapolate, options.bound);
+    for (std::size_t k = 0; k < bandwidth.size(); ++k)
+      categories.push_back(detail::is_category(options, k) ? 1 : 0);
+    describe_columns();
+  }
+
+  // What a state cannot hold, or need not.
+  void describe_columns() {
+    for (std::size_t k = 0; k < categories.size(); ++k) {
+      if (categories[k] != 0)
+        bandwidth[k] = std::numeric_limits<double>::quiet_NaN(), lipschitz[k] = 0;
+    }
+    const detail::Chart& chart = predictor->chart();
+    std::vector<double> shares = chart.variations;
+    if (chart.columns.kept.size() == 1) shares = {1};
+    if (shares.empty()) return;
+    for (double& share : shares) share = std::clamp(share, 1e-250, 1e250);
+    const double total = std::reduce(shares.begin(), shares.end());
+    for (double& share : shares) share /= total;
+    importances = chart.columns.spread(shares, std::vector<double>(chart.columns.all));
   }
 
   Model(detail::RobustFit fit, const RobustOptions& options) { adopt(fit, options); }
 
   Model(const Samples& samples, const RobustOptions& given, Workers& workers) {
-    detail::check_samples(samples);
+    detail::check_samples(samples, given.missing == Missing::keep);
     const RobustOptions options = detail::checked_robust_options(
-        given, samples.X.cols, detail::VaryingColumns::of(samples).kept.size());
+        given, samples.X.cols, detail::VaryingColumns::of(samples, given.missing).kept.size());
     detail::RobustFit fit = detail::fit_robustly(samples, options, workers);
     adopt(fit, options);
     scores = std::move(fit.scores);
@@ -189,15 +224,22 @@ struct RobustRegressor::Model {
     degree = static_cast<int>(state.count("degree", 0, 2));
     outliers = above(scores, predictor->cutoff());
     patches = stored_patches(state, scores.size());
+    categories = state.format >= 4 ? state.array("categories", bandwidth.size())
+                                   : std::vector<double>(bandwidth.size());
+    describe_columns();
   }
 
   State save() const {
     State state{{{"bandwidth", bandwidth},
                  {"lipschitz", lipschitz},
                  {"periods", periods},
+                 {"categories", categories},
                  {"threshold", std::vector<double>(threshold < HUGE_VAL ? 1 : 0, threshold)},
 
                  {"degree", {static_cast<double>(degree)}}}};
+    for (std::size_t k = 0; k < categories.size(); ++k) {
+      if (categories[k] != 0) state.arrays["bandwidth"][k] = state.arrays["lipschitz"][k] = 1;
+    }
     std::vector<double>& pairs = state.arrays["patches"];
     for (std::size_t row = 0; row < patches.size(); ++row) {
       if (patches[row] < 0) continue;
@@ -234,7 +276,7 @@ struct RobustRegressor::Model {
   }
 
   const detail::Predictor& asked(MatrixView X) const {
-    detail::check_queries(X, bandwidth.size());
+    detail::check_queries(X, bandwidth.size(), predictor->allows_nan());
     return *predictor;
   }
 };
@@ -303,6 +345,10 @@ const std::vector<bool>& RobustRegressor::outliers() const { return model_->outl
 const std::vector<double>& RobustRegressor::outlier_scores() const { return model_->scores; }
 
 const std::vector<double>& RobustRegressor::bandwidth() const { return model_->bandwidth; }
+
+const std::vector<double>& RobustRegressor::feature_importances() const {
+  return model_->importances;
+}
 
 double RobustRegressor::threshold() const { return model_->threshold; }
 

@@ -43,12 +43,12 @@ void check_table(const SeriesTable& table) {
   if (max_gap && !(*max_gap >= 0)) reject("max_gap must not be negative, got ", *max_gap);
 }
 
-std::size_t varying_columns(const SeriesTable& table) {
-  return detail::VaryingColumns::of({table.X, {}}).kept.size();
+std::size_t varying_columns(const SeriesTable& table, Missing missing = Missing::raise) {
+  return detail::VaryingColumns::of({table.X, {}}, missing).kept.size();
 }
 
-// Each group's rows whose features are known.
-std::vector<RowList> group_rows(const SeriesTable& table) {
+// Each group's rows whose features are known, or all if they may be `incomplete`.
+std::vector<RowList> group_rows(const SeriesTable& table, bool incomplete) {
   const bool keyed = table.by.size > 0;
   std::vector<RowList> groups(keyed ? 0 : 1);
   std::unordered_map<double, std::size_t> numbers;
@@ -60,7 +60,10 @@ std::vector<RowList> group_rows(const SeriesTable& table) {
       group = numbers.try_emplace(table.by[row], groups.size()).first->second;
       if (group == groups.size()) groups.emplace_back();
     }
-    if (std::all_of(table.X.row(row), table.X.row(row + 1), finite)) groups[group].push_back(row);
+    const auto serves = [=](double value) {
+      return incomplete ? !std::isinf(value) : finite(value);
+    };
+    if (std::all_of(table.X.row(row), table.X.row(row + 1), serves)) groups[group].push_back(row);
   }
   return groups;
 }
@@ -175,8 +178,9 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
   detail::Workers workers(execution);
   check_table(table);
   // Even if every series is empty.
-  detail::checked_robust_options(options, table.X.cols, varying_columns(table));
-  const std::vector<RowList> groups = group_rows(table);
+  detail::checked_robust_options(options, table.X.cols, varying_columns(table, options.missing));
+  const std::vector<RowList> groups =
+      group_rows(table, options.missing == Missing::keep && table.X.cols > 1);
   const std::size_t columns = table.Y.cols, count = groups.size() * columns;
   SeriesResult result{
       std::vector<double>(table.Y.rows * columns, std::numeric_limits<double>::quiet_NaN()),

@@ -9,6 +9,8 @@
 
 #include "robust/constrain/label_range.hpp"
 #include "robust/data/baseline.hpp"
+#include "robust/fit_table.hpp"
+#include "robust/fit_variations.hpp"
 #include "robust/screen/screen.hpp"
 #include "robust/season/seasonal_smoother.hpp"
 #include "robust/smooth/cell_smoother.hpp"
@@ -16,25 +18,6 @@
 
 namespace steadfit::detail {
 namespace {
-
-// The share of the rows' weight that max_poison stands for; 0 if that is less than any row's.
-double poisoned_share(const RobustOptions& options, const Rows& rows) {
-  if (options.max_poison.index() == 0) return 0;
-  const double total = rows.weight_between(0, rows.count),
-               share = poison_share(options.max_poison, total * rows.weight_unit);
-  const double lightest =
-      rows.weight.empty() ? 1 : *std::min_element(rows.weight.data(), &rows.weight[0] + rows.count);
-  return kOffTies * share * total < std::min(lightest, 1.0) ? 0 : share;
-}
-
-// In observations. A patch of exactly the given size must not be lost to rounding.
-std::optional<double> working_max_patch(const RobustOptions& options, const Rows& rows) {
-  if (const int* count = std::get_if<int>(&options.max_patch))
-    return (1 + 1e-9) * *count / rows.weight_unit;
-  if (const double* share = std::get_if<double>(&options.max_patch))
-    return (1 + 1e-9) * *share * rows.weight_between(0, rows.count);
-  return {};
-}
 
 std::unique_ptr<Smoother> smoother_for(Layout& layout, const LineSeasons& seasons,
                                        Screening& screened, const RobustOptions& options,
@@ -55,6 +38,29 @@ std::unique_ptr<Smoother> smoother_for(Layout& layout, const LineSeasons& season
 }
 
 }  // namespace
+
+double poisoned_share(const RobustOptions& options, const Rows& rows) {
+  if (options.max_poison.index() == 0) return 0;
+  const double total = rows.weight_between(0, rows.count),
+               share = poison_share(options.max_poison, total * rows.weight_unit);
+  const double lightest =
+      rows.weight.empty() ? 1 : *std::min_element(rows.weight.data(), &rows.weight[0] + rows.count);
+  return kOffTies * share * total < std::min(lightest, 1.0) ? 0 : share;
+}
+
+// A patch of exactly the given size must not be lost to rounding.
+std::optional<double> working_max_patch(const RobustOptions& options, const Rows& rows) {
+  if (const int* count = std::get_if<int>(&options.max_patch))
+    return (1 + 1e-9) * *count / rows.weight_unit;
+  if (const double* share = std::get_if<double>(&options.max_patch))
+    return (1 + 1e-9) * *share * rows.weight_between(0, rows.count);
+  return {};
+}
+
+std::optional<double> working_threshold(const RobustOptions& options, const Rows& rows) {
+  if (!options.threshold || options.threshold == HUGE_VAL) return options.threshold;
+  return rows.labels.length_to_working(*options.threshold);
+}
 
 // The whole method, as docs/method.md states it.
 RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Workers& workers,
@@ -94,15 +100,13 @@ RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Work
   }
 
   // Fitting and reweighing in turn, and the limit on the slopes.
-  NoiseOptions noise{options.threshold, guarded.share, seasons.phases()};
-  if (options.threshold && !trust_all)
-    noise.threshold = rows.labels.length_to_working(*options.threshold);
+  const NoiseOptions noise{working_threshold(options, rows), guarded.share, seasons.phases()};
   const std::unique_ptr<Smoother> smoother =
       smoother_for(layout, seasons, screened, options, noise, workers);
-  Reweighed result = reweigh(*smoother, layout, std::move(screened.states), noise, slopes,
-                             samples.X.rows, workers);
+  Reweighed result =
+      reweigh(*smoother, rows, std::move(screened.states), noise, slopes, samples.X.rows, workers);
   if (constants) smoother->describe_constants(result.fitted);
-  return {{rows.frame, rows.labels, {}, {}, {}},
+  return {{rows.frame, rows.labels, {}, {rows.frame.low, rows.frame.high}, {}},
           std::move(result),
           std::move(screened.patches),
           std::move(guarded.cut),
@@ -113,25 +117,45 @@ RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Work
 
 RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Workers& workers,
                        const std::optional<ForConstants>& constants) {
+  return finished_fit(samples, options, workers,
+                      [&](const Samples& varying, const RobustOptions& own) {
+                        if (!constants && suits_table(varying, own)) {
+                          TableFit table(varying, own, workers);
+                          if (!table.loses_to_local(varying, own, workers))
+                            return std::move(table.fit);
+                        }
+                        return fit_locally(varying, own, workers, constants);
+                      });
+}
+
+RobustFit finished_fit(
+    const Samples& samples, const RobustOptions& options, Workers& workers,
+    const std::function<RobustFit(const Samples&, const RobustOptions&)>& fitter) {
   const BufferPool pool;
-  const VaryingColumns columns = VaryingColumns::of(samples);
+  const VaryingColumns columns = VaryingColumns::of(samples, options.missing);
   std::vector<double> copy;
   const Samples varying = columns.select(samples, copy);
-  std::optional<RobustFit> wide =
-      constants ? std::nullopt : fit_wide(varying, columns.select(options), workers);
-  RobustFit fit =
-      wide ? std::move(*wide) : fit_locally(varying, columns.select(options), workers, constants);
+  RobustFit fit = fitter(varying, columns.select(options));
   if (first_non_finite({fit.scores.data(), fit.scores.size()}) < fit.scores.size())
     reject("X, y and sample_weight span too many orders of magnitude to be fitted together");
 
   // Exit: the constant columns come back, and every value is held to one range.
   std::size_t row = 0;
   while (samples.sample_weight.size > 0 && samples.sample_weight[row] == 0) ++row;
-  const std::vector<double> any_row(samples.X.row(row), samples.X.row(row + 1));
+  Box constant;
+  for (std::size_t k = 0; k < columns.all; ++k) {
+    const double value = samples.X.row(row)[k];
+    const bool unbounded = std::isnan(value) || is_category(options, k);
+    constant.low.push_back(unbounded ? -std::numeric_limits<double>::max() : value);
+    constant.high.push_back(unbounded ? std::numeric_limits<double>::max() : value);
+  }
   fit.columns = columns;
-  fit.box = {columns.spread(fit.frame.low, any_row), columns.spread(fit.frame.high, any_row)};
+  fit.box = {columns.spread(fit.box.low, constant.low),
+             columns.spread(fit.box.high, constant.high)};
   fit.noise.places.widen(columns.kept);
   fit.take_range(range_of_trusted(varying, fit.scores, fit.noise.cutoff, fit.weight_unit, workers));
+  fit.allows_nan = options.missing == Missing::keep;
+  if (fit.variations.empty()) measure_variations(varying, fit, workers);
   return fit;
 }
 
@@ -146,7 +170,10 @@ double RobustFit::threshold() const {
 }
 
 std::vector<double> RobustFit::bandwidths() const {
-  return columns.spread(frame.lengths(fitted.radius), std::vector<double>(columns.all, 1));
+  std::vector<double> lengths = frame.lengths(fitted.radius);
+  for (std::size_t k = 0; k < fitted.radii.size(); ++k)
+    lengths[k] = frame.lengths(fitted.radii[k])[k];
+  return columns.spread(lengths, std::vector<double>(columns.all, 1));
 }
 
 std::vector<double> RobustFit::limits(const std::vector<double>& slopes) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -53,13 +54,20 @@ struct ForConstants {
 RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Workers& workers,
                        const std::optional<ForConstants>& constants = {});
 
-/// The same, for samples whose every column varies, and without the range.
+/// By windows, for samples whose every column varies, and without the range.
 RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Workers& workers,
                       const std::optional<ForConstants>& constants = {});
 
-/// For a long table of many features, few of which are curved; else empty.
-std::optional<RobustFit> fit_wide(const Samples& samples, const RobustOptions& options,
-                                  Workers& workers);
+/// The entry and the exit around any fit of the columns that vary.
+RobustFit finished_fit(
+    const Samples& samples, const RobustOptions& options, Workers& workers,
+    const std::function<RobustFit(const Samples&, const RobustOptions&)>& fitter);
+
+/// The share of the rows' weight that max_poison stands for; 0 if that is less than any row's.
+double poisoned_share(const RobustOptions& options, const Rows& rows);
+/// In observations.
+std::optional<double> working_max_patch(const RobustOptions& options, const Rows& rows);
+std::optional<double> working_threshold(const RobustOptions& options, const Rows& rows);
 
 /// A model that holds nothing per row. The options are checked.
 RobustRegressor rowless_regressor(RobustFit fit, const RobustOptions& options);

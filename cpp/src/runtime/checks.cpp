@@ -34,12 +34,13 @@ void check_pointer(const char* name, VectorView values) {
   }
 }
 
-void check_matrix(MatrixView X) {
+void check_matrix(MatrixView X, bool allows_nan) {
   if (X.rows > kMaxRows) reject("X has ", X.rows, " rows; the limit is ", kMaxRows);
   if (X.cols == 0) reject("X must have at least one feature, got 0");
   if (X.cols > kMaxFeatures) reject("X has ", X.cols, " features; the limit is ", kMaxFeatures);
   check_pointer("X", {X.data, X.rows * X.cols});
-  const std::size_t at = first_non_finite({X.data, X.rows * X.cols});
+  std::size_t at = first_non_finite({X.data, X.rows * X.cols});
+  while (allows_nan && at < X.rows * X.cols && !std::isinf(X.data[at])) ++at;
   if (at < X.rows * X.cols) {
     reject("X contains ", describe(X.data[at]), " at row ", at / X.cols, ", column ", at % X.cols);
   }
@@ -101,9 +102,9 @@ void check_weights(const char* name, VectorView weights, std::size_t count) {
   if (!any) reject(name, " must have a positive value, but every weight is zero");
 }
 
-void check_samples(const Samples& samples) {
+void check_samples(const Samples& samples, bool allows_nan) {
   if (samples.X.rows == 0) reject("X must have at least one row, got 0");
-  check_matrix(samples.X);
+  check_matrix(samples.X, allows_nan);
   if (samples.y.size != samples.X.rows) {
     reject("y must have one value per row of X (", samples.X.rows, "), got ", samples.y.size);
   }
@@ -111,11 +112,11 @@ void check_samples(const Samples& samples) {
   check_weights("sample_weight", samples.sample_weight, samples.X.rows);
 }
 
-void check_queries(MatrixView X, std::size_t features) {
+void check_queries(MatrixView X, std::size_t features, bool allows_nan) {
   if (X.cols != features) {
     reject("X has ", X.cols, " features, but the model was fitted on ", features);
   }
-  check_matrix(X);
+  check_matrix(X, allows_nan);
 }
 
 std::vector<double> per_axis(const char* name, const std::vector<double>& values,

@@ -48,11 +48,11 @@ void check_level(double level);
 /// Empty, or `count` finite values, none negative and not all zero.
 void check_weights(const char* name, VectorView weights, std::size_t count);
 
-/// Non-empty, finite, within the size limits, and of matching lengths.
-void check_samples(const Samples& samples);
+/// Non-empty, finite, within the size limits, and of matching lengths. X may be allowed NaN.
+void check_samples(const Samples& samples, bool allows_nan = false);
 
 /// Finite, with the number of features that the model was fitted on.
-void check_queries(MatrixView X, std::size_t features);
+void check_queries(MatrixView X, std::size_t features, bool allows_nan = false);
 
 /// One positive finite value per axis, from one value or `axes` of them. Empty stays empty.
 std::vector<double> per_axis(const char* name, const std::vector<double>& values, std::size_t axes);

@@ -31,10 +31,23 @@ class Cholesky {
     }
   }
 
+  /// Row j is column j of the factor's inverse. So the product of two rows is an entry of the
+  /// matrix's inverse.
+  std::vector<double> inverse_factor() const {
+    std::vector<double> rows(size_ * size_);
+    for (std::size_t j = 0; j < size_; ++j) {
+      double* column = &rows[j * size_];
+      column[j] = 1;
+      for (std::size_t a = j; a < size_; ++a) column[a] = eliminated(a, column, j);
+    }
+    return rows;
+  }
+
  private:
-  double eliminated(std::size_t a, const double* values) const {
+  // The values before `first` are 0.
+  double eliminated(std::size_t a, const double* values, std::size_t first = 0) const {
     const double* row = &factor_[a * size_];
-    return (values[a] - std::inner_product(row, row + a, values, 0.0)) * row[a];
+    return (values[a] - std::inner_product(row + first, row + a, values + first, 0.0)) * row[a];
   }
 
   std::vector<double> factor_;  ///< with the reciprocals of its diagonal

@@ -188,13 +188,16 @@ std::vector<Feature> read_features(FileReader& in) {
   std::vector<Feature> features(in.count("the number of features", kMaxFeatures));
   for (Feature& feature : features) {
     feature.kind = static_cast<FeatureKind>(
-        in.count("a feature's kind", static_cast<std::size_t>(FeatureKind::zoned_dates)));
+        in.count("a feature's kind", static_cast<std::size_t>(FeatureKind::text)));
     feature.origin = same_bits<double>(in.word());
     if (first_non_finite({&feature.origin, 1}) == 0) damaged_file("an origin is ", feature.origin);
     if (in.count("the number of a feature's names", 1) == 1) feature.name = in.text();
     if (feature.name.has_value() != features[0].name.has_value()) {
       damaged_file("only some of its features have names");
     }
+    if (feature.kind != FeatureKind::text) continue;
+    for (std::size_t left = in.count("the number of levels", kMaxRows); left > 0; --left)
+      feature.levels.push_back(in.text());
   }
   return features;
 }
@@ -212,6 +215,9 @@ void write_model(const ModelFile& file, const ByteSink& sink, Workers& workers) 
     out.word(same_bits<std::uint64_t>(feature.origin));
     out.word(feature.name ? 1 : 0);
     if (feature.name) out.text(*feature.name);
+    if (feature.kind != FeatureKind::text) continue;
+    out.word(feature.levels.size());
+    for (const std::string& level : feature.levels) out.text(level);
   }
   out.text(file.description.python);
   out.word(file.state.arrays.size());

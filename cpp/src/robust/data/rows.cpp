@@ -168,18 +168,24 @@ double slope_to_user(double slope, std::size_t axis, const Frame& frame, const L
                     -kLargest, kLargest);
 }
 
+void copy_features(MatrixView X, Rows& rows, Workers& workers) {
+  rows.x.resize(X.cols);
+  for (Buffer<double>& column : rows.x) column.resize(rows.count);
+  const std::size_t block = kRowBlock / std::max<std::size_t>(X.cols, 1) + 1;
+  workers.for_blocks(rows.count, block, [&](std::size_t begin, std::size_t end, std::size_t) {
+    for (std::size_t axis = 0; axis < X.cols; ++axis) {
+      double* column = rows.x[axis].data();
+      for (std::size_t i = begin; i < end; ++i) column[i] = X.row(rows.source[i])[axis];
+    }
+  });
+}
+
 Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers& workers) {
   Rows rows;
   select_rows(rows, samples, workers);
-  rows.x.resize(samples.X.cols);
-  for (Buffer<double>& column : rows.x) column.resize(rows.count);
+  copy_features(samples.X, rows, workers);
   rows.y.resize(rows.count);
-  const std::size_t block = kRowBlock / rows.axes() + 1;
-  workers.for_blocks(rows.count, block, [&](std::size_t begin, std::size_t end, std::size_t) {
-    for (std::size_t axis = 0; axis < rows.axes(); ++axis) {
-      double* column = rows.x[axis].data();
-      for (std::size_t i = begin; i < end; ++i) column[i] = samples.X.row(rows.source[i])[axis];
-    }
+  workers.for_blocks(rows.count, kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
     for (std::size_t i = begin; i < end; ++i) rows.y[i] = samples.y[rows.source[i]];
   });
   for (std::size_t axis = 0; axis < rows.axes(); ++axis) {
@@ -191,7 +197,9 @@ Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers&
   rows.labels.exponent = std::max((largest > 0 ? std::ilogb(largest) : 0) - kLabelExponent, -1000);
   const double factor = std::ldexp(1.0, -rows.labels.exponent);
   map_column(rows, rows.y, workers, [=](double y) { return y * factor; });
-  for (std::size_t axis = 0; axis < rows.axes(); ++axis) merge_near_ties(rows, axis, workers);
+  const Box box = rows.frame.working_box();
+  for (std::size_t axis = 0; axis < rows.axes(); ++axis)
+    merge_near_ties(rows.x[axis], rows.y, {box.low[axis], box.high[axis]}, workers);
   return rows;
 }
 

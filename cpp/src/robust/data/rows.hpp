@@ -110,6 +110,9 @@ struct Rows {
 /// are merged. Labels are only scaled by a power of two, which keeps their slopes finite.
 Rows load_rows(const Samples& samples, const std::vector<double>& unit, Workers& workers);
 
+/// Gives the rows these features, as they are.
+void copy_features(MatrixView X, Rows& rows, Workers& workers);
+
 void divide_weights(Rows& rows, double divisor);
 
 /// Centres and scales the working labels by the bulk of `typical`, which are some of them.

@@ -88,14 +88,15 @@ std::vector<Cluster> tight_clusters(const std::vector<Entry>& all, double span) 
 struct RankSum {
   double sum, count;
 };
-std::vector<RankSum> rank_sums(const std::vector<Entry>& all, Cluster cluster, const Rows& rows) {
+std::vector<RankSum> rank_sums(const std::vector<Entry>& all, Cluster cluster,
+                               const Buffer<double>& y) {
   std::vector<double> labels;
-  for (std::size_t i = cluster.begin; i < cluster.end; ++i) labels.push_back(rows.y[all[i].row]);
+  for (std::size_t i = cluster.begin; i < cluster.end; ++i) labels.push_back(y[all[i].row]);
   std::sort(labels.begin(), labels.end());
   std::vector<RankSum> sums;
   double squares = 0;
   for (std::size_t i = cluster.begin; i < cluster.end; ++i) {
-    const auto [low, high] = std::equal_range(labels.begin(), labels.end(), rows.y[all[i].row]);
+    const auto [low, high] = std::equal_range(labels.begin(), labels.end(), y[all[i].row]);
     const auto rank = static_cast<double>((low - labels.begin()) - (labels.end() - high));
     if (i == cluster.begin || all[i].x > all[i - 1].x) sums.push_back({});
     sums.back() = {sums.back().sum + rank, sums.back().count + 1};
@@ -109,7 +110,7 @@ std::vector<RankSum> rank_sums(const std::vector<Entry>& all, Cluster cluster, c
 
 // Kruskal and Wallis's test, pooled over the clusters, for groups of 1, 2, 4, ... adjacent values.
 bool shows_structure(const std::vector<Entry>& all, const std::vector<Cluster>& clusters,
-                     const Rows& rows, Workers& workers) {
+                     const Buffer<double>& y, Workers& workers) {
   struct Excess {
     double sum = 0, variance = 0;
   };
@@ -118,7 +119,7 @@ bool shows_structure(const std::vector<Entry>& all, const std::vector<Cluster>& 
   for (const Cluster& cluster : clusters) {
     const auto size = static_cast<double>(cluster.end - cluster.begin);
     pace.tick(cluster.end - cluster.begin);
-    std::vector<RankSum> groups = rank_sums(all, cluster, rows);
+    std::vector<RankSum> groups = rank_sums(all, cluster, y);
     for (Excess* excess = by_level.data(); groups.size() > 1; ++excess) {
       const auto freedom = static_cast<double>(groups.size() - 1);
       excess->sum -= freedom;
@@ -139,27 +140,26 @@ bool shows_structure(const std::vector<Entry>& all, const std::vector<Cluster>& 
 
 }  // namespace
 
-void merge_near_ties(Rows& rows, std::size_t axis, Workers& workers) {
-  Buffer<double>& x = rows.x[axis];
-  const double low = rows.frame.to_working(axis, rows.frame.low[axis]),
-               high = rows.frame.to_working(axis, rows.frame.high[axis]);
+void merge_near_ties(Buffer<double>& x, const Buffer<double>& y, Bound ends, Workers& workers) {
+  const auto [low, high] = ends;
   // Most features have no near ties, and a random sample of about 5 sqrt(n) rows shows that.
-  const auto some = static_cast<std::size_t>(5 * std::sqrt(rows.count)) + 256;
+  const auto some = static_cast<std::size_t>(5 * std::sqrt(x.size())) + 256;
   std::vector<Entry> all;
   std::vector<Cluster> clusters;
-  for (const std::size_t size : {2 * some < rows.count ? some : rows.count, rows.count}) {
-    if (size == all.size()) break;
-    all.resize(size);
+  for (const std::size_t size : {2 * some < x.size() ? some : x.size(), x.size()}) {
+    all.clear();
+    all.reserve(size);
     std::minstd_rand random;  // NOLINT(bugprone-random-generator-seed): results must repeat
     for (std::size_t k = 0; k < size; ++k) {
-      const std::size_t row = size < rows.count ? random() % rows.count : k;
-      all[k] = {x[row], static_cast<std::uint32_t>(row)};
+      const std::size_t row = size < x.size() ? random() % x.size() : k;
+      if (!std::isnan(x[row])) all.push_back({x[row], static_cast<std::uint32_t>(row)});
     }
     sort_entries(all, workers);
     clusters = tight_clusters(all, high - low);
     if (clusters.empty()) return;
+    if (size == x.size()) break;
   }
-  if (shows_structure(all, clusters, rows, workers)) return;
+  if (shows_structure(all, clusters, y, workers)) return;
   for (const auto [begin, end, gaps, tightness] : clusters) {
     const double middle = all[begin].x / 2 + all[end - 1].x / 2;
     const double value = begin == 0 ? low : end == all.size() ? high : middle;

@@ -7,6 +7,7 @@ namespace steadfit::detail {
 
 /// Gives one value to each tight cluster along an axis, unless chance explains the clusters or the
 /// labels show structure along them, as in bursts of samples. The ends of the axis stay in place.
-void merge_near_ties(Rows& rows, std::size_t axis, Workers& workers);
+/// NaN is left alone.
+void merge_near_ties(Buffer<double>& x, const Buffer<double>& y, Bound ends, Workers& workers);
 
 }  // namespace steadfit::detail

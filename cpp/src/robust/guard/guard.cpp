@@ -1,7 +1,6 @@
 #include "robust/guard/guard.hpp"
 
 #include <algorithm>
-#include <array>
 #include <numeric>
 
 #include "robust/statistics/quantile.hpp"
@@ -39,14 +38,6 @@ std::vector<CoarseCurve::Cell> coarse_cells(const Rows& rows, const Hierarchy& t
   for (const auto& [id, total] : parts)
     cells.push_back({tree.nodes[id].begin, tree.nodes[id].end, total});
   return cells;
-}
-
-// If a share s of the poison is above the honest labels, at most the rest is below them. So one of
-// these two pairs of order statistics lies within their range, and the nearer end holds for both.
-Bound confinement(Bound inner, Bound outer) {
-  const auto beyond = [](double end, double other) { return end + kRoomForPoison * (end - other); };
-  return {std::max(beyond(inner.low, outer.high), beyond(outer.low, inner.high)),
-          std::min(beyond(inner.high, outer.low), beyond(outer.high, inner.low))};
 }
 
 using Patches = std::vector<std::vector<std::uint32_t>>;
@@ -95,6 +86,29 @@ Patches regions_of_cuts(const Rows& rows, const Hierarchy& tree, const CoarseCur
 
 }  // namespace
 
+// If a share s of the poison is above the honest labels, at most the rest is below them. So for
+// some k, the k-th pair of order statistics lies within their range, and the nearest end holds for
+// all.
+Confinement confinement_of(const Rows& rows, double poison, std::size_t pairs, Workers& workers) {
+  std::vector<double> ends(2 * pairs);
+  workers.for_blocks(ends.size(), rows.count > kRowBlock ? 1 : ends.size(),
+                     [&](std::size_t k, std::size_t last, std::size_t) {
+                       for (; k < last; ++k) {
+                         const double share = poison * static_cast<double>(k % pairs + 1) /
+                                              static_cast<double>(pairs);
+                         ends[k] = upper_quantile(rows.y.data(), rows.weights_from(0), rows.count,
+                                                  k < pairs ? share : 1 - share - 1e-10, workers);
+                       }
+                     });
+  Bound outer;
+  for (std::size_t k = 0; k < pairs; ++k) {
+    const double low = ends[k], high = ends[2 * pairs - 1 - k],
+                 room = kRoomForPoison * (high - low);
+    outer = {std::max(outer.low, low - room), std::min(outer.high, high + room)};
+  }
+  return {{ends[pairs - 1], ends.back()}, outer};
+}
+
 Guarded guard_rows(Layout& layout, std::size_t inputs, double poison,
                    const std::vector<double>& lipschitz, Workers& workers) {
   Rows& rows = layout.rows;
@@ -107,16 +121,7 @@ Guarded guard_rows(Layout& layout, std::size_t inputs, double poison,
   // factor keeps the share below a half, and above `poison`.
   out.share = 2 * poison * (1 - poison);
 
-  // Both ends lie within the honest labels' range.
-  const std::array shares{poison, 1 - poison - 1e-10, poison / 2, 1 - poison / 2 - 1e-10};
-  std::array<double, shares.size()> ends{};
-  workers.for_blocks(ends.size(), rows.count > kRowBlock ? 1 : ends.size(),
-                     [&](std::size_t k, std::size_t last, std::size_t) {
-                       for (; k < last; ++k)
-                         ends[k] = upper_quantile(rows.y.data(), rows.weights_from(0), rows.count,
-                                                  shares[k], workers);
-                     });
-  const Bound range{ends[0], ends[1]}, confined = confinement(range, {ends[2], ends[3]});
+  const auto [range, confined] = confinement_of(rows, poison, 2, workers);
   out.confined = confined;
   rows.labels.to_user(&out.confined.low, 1);
   rows.labels.to_user(&out.confined.high, 1);

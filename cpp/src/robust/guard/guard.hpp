@@ -23,6 +23,13 @@ struct Guarded {
   Bound confined;
 };
 
+/// In working units: a range within the honest labels', and what a Guarded calls `confined`.
+struct Confinement {
+  Bound inner, outer;
+};
+/// More `pairs` of order statistics leave a little more room, for two passes each.
+Confinement confinement_of(const Rows& rows, double poison, std::size_t pairs, Workers& workers);
+
 /// `poison` is a share of the rows' weight, above 0 and below a half. `lipschitz` is the user's
 /// limit, in the user's units, or empty. Moves far labels in, and then standardizes them all.
 Guarded guard_rows(Layout& layout, std::size_t inputs, double poison,

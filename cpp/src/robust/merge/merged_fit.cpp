@@ -26,7 +26,7 @@ void check_extent(const Extent& extent, const Samples& sample) {
   }
   for (std::size_t i = 0; i < sample.X.rows * sample.X.cols; ++i) {
     const std::size_t k = i % sample.X.cols;
-    if (!(box.low[k] <= sample.X.data[i] && sample.X.data[i] <= box.high[k])) {
+    if (sample.X.data[i] < box.low[k] || sample.X.data[i] > box.high[k]) {
       reject("the box must hold the sample, but ", sample.X.data[i], " is outside it");
     }
   }
@@ -49,7 +49,7 @@ double share_in_sample(double share, const Samples& sample, const Extent& extent
 MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOptions& options,
                      Workers& workers)
     : options_(checked_robust_options(options, sample.X.cols)) {
-  check_samples(sample);
+  check_samples(sample, options.missing == Missing::keep);
   check_extent(extent, sample);
   if (options.noise == Noise::correlated) {
     reject(R"(noise="correlated" needs each row beside its neighbours, and these rows are too )",
@@ -65,9 +65,13 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
       options.max_poison.index() != 0)
     for_sample.max_poison = share_in_sample(share, sample, extent);
   for_sample.period.emplace();
-  pilot_ = fit_robustly(sample, for_sample, workers);
   std::vector<double> copy;
-  const VaryingColumns& columns = pilot_.columns;
+  const VaryingColumns columns = VaryingColumns::of(sample, options.missing);
+  if (suits_table(columns.select(sample, copy), columns.select(for_sample)) || extent.incomplete) {
+    table_ = std::make_unique<MergedTable>(sample, extent.box, for_sample, workers);
+    return;
+  }
+  pilot_ = fit_robustly(sample, for_sample, workers);
   cells_ = std::make_unique<SharedCells>(
       columns.select(sample, copy), pilot_,
       Box{columns.select(extent.box.low), columns.select(extent.box.high)}, options_, workers);
@@ -82,6 +86,7 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
 }
 
 State MergedFit::plan() const {
+  if (table_) return table_->plan();
   State state;
   cells_->rules.save(state);
   curve_->save(state);
@@ -89,6 +94,7 @@ State MergedFit::plan() const {
 }
 
 bool MergedFit::advance(std::vector<double> sums, Workers& workers) {
+  if (table_) return table_->advance(sums, workers);
   const CellRules& rules = cells_->rules;
   const std::size_t axes = rules.frame.axes();
   const SumsLayout layout(Basis(axes, rules.degree));
@@ -130,6 +136,7 @@ RobustFit MergedFit::smooth(const SlopeRule& slope_rule, Workers& workers) const
 }
 
 RobustRegressor MergedFit::model(Workers& workers) const {
+  if (table_) return rowless_regressor(table_->fit(), options_);
   if (sums_.empty()) reject("there is no model before the first round");
   return rowless_regressor(smooth(pilot_.slope_rule, workers), options_);
 }

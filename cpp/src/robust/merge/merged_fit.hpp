@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "robust/merge/merged_table.hpp"
 #include "robust/merge/shared_cells.hpp"
 
 namespace steadfit::detail {
@@ -13,7 +14,8 @@ namespace steadfit::detail {
 /// Of all the rows that have weight, in the user's units.
 struct Extent {
   Box box;
-  double weight = 0;  ///< infinite if the sum overflows
+  double weight = 0;        ///< infinite if the sum overflows
+  bool incomplete = false;  ///< some lack a feature
 };
 
 class MergedFit {
@@ -36,7 +38,8 @@ class MergedFit {
   RobustFit smooth(const SlopeRule& slope_rule, Workers& workers) const;
 
   RobustOptions options_;
-  RobustFit pilot_;  ///< without its values per row
+  std::unique_ptr<MergedTable> table_;  ///< which takes the place of all that follows
+  RobustFit pilot_;                     ///< without its values per row
   std::unique_ptr<SharedCells> cells_;
   std::unique_ptr<Predictor> curve_;
   std::vector<double> probes_;  ///< rows of the sample at which two curves are compared

@@ -19,7 +19,7 @@ struct Knots {
   Buffer<double> noise;  ///< as in an Uncertainty; empty if it is 0
 };
 
-class Curve : public Shape {
+class Curve : public LocalShape {
  public:
   explicit Curve(Knots knots);
   /// Throws std::invalid_argument if the state is damaged.

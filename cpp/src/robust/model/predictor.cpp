@@ -8,6 +8,7 @@
 #include "local/options.hpp"
 #include "robust/model/legacy.hpp"
 #include "robust/model/seasonal_curve.hpp"
+#include "robust/model/table_shape.hpp"
 #include "robust/model/tiled_shape.hpp"
 #include "robust/model/wide_shape.hpp"
 
@@ -54,6 +55,10 @@ Chart stored_chart(const State& state) {
       State::damaged("columns", "holds ", column);
     chart.columns.kept.push_back(static_cast<std::size_t>(column));
   }
+  chart.allows_nan = state.count("allows_nan", 0, 1) == 1;
+  if (chart.allows_nan && !TableShape::is_in(state)) chart.fills = state.array("fills", axes);
+  if (chart.allows_nan || !state.array("variations").empty())
+    chart.variations = state.array("variations", axes);
   if (state.array("range").empty()) return chart;
   chart.range = {state.array("range", 2)[0], state.array("range")[1]};
   if (chart.range.low > chart.range.high) State::damaged("range", "is not a rising list");
@@ -62,6 +67,7 @@ Chart stored_chart(const State& state) {
 
 std::unique_ptr<const Shape> stored_shape(const State& state, Workers& workers) {
   const Frame frame = stored_frame(state);
+  if (TableShape::is_in(state)) return std::make_unique<TableShape>(state, frame.axes());
   if (WideShape::is_in(state))
     return std::make_unique<WideShape>(state, frame.working_box(), workers);
   if (frame.axes() == 1 && SeasonalCurve::is_in(state))
@@ -98,12 +104,15 @@ Predictor::Predictor(const State& state, Workers& workers)
       bound_(state.format >= 2 ? load_bound(state) : Bound{}) {}
 
 void Predictor::save(State& state) const {
-  const auto& [frame, labels, columns, box, range] = chart_;
+  const auto& [frame, labels, columns, box, range, allows_nan, fills, variations] = chart_;
   state.arrays.insert({{"low", frame.low},
                        {"high", frame.high},
                        {"unit", frame.unit},
                        {"box_low", box.low},
                        {"box_high", box.high},
+                       {"allows_nan", {allows_nan ? 1.0 : 0.0}},
+                       {"fills", fills},
+                       {"variations", variations},
                        {"label_centre", {labels.centre}},
                        {"label_unit", {labels.unit}},
                        {"label_exponent", {static_cast<double>(labels.exponent)}},
@@ -143,7 +152,8 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
   }
   std::vector<double> out = large_vector(X.rows * width);
   const std::size_t axes = chart_.frame.axes(),
-                    size = axes <= 3 ? block_size : block_size / (4 * axes) + 1;
+                    size = std::max(axes <= 3 ? block_size : block_size / (4 * axes) + 1,
+                                    shape_->least_batch());
   workers.for_blocks(X.rows, size, [&](std::size_t begin, std::size_t end, std::size_t) {
     const std::size_t count = end - begin;
     Buffer<double> points(count * axes);
@@ -152,8 +162,8 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
     const bool matters = extrapolate_ == Extrapolate::linear || extrapolate_ == Extrapolate::nan;
     for (std::size_t i = 0; matters && i < count; ++i) {
       std::size_t k = 0;
-      while (k < X.cols && box.low[k] <= block.given.row(i)[k] &&
-             block.given.row(i)[k] <= box.high[k])
+      while (k < X.cols &&
+             !(block.given.row(i)[k] < box.low[k] || block.given.row(i)[k] > box.high[k]))
         ++k;
       if (k < X.cols) block.outside.push_back(i);
     }
@@ -163,6 +173,10 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
       const double* x = block.given.data + chart_.columns.kept[k];
       for (std::size_t i = 0; i < count; ++i)
         points[i * axes + k] = (std::min(std::max(x[i * X.cols], low), high) - origin) / unit;
+      for (std::size_t i = 0; i < count && !chart_.fills.empty(); ++i) {
+        if (std::isnan(x[i * X.cols]))
+          points[i * axes + k] = (std::clamp(chart_.fills[k], low, high) - origin) / unit;
+      }
     }
     body(block);
     if (extrapolate_ != Extrapolate::nan) return;
@@ -175,11 +189,11 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
 
 // How far a query lies outside the box along an axis that the rows span, in working units.
 double Predictor::overshoot(const double* x, std::size_t axis) const {
-  const Frame& frame = chart_.frame;
-  if (frame.low[axis] == frame.high[axis]) return 0;
-  const double at = x[chart_.columns.kept[axis]],
-               inside = std::clamp(at, frame.low[axis], frame.high[axis]);
-  return std::clamp((at / 2 - inside / 2) / frame.unit[axis] * 2, -kFarthest, kFarthest);
+  const std::size_t column = chart_.columns.kept[axis];
+  const double low = chart_.box.low[column], high = chart_.box.high[column], at = x[column];
+  if (low == high || std::isnan(at)) return 0;
+  const double inside = std::min(std::max(at, low), high);
+  return std::clamp((at / 2 - inside / 2) / chart_.frame.unit[axis] * 2, -kFarthest, kFarthest);
 }
 
 // In the user's units, but before the range.
@@ -188,25 +202,35 @@ void Predictor::shape_values(const Block& block, double* out, Workers& workers) 
   chart_.labels.to_user(out, block.points.rows);
 }
 
-// In working units, where the shape has this value. One that only rounding takes past an end of
+// In working units, where the shape has these values. One that only rounding takes past an end of
 // the range keeps its slope.
-std::vector<double> Predictor::slopes(const double* point, double value, Workers& workers) const {
+std::vector<double> Predictor::slopes(MatrixView points, const double* values,
+                                      Workers& workers) const {
   const Bound range = chart_.range;
-  if (std::abs(value - clip(value, range)) > 1e-7 * range.high - 1e-7 * range.low)
-    return std::vector<double>(chart_.frame.axes());
-  return shape_->gradient(point, workers);
+  std::vector<double> all(points.rows * points.cols);
+  if (points.rows > 0) shape_->gradients(points, all.data(), workers);
+  for (std::size_t i = 0; i < points.rows; ++i) {
+    if (std::abs(values[i] - clip(values[i], range)) > 1e-7 * range.high - 1e-7 * range.low)
+      std::fill_n(&all[i * points.cols], points.cols, 0.0);
+  }
+  return all;
 }
 
 // Every value of every fit leaves through here.
 void Predictor::evaluate(const Block& block, double* out, Workers& workers) const {
   shape_values(block, out, workers);
   std::vector<double> onward(extrapolate_ == Extrapolate::linear ? block.outside.size() : 0);
+  const std::size_t axes = block.points.cols;
+  std::vector<double> points, values;
   for (std::size_t j = 0; j < onward.size(); ++j) {
     const std::size_t i = block.outside[j];
-    const std::vector<double> here = slopes(block.points.row(i), out[i], workers);
-    for (std::size_t k = 0; k < here.size(); ++k)
-      onward[j] += here[k] * overshoot(block.given.row(i), k);
+    points.insert(points.end(), block.points.row(i), block.points.row(i + 1));
+    values.push_back(out[i]);
   }
+  const std::vector<double> at_edge =
+      slopes({points.data(), values.size(), axes}, values.data(), workers);
+  for (std::size_t m = 0; m < at_edge.size(); ++m)
+    onward[m / axes] += at_edge[m] * overshoot(block.given.row(block.outside[m / axes]), m % axes);
   const Bound range = chart_.range;
   for (std::size_t i = 0; i < block.points.rows; ++i)
     out[i] = std::min(std::max(out[i], range.low), range.high);
@@ -221,16 +245,24 @@ void Predictor::evaluate(const Block& block, double* out, Workers& workers) cons
 // error keeps growing.
 template <class Visit>
 void Predictor::for_spreads(const Block& block, Workers& workers, const Visit& visit) const {
-  std::vector<double> levels(block.points.rows), point(block.points.cols);
+  const std::size_t axes = block.points.cols;
+  std::vector<double> levels(block.points.rows),
+      points(block.points.data, block.points.row(levels.size()));
   evaluate(block, levels.data(), workers);
   for (double& level : levels) level = chart_.labels.to_working(clip(level, bound_));
   std::vector<LocalNoise> noises = noise_->at(block.given, block.points, levels.data());
+  for (std::size_t m = 0; m < points.size(); ++m)
+    points[m] += std::clamp(overshoot(block.given.row(m / axes), m % axes), -1e15, 1e15);
+  std::vector<Uncertainty> spreads(levels.size());
+  shape_->uncertainties({points.data(), levels.size(), axes}, spreads.data());
   for (std::size_t i = 0; i < levels.size(); ++i) {
-    for (std::size_t k = 0; k < point.size(); ++k)
-      point[k] = block.points.row(i)[k] + std::clamp(overshoot(block.given.row(i), k), -1e15, 1e15);
-    const Uncertainty spread = shape_->uncertainty(point.data());
-    noises[i].noise = std::hypot(noises[i].noise, spread.noise);
-    visit(i, levels[i], spread.error, noises[i]);
+    auto [error, noise, factor] = spreads[i];
+    for (std::size_t k = 0; k < chart_.fills.size(); ++k) {
+      if (std::isnan(block.given.row(i)[chart_.columns.kept[k]]))
+        error = std::hypot(error, std::sqrt(std::abs(chart_.variations[k])));
+    }
+    noises[i].noise = std::hypot(factor * noises[i].noise, noise);
+    visit(i, levels[i], error, noises[i]);
   }
 }
 
@@ -245,14 +277,14 @@ std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {
     shape_values(block, free.data(), workers);
     if (std::isfinite(bound_.low) || std::isfinite(bound_.high))
       evaluate(block, values.data(), workers);
-    for (std::size_t i = 0; i < block.points.rows; ++i) {
-      if (clip(values[i], bound_) != values[i]) continue;
-      const std::vector<double> here = slopes(block.points.row(i), free[i], workers);
-      for (std::size_t k = 0; k < here.size(); ++k) {
-        if (extrapolate_ == Extrapolate::nearest && overshoot(block.given.row(i), k) != 0) continue;
-        block.out[i * X.cols + chart_.columns.kept[k]] =
-            slope_to_user(here[k], k, chart_.frame, chart_.labels);
-      }
+    const std::vector<double> all = slopes(block.points, free.data(), workers);
+    for (std::size_t m = 0; m < all.size(); ++m) {
+      const std::size_t i = m / block.points.cols, k = m % block.points.cols,
+                        column = chart_.columns.kept[k];
+      if (clip(values[i], bound_) != values[i] || std::isnan(block.given.row(i)[column]) ||
+          (extrapolate_ == Extrapolate::nearest && overshoot(block.given.row(i), k) != 0))
+        continue;
+      block.out[i * X.cols + column] = slope_to_user(all[m], k, chart_.frame, chart_.labels);
     }
   });
 }

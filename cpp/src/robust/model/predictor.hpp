@@ -16,8 +16,12 @@ struct Chart {
   Frame frame;  ///< of the columns that vary
   LabelScale labels;
   VaryingColumns columns;
-  Box box;      ///< of all the columns
-  Bound range;  ///< that no value in the box leaves, in the user's units
+  Box box;                  ///< of all the columns
+  Bound range;              ///< that no value in the box leaves, in the user's units
+  bool allows_nan = false;  ///< in queries
+  /// Per column that varies: what stands in for NaN, unless the shape takes that itself; and the
+  /// variance of the fit along it, in working units. Either may be empty.
+  std::vector<double> fills = {}, variations = {};
 };
 
 /// Queries have passed check_queries. A row outside the box follows `extrapolate`.
@@ -29,6 +33,9 @@ class Predictor {
   void save(State& state) const;
 
   const VaryingColumns& columns() const { return chart_.columns; }
+  bool allows_nan() const { return chart_.allows_nan; }
+  const Chart& chart() const { return chart_; }
+  const Shape& shape() const { return *shape_; }
   double cutoff() const { return noise_->cutoff; }
   const Bound& bound() const { return bound_; }
 
@@ -52,7 +59,7 @@ class Predictor {
                                   Workers& workers, const Body& body) const;
   void shape_values(const Block& block, double* out, Workers& workers) const;
   void evaluate(const Block& block, double* out, Workers& workers) const;
-  std::vector<double> slopes(const double* point, double value, Workers& workers) const;
+  std::vector<double> slopes(MatrixView points, const double* values, Workers& workers) const;
   template <class Visit>
   void for_spreads(const Block& block, Workers& workers, const Visit& visit) const;
   double overshoot(const double* x, std::size_t axis) const;

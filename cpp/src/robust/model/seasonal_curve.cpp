@@ -25,7 +25,7 @@ Decomposition stored_sum(const State& state) {
 }  // namespace
 
 Uncertainty Decomposition::uncertainty(double x) const {
-  const auto [error, noise] = trend->uncertainty(&x);
+  const auto [error, noise, factor] = trend->uncertainty(&x);
   return {std::hypot(error, noise * std::sqrt(error_share)), noise};
 }
 

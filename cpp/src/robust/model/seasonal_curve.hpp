@@ -21,7 +21,7 @@ struct Decomposition {
   Uncertainty uncertainty(double x) const;
 };
 
-class SeasonalCurve : public Shape {
+class SeasonalCurve : public LocalShape {
  public:
   /// It predicts the sum, or `shown` if the user's options call for another curve.
   SeasonalCurve(Decomposition sum, std::shared_ptr<const Curve> shown);

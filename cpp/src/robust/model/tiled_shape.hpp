@@ -11,7 +11,7 @@
 namespace steadfit::detail {
 
 /// Models of format 1 have this shape for one feature too.
-class TiledShape : public Shape {
+class TiledShape : public LocalShape {
  public:
   /// `limited` is what limit_surface() gave for this limit.
   TiledShape(Surface surface, Box box, const std::vector<double>& limit,

@@ -36,14 +36,6 @@ void SparsePolynomial::add_gradient(const double* point, double* slopes) const {
   }
 }
 
-WideShape::WideShape(SparsePolynomial polynomial, std::vector<std::size_t> curved,
-                     std::shared_ptr<const Shape> surface, double error_share)
-    : polynomial_(std::move(polynomial)),
-      curved_(std::move(curved)),
-      surface_(std::move(surface)),
-      error_share_(error_share) {}
-
-// A term's missing factors are stored as -1.
 WideShape::WideShape(const State& state, const Box& box, Workers& workers)
     : polynomial_{state.array("wide_centre", box.axes()),
                   state.array("wide_scale", box.axes()),
@@ -117,7 +109,7 @@ std::vector<double> WideShape::gradient(const double* point, Workers& workers) c
 }
 
 Uncertainty WideShape::uncertainty(const double* point) const {
-  const auto [error, noise] =
+  const auto [error, noise, factor] =
       surface_->uncertainty(curved_part({point, 1, polynomial_.centre.size()}).data());
   return {std::hypot(error, noise * std::sqrt(error_share_)), noise};
 }

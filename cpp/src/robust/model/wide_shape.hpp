@@ -1,4 +1,5 @@
-// The fitted function of a wide table: a polynomial of all its features, plus a surface over a few.
+// What format 3 stores of a wide table: a polynomial of all its features, plus a surface over a
+// few.
 #pragma once
 
 #include <algorithm>
@@ -30,12 +31,8 @@ struct SparsePolynomial {
   void add_gradient(const double* point, double* slopes) const;
 };
 
-class WideShape : public Shape {
+class WideShape : public LocalShape {
  public:
-  /// `surface` takes the axes in `curved`. The polynomial has `error_share` of the noise's
-  /// variance.
-  WideShape(SparsePolynomial polynomial, std::vector<std::size_t> curved,
-            std::shared_ptr<const Shape> surface, double error_share);
   /// Throws std::invalid_argument if the state is damaged.
   WideShape(const State& state, const Box& box, Workers& workers);
   void save(State& state) const override;
@@ -50,7 +47,7 @@ class WideShape : public Shape {
 
   SparsePolynomial polynomial_;
   std::vector<std::size_t> curved_;
-  std::shared_ptr<const Shape> surface_;
+  std::shared_ptr<const LocalShape> surface_;
   Bound range_;
   double error_share_ = 0;
 };

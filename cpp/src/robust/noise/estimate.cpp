@@ -173,13 +173,13 @@ void NoiseEstimate::refit(const Rows& rows, RowStates& states, const NoiseOption
     states.residuals[i] *= std::sqrt(rows.weight[i]);
 
   // Planted labels could own a knot of a profile.
-  if (!is_pilot && options.guarded_share == 0)
+  if (!is_pilot && options.guarded_share == 0 && states.factors.empty())
     profiles = fit_profiles(sample_sizes(rows, states, *this), options.phases);
-  factors.resize(profiles.empty() ? 0 : rows.count);
+  factors.resize(profiles.empty() ? states.factors.size() : rows.count);
   Buffer<double> even(factors.size());
   workers.for_blocks(even.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
     for (std::size_t i = begin; i < end; ++i) {
-      double factor = 1;
+      double factor = states.factors.empty() ? 1 : states.factors[i];
       for (const Profile& profile : profiles) factor *= profile.at(rows.x[0][i], states.levels[i]);
       factors[i] = static_cast<float>(factor);
       even[i] = states.residuals[i] / factor;

@@ -14,6 +14,8 @@ struct NoiseOptions {
   std::optional<double> threshold;   ///< Huber's, if the user gave one; infinite to trust every row
   double guarded_share = 0;          ///< as in Guarded
   std::vector<Profile> phases = {};  ///< the knots of a profile for each season
+  /// Of a table, whose noise is often skewed: a row counts in full for longer, to give the mean.
+  bool lenient = false;
 
   bool trusts_all() const { return threshold == HUGE_VAL; }
 };

@@ -23,6 +23,8 @@ constexpr double kPartsBeside = 4, kRowsBeside = 60;
 // in variance. It is the second once 3% of the rows lie beyond a score of 3, as poison that is too
 // near to be dropped does.
 constexpr double kLatestFading = 1.7, kEarliestFading = 1.3;
+// Huber's threshold in scales, where the options are lenient.
+constexpr double kLenientScore = 2.3;
 
 // Adjacent rows of one part, and their scales.
 struct Batch {
@@ -35,7 +37,7 @@ struct Batch {
 // Counts and events get nearly their mean: their threshold is half the cutoff, in steps, and at
 // least three.
 WeightRule Weighting::rule(double cutoff) const {
-  if (!threshold) return {cutoff, kHuberScore, std::max(cutoff / 2, 3.0) * step, fades_at};
+  if (!threshold) return {cutoff, per_scale, std::max(cutoff / 2, 3.0) * step, fades_at};
   return {*threshold == HUGE_VAL ? HUGE_VAL : cutoff, 1e-6, *threshold, HUGE_VAL};
 }
 
@@ -44,7 +46,7 @@ Judge::Judge(const Rows& rows, const NoiseEstimate& noise, const NoiseOptions& o
     : rows_(rows),
       noise_(noise),
       workers_(workers),
-      weighting_{options.threshold, rows.step},
+      weighting_{options.threshold, rows.step, 1, options.lenient ? kLenientScore : kHuberScore},
       total_(rows.weight_between(0, rows.count)),
       parts_(std::min(
           noise.groups.leaves.size(),

@@ -14,6 +14,7 @@ struct Weighting {
   std::optional<double> threshold;  ///< as in NoiseOptions
   double step = 0;                  ///< as in Rows
   double fades_at = 1;              ///< as in a WeightRule
+  double per_scale = kHuberScore;
 
   WeightRule rule(double cutoff) const;
 };

@@ -23,6 +23,7 @@ struct RowStates {
       floors;  ///< under its scale: what a smooth fit may lack where the pilot is steep
   Buffer<ShortDouble> levels = {};  ///< of the fit, with baseline and seasons; empty for the pilot
   Buffer<double> weights = {};      ///< in the next fit
+  Buffer<float> factors = {};       ///< of the noise, if the smoother models its place and level
 
   /// Verdicts that leave nothing to fit are no verdicts: the dropped rows come back or, if there
   /// are none, the banned ones. Returns whether any did.

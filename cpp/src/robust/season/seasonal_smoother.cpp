@@ -141,8 +141,7 @@ FittedShape SeasonalSmoother::fit_plain(const Seasons& removed, const Patch& dis
                               {noise.trusts_all(), {}, {}, {}, false}, workers_);
   LineSmoother smoother({rows, line_.first, labels.data()}, std::move(screened.trusted),
                         {plan_.box, screened.breaks, plan_.options}, 0, workers_);
-  return reweigh(smoother, *plain_.layout, std::move(screened.states), noise, {}, 0, workers_)
-      .fitted;
+  return reweigh(smoother, rows, std::move(screened.states), noise, {}, 0, workers_).fitted;
 }
 
 // The seasons of which such a fit keeps over half are carried across its holes. The others count as

@@ -15,6 +15,7 @@ class CellSmoother : public Smoother {
   CellSmoother(Layout& layout, const SmoothingOptions& options, Workers& workers);
 
   Hierarchy noise_groups() const override { return hierarchy_of(tree_, tree_.usual_cut()); }
+  Router router(const Hierarchy& groups) const override { return router_of(rows_, &tree_, groups); }
   void refit(RowStates& states, const NoiseEstimate& noise) override;
   FittedShape finish(RowStates states, const NoiseEstimate& noise,
                      const SlopeRule& slopes) override;

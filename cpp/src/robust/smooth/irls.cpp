@@ -12,10 +12,9 @@ constexpr int kMostRounds = 6;
 
 }  // namespace
 
-Reweighed reweigh(Smoother& smoother, const Layout& layout, RowStates states,
+Reweighed reweigh(Smoother& smoother, const Rows& rows, RowStates states,
                   const NoiseOptions& options, const SlopeRule& slopes, std::size_t inputs,
                   Workers& workers) {
-  const Rows& rows = layout.rows;
   NoiseEstimate noise{smoother.noise_groups()};
   noise.refit(rows, states, options, workers);
   Judge judge(rows, noise, options, workers);
@@ -36,7 +35,7 @@ Reweighed reweigh(Smoother& smoother, const Layout& layout, RowStates states,
                 judge.weighting(),
                 noise.precisions};
   out.fitted = smoother.finish(std::move(states), noise, slopes);
-  out.noise.places = router_of(rows, layout.cells.get(), noise.groups);
+  out.noise.places = smoother.router(noise.groups);
   out.typical_noise *= out.fitted.loudness;
   for (double& size : out.noise.noises) size *= out.fitted.loudness;
   return out;

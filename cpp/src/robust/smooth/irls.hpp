@@ -4,7 +4,6 @@
 
 #include <vector>
 
-#include "robust/data/layout.hpp"
 #include "robust/noise/judge.hpp"
 #include "robust/smooth/smoother.hpp"
 
@@ -21,7 +20,7 @@ struct Reweighed {
 
 /// `states` are those of the pilot fit, and `inputs` is the number of the user's rows, or 0 for no
 /// scores.
-Reweighed reweigh(Smoother& smoother, const Layout& layout, RowStates states,
+Reweighed reweigh(Smoother& smoother, const Rows& rows, RowStates states,
                   const NoiseOptions& options, const SlopeRule& slopes, std::size_t inputs,
                   Workers& workers);
 

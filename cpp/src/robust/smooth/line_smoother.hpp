@@ -1,6 +1,7 @@
 // The Smoother of one feature.
 #pragma once
 
+#include "robust/data/layout.hpp"
 #include "robust/smooth/series_fit.hpp"
 
 namespace steadfit::detail {
@@ -12,6 +13,9 @@ class LineSmoother : public Smoother {
                Workers& workers);
 
   Hierarchy noise_groups() const override;
+  Router router(const Hierarchy& groups) const override {
+    return router_of(line_.rows, nullptr, groups);
+  }
   void refit(RowStates& states, const NoiseEstimate& noise) override;
   FittedShape finish(RowStates states, const NoiseEstimate& noise,
                      const SlopeRule& slopes) override;

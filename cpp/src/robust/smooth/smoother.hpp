@@ -31,6 +31,8 @@ struct FittedShape {
   double narrowest = 1;  ///< the share of the rows in the narrowest window
   double loudness = 1;   ///< of the noise about it, over that about the fits before it
   std::vector<double> breaks = {}, periods = {};  ///< of one feature
+  /// Of a table: the radius along each axis, and the variance of the fit along it.
+  std::vector<double> radii = {}, variations = {};
 };
 
 class Smoother {
@@ -39,6 +41,8 @@ class Smoother {
 
   /// The groups of rows in each of which the noise is taken to be even.
   virtual Hierarchy noise_groups() const = 0;
+  /// To their leaves, for points in the user's units.
+  virtual Router router(const Hierarchy& groups) const = 0;
   /// Fits under the rows' weights, and stores their residuals and levels. It may reorder the rows
   /// within those groups, and their states with them.
   virtual void refit(RowStates& states, const NoiseEstimate& noise) = 0;
@@ -46,7 +50,7 @@ class Smoother {
   virtual FittedShape finish(RowStates states, const NoiseEstimate& noise,
                              const SlopeRule& slopes) = 0;
   /// After that: the one bandwidth that best suits local constants.
-  virtual void describe_constants(FittedShape& fitted) = 0;
+  virtual void describe_constants(FittedShape& /*fitted*/) {}
 };
 
 }  // namespace steadfit::detail
