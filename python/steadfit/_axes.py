@@ -60,8 +60,8 @@ class Axis(NamedTuple):
                 f"{column.label} holds {Kind.of(column)!s}, but the feature holds {self.kind!s}"
             )
         if column.levels is not None and column.levels != self.levels:
-            indices = np.append(indices_among(self.levels, column.levels, -1), np.nan)
-            return indices.take(np.nan_to_num(column.values, nan=-1).astype(np.intp))
+            indices: Floats = np.append(indices_among(self.levels, column.levels, -1), np.nan)
+            return indices[np.nan_to_num(column.values, nan=-1).astype(np.intp)]
         whole, rest = column.parts()
         measured = whole if self.origin == 0 else whole - self.origin
         return measured if rest is None else measured + rest
