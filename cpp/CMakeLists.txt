@@ -23,7 +23,7 @@ steadfit_unit(local "local/")
 steadfit_unit(neighbors "neighbors/")
 steadfit_unit(runtime "runtime/")
 steadfit_unit(fit "robust/(fit|auto_values)")
-foreach(stage statistics data noise model constrain guard smooth screen season table merge)
+foreach(stage statistics data noise model constrain guard smooth screen season table merge live)
   steadfit_unit(${stage} "robust/${stage}/")
 endforeach()
 

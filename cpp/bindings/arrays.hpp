@@ -4,6 +4,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+#include <algorithm>
 #include <map>
 #include <memory>
 #include <optional>
@@ -42,6 +43,12 @@ inline Array to_python(std::vector<double> values) {
                           [](void* vector) { delete static_cast<std::vector<double>*>(vector); });
   const std::vector<double>& kept = *owned.release();
   return Array(static_cast<py::ssize_t>(kept.size()), kept.data(), owner);
+}
+
+inline py::array_t<bool> flags_array(const std::vector<bool>& flags) {
+  py::array_t<bool> copy(static_cast<py::ssize_t>(flags.size()));
+  std::copy(flags.begin(), flags.end(), copy.mutable_data());
+  return copy;
 }
 
 inline py::tuple to_python(Intervals intervals) {

@@ -11,6 +11,7 @@ void bind_storage(pybind11::module_& module);
 void bind_baselines(pybind11::module_& module);
 void bind_lipschitz(pybind11::module_& module);
 void bind_robust(pybind11::module_& module);
+void bind_monitor(pybind11::module_& module);
 /// The steps of a fit whose rows are in partitions.
 void bind_merge(pybind11::module_& module);
 

@@ -13,5 +13,6 @@ PYBIND11_MODULE(_core, module) {
   steadfit::bindings::bind_baselines(module);
   steadfit::bindings::bind_lipschitz(module);
   steadfit::bindings::bind_robust(module);
+  steadfit::bindings::bind_monitor(module);
   steadfit::bindings::bind_merge(module);
 }

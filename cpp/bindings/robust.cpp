@@ -1,20 +1,13 @@
 #include "steadfit/robust.hpp"
 
-#include <algorithm>
-
 #include "estimator.hpp"
+#include "estimators/faults.hpp"
 #include "families.hpp"
 #include "robust/fit.hpp"
 #include "steadfit/series.hpp"
 
 namespace steadfit::bindings {
 namespace {
-
-py::array_t<bool> flags_array(const std::vector<bool>& flags) {
-  py::array_t<bool> copy(static_cast<py::ssize_t>(flags.size()));
-  std::copy(flags.begin(), flags.end(), copy.mutable_data());
-  return copy;
-}
 
 // A read-only view that keeps the model alive: a copy would be as large as the labels.
 template <class T>
@@ -29,7 +22,7 @@ void def_view(py::class_<RobustRegressor>& bound, const char* name,
 }
 
 // Gives the flat values, and each series' counts of complete rows, of rows in patches and of
-// outliers.
+// outliers, and the flat flags.
 template <class Function>
 void def_series(py::module_& module, const char* name, Function function) {
   module.def(name, [function](const Array& X, const Array& Y, const std::optional<Array>& by,
@@ -43,8 +36,20 @@ void def_series(py::module_& module, const char* name, Function function) {
       return py::array_t<std::size_t>(static_cast<py::ssize_t>(values.size()), values.data());
     };
     return py::make_tuple(to_python(std::move(result.values)), counts(result.rows),
-                          counts(result.patch_rows), counts(result.outlier_rows));
+                          counts(result.patch_rows), counts(result.outlier_rows),
+                          flags_array(result.outliers));
   });
+}
+
+// Each one's members in turn.
+Array flat_faults(const std::vector<Fault>& faults) {
+  std::vector<double> flat;
+  for (const auto& [column, first, last, rows, kind, size] : faults) {
+    for (const std::size_t whole : {column, first, last, rows, static_cast<std::size_t>(kind)})
+      flat.push_back(static_cast<double>(whole));
+    flat.push_back(size);
+  }
+  return to_python(std::move(flat));
 }
 
 }  // namespace
@@ -54,7 +59,8 @@ void bind_robust(py::module_& module) {
                         {{"nearest", Extrapolate::nearest},
                          {"linear", Extrapolate::linear},
                          {"nan", Extrapolate::nan},
-                         {"raise", Extrapolate::raise}});
+                         {"raise", Extrapolate::raise},
+                         {"forecast", Extrapolate::forecast}});
   def_enum<IntervalKind>(module, "IntervalKind",
                          {{"mean", IntervalKind::mean}, {"label", IntervalKind::label}});
   def_enum<Noise>(module, "Noise",
@@ -74,6 +80,10 @@ void bind_robust(py::module_& module) {
   def_option(options, "missing", &RobustOptions::missing);
   def_option(options, "categorical_features", &RobustOptions::categorical_features);
   def_option(options, "date_origins", &RobustOptions::date_origins);
+  def_option(options, "valid", &RobustOptions::valid);
+  def_option(options, "tolerance", &RobustOptions::tolerance);
+  def_option(options, "max_patch_length", &RobustOptions::max_patch_length);
+  def_option(options, "clock_changes", &RobustOptions::clock_changes);
 
   auto bound = bind_estimator<RobustRegressor, RobustOptions>(module, "RobustRegressor");
   def_query(bound, "predict_std", &RobustRegressor::predict_std);
@@ -104,6 +114,20 @@ void bind_robust(py::module_& module) {
         });
         return py::make_tuple(flags_array(found.outliers), to_python(std::move(found.scores)));
       });
+  bound.def("faults",
+            [](const RobustRegressor& self, const Array& x, const Array& y, int n_threads) {
+              return flat_faults(call_released(n_threads, [&](const Execution& execution) {
+                detail::Workers workers(execution);
+                return detail::list_faults(self, vector_view(x), vector_view(y), workers);
+              }));
+            });
+  module.def("faults", [](const Array& X, const Array& Y, const std::optional<Array>& by,
+                          const std::optional<Array>& weights, const RobustOptions& given,
+                          int n_threads) {
+    const SeriesTable table{matrix_view(X), matrix_view(Y), vector_view(by), vector_view(weights)};
+    return flat_faults(call_released(
+        n_threads, [&](const Execution& execution) { return faults(table, given, execution); }));
+  });
   module.def("check_robust_features", &detail::check_robust_features);
   def_series(module, "smooth", &smooth);
   def_series(module, "repair", &repair);

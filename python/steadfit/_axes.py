@@ -1,8 +1,6 @@
 """How each feature maps to the doubles that the core works on."""
 
-import datetime
 import enum
-import zoneinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +8,7 @@ from numpy.typing import NDArray
 
 from ._columns import Column, Floats
 from ._containers import LARGEST_EXACT_INTEGER
+from ._durations import utc_offset
 from ._text import indices_among
 
 
@@ -61,7 +60,8 @@ class Axis(NamedTuple):
             )
         if column.levels is not None and column.levels != self.levels:
             indices: Floats = np.append(indices_among(self.levels, column.levels, -1), np.nan)
-            return indices[np.nan_to_num(column.values, nan=-1).astype(np.intp)]
+            codes: NDArray[np.intp] = np.nan_to_num(column.values, nan=-1).astype(np.intp)
+            return indices[codes]
         whole, rest = column.parts()
         measured = whole if self.origin == 0 else whole - self.origin
         return measured if rest is None else measured + rest
@@ -70,12 +70,7 @@ class Axis(NamedTuple):
         """Of dates: the origin on the wall clock of a column's zone, in seconds since 1970."""
         if self.kind not in (Kind.DATES, Kind.DATES_WITH_A_TIME_ZONE):
             return None
-        try:
-            zone = zoneinfo.ZoneInfo(zone) if isinstance(zone, str) else zone
-            offset = zone and datetime.datetime.fromtimestamp(self.origin, zone).utcoffset()
-        except (KeyError, OSError, OverflowError, ValueError):  # No rules for that zone or year.
-            offset = None
-        return self.origin + (offset.total_seconds() if offset else 0)
+        return self.origin + utc_offset(zone, self.origin)
 
     def describe_origin(self) -> str:
         if self.kind == Kind.NUMBERS:

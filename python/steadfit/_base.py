@@ -76,7 +76,9 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """The parameters, as the core's options."""
         raise NotImplementedError
 
-    def _options_for(self, axes: Sequence[Axis], names: Sequence[Any], zones: Sequence[Any]) -> Any:
+    def _options_for(
+        self, axes: Sequence[Axis], names: Sequence[Any], zones: Sequence[Any], rows: Floats
+    ) -> Any:
         """The same, for an estimator that needs to know more of the columns."""
         return self._options(axes)
 
@@ -122,8 +124,8 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         labels = read_labels(y, table.n_rows)
         weights = read_weights(sample_weight, table.n_rows)
         axes = table.axes()
-        options = self._options_for(axes, table.names, table.zones())
         rows = self._measured(table, axes)
+        options = self._options_for(axes, table.names, table.zones(), rows)
         kept = self._complete_rows(rows, labels)
         if kept is not None:
             if not kept.any():

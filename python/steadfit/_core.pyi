@@ -85,6 +85,10 @@ class RobustOptions:
     period: list[float] | None
     missing: Missing
     categorical_features: list[int]
+    valid: Bound
+    tolerance: float
+    max_patch_length: float | None
+    clock_changes: list[tuple[float, float]]
     date_origins: list[float | None]
 
 @type_check_only
@@ -142,6 +146,16 @@ class RobustRegressor(_Estimator[RobustOptions]):
     def judge(
         self, X: _Floats, y: _Floats, n_threads: int, /
     ) -> tuple[NDArray[np.bool_], _Floats]: ...
+    def faults(self, x: _Floats, y: _Floats, n_threads: int, /) -> _Floats: ...
+
+class Monitor:
+    def __init__(self, history: int, options: RobustOptions, /) -> None: ...
+    def update(
+        self, x: _Floats, y: _Floats, n_threads: int, /
+    ) -> tuple[NDArray[np.bool_], _Floats, _Floats]: ...
+    def save(self) -> dict[str, _Floats]: ...
+    @classmethod
+    def load(cls, arrays: Mapping[str, NDArray[Any]], format: int, n_threads: int, /) -> Self: ...
 
 class MergedFit:
     def __init__(
@@ -193,7 +207,7 @@ def smooth(
     options: RobustOptions,
     n_threads: int,
     /,
-) -> tuple[_Floats, NDArray[np.uintp], NDArray[np.uintp], NDArray[np.uintp]]: ...
+) -> tuple[NDArray[Any], ...]: ...
 def repair(
     X: _Floats,
     Y: _Floats,
@@ -203,4 +217,13 @@ def repair(
     options: RobustOptions,
     n_threads: int,
     /,
-) -> tuple[_Floats, NDArray[np.uintp], NDArray[np.uintp], NDArray[np.uintp]]: ...
+) -> tuple[NDArray[Any], ...]: ...
+def faults(
+    X: _Floats,
+    Y: _Floats,
+    by: _Floats | None,
+    weights: _Floats | None,
+    options: RobustOptions,
+    n_threads: int,
+    /,
+) -> _Floats: ...

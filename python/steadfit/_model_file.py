@@ -83,19 +83,21 @@ def _unpack_flags(text: str, count: int) -> NDArray[np.bool_]:
 def _parameters_in(model: Arrays) -> dict[str, Any]:
     """C++ stores no parameters, but those that are never chosen from the data show in the model."""
     found: dict[str, Any] = {}
+    is_monitor = "history" in model
     for name, choices in ("kernel", _core.Kernel), ("extrapolate", _core.Extrapolate):
-        if name in model:
+        if name in model and not is_monitor:
             found[name] = list(choices.__members__)[int(model[name].item())]
-    for name, kind in ("groups", int), ("trim", float):
+    for name, kind in ("groups", int), ("trim", float), ("tolerance", float), ("history", int):
         if name in model:
             found[name] = kind(model[name].item())
     if model.get("allows_nan", np.zeros(1)).any():
         found["missing"] = "keep"
     if listed := np.flatnonzero(model.get("categories", ())).tolist():
         found["categorical_features"] = listed
-    low, high = (model.get(name, np.empty(0)).tolist() for name in ("bound_low", "bound_high"))
-    if low or high:
-        found["bound"] = _plain_values.encode("bound", (*(low or [-np.inf]), *(high or [np.inf])))
+    for name, key in ("valid", "valid"), ("bound", "repair_bound" if is_monitor else "bound"):
+        low, high = (model.get(key + end, np.empty(0)).tolist() for end in ("_low", "_high"))
+        if low or high:
+            found[name] = _plain_values.encode(name, (*(low or [-np.inf]), *(high or [np.inf])))
     return found
 
 

@@ -13,6 +13,7 @@ from . import _core
 from ._axes import Axis, Kind
 from ._columns import Column, as_duration, is_duration
 from ._containers import is_series
+from ._durations import seconds_in
 
 _T = TypeVar("_T")
 _Options = TypeVar("_Options", bound="_core._KernelOptions")
@@ -21,7 +22,8 @@ _LARGEST_INT = 2**31 - 1
 Auto = Literal["auto"]
 Bandwidth = Any
 """'auto', a number or a duration, or one of the last two per feature."""
-Bound = float | tuple[float, float] | None
+Range = tuple[float | None, float | None] | None
+Bound = float | Range
 Kernel = Literal["trapezoid", "uniform", "epanechnikov", "tricube"]
 PerAxis = Auto | ArrayLike
 Period = Any
@@ -102,9 +104,16 @@ def _rows_or_share(name: str, value: object, wanted: str) -> int | float:
     return min(integer(name, value, 0, wanted, most=sys.maxsize), _LARGEST_INT)
 
 
-def max_patch(value: object) -> int | float | None:
-    wanted = "'auto', a whole number of rows, or a share from 0 to 1"
-    return None if is_auto(value) else _rows_or_share("max_patch", value, wanted)
+def max_patch(value: object, axes: Sequence[Axis]) -> tuple[int | float | None, float | None]:
+    """As rows or a share, and as a length. None is the core's word for neither."""
+    wanted = "'auto', a whole number of rows, a share from 0 to 1, or a duration along times"
+    if is_auto(value):
+        return None, None
+    if (duration := seconds(value)) is None:
+        return _rows_or_share("max_patch", value, wanted), None
+    if len(axes) != 1 or axes[0].kind in (Kind.NUMBERS, Kind.TEXT):
+        refuse("max_patch", "rows or a share, unless X is one column of dates or durations", value)
+    return None, duration
 
 
 def max_poison(value: object) -> int | float | None:
@@ -145,10 +154,22 @@ def length(name: str, value: object, axis: Axis, others: str) -> float:
     """Along an axis, in its units. `others` names what else the parameter may be."""
     if axis.kind in (Kind.NUMBERS, Kind.TEXT):
         return number(name, value, f"{others}, or a number for each feature that holds numbers")
-    if is_duration(value):
-        duration = Column(np.array([as_duration(value)]), name)
-        return float(Axis(Kind.DURATIONS).measure(duration)[0])
-    return number(name, value, f"{others}, a timedelta or a number of seconds")
+    if (duration := seconds(value)) is not None:
+        return duration
+    return number(
+        name, value, f"{others}, a timedelta, a text such as '2h', or a number of seconds"
+    )
+
+
+def seconds(value: object) -> float | None:
+    """Of a duration, or of a text that names one."""
+    if isinstance(value, str):
+        return seconds_in(value)
+    if not is_duration(value):
+        return None
+    return float(
+        Axis(Kind.DURATIONS).measure(Column(np.array([as_duration(value)]), "a length"))[0]
+    )
 
 
 def position(name: str, column: object, names: Sequence[Any]) -> int:
@@ -179,9 +200,21 @@ def bound(value: Any) -> tuple[float, float]:
         if not size > 0:
             refuse("bound", wanted, value)
         return -size, size
-    if len(value) != 2:
-        refuse("bound", wanted, value)
-    low, high = (number("bound", end, wanted) for end in value)
+    return _ends("bound", value, wanted)
+
+
+def valid(value: Any) -> tuple[float, float]:
+    return _ends("valid", (None, None) if value is None else value, "None or a (low, high) pair")
+
+
+def _ends(name: str, value: Any, wanted: str) -> tuple[float, float]:
+    """An end of None is open."""
+    if not is_sequence(value) or len(value) != 2:
+        refuse(name, wanted, value)
+    low, high = (
+        open_end if end is None else number(name, end, wanted)
+        for end, open_end in zip(value, (-np.inf, np.inf), strict=True)
+    )
     return low, high
 
 

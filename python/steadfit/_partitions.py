@@ -38,7 +38,7 @@ def is_empty(X: Any, y: Any = None, weights: Any = None) -> bool:
 
 
 class Partition:
-    """The rows of a partition that count: those that are complete and have weight."""
+    """The rows of a partition that count: those that are complete and valid, and have weight."""
 
     def __init__(
         self,
@@ -48,6 +48,7 @@ class Partition:
         axes: Sequence[Axis] | None,
         advice: str | None,
         keeps: bool,
+        valid: tuple[float, float],
     ) -> None:
         """`axes` of None are its own. `advice` ends the error for a missing value; None drops.
 
@@ -72,6 +73,8 @@ class Partition:
                     f"got {given[bad.argmax()]} at row {bad.argmax()}"
                 )
             kept &= given > 0
+        if np.isfinite(valid).any():
+            kept &= (valid[0] <= labels) & (labels <= valid[1])
         self.kept: NDArray[np.bool_] | slice = slice(None) if kept.all() else kept
         self.rows, self.labels = rows[self.kept], labels[self.kept]
         self.weights = None if given is None else given[self.kept]
@@ -124,6 +127,7 @@ class Contents(NamedTuple):
     zones: list[Any]
     incomplete: bool
     """Whether some of the rows lack a feature."""
+    valid: tuple[float, float]
 
     def all_axes(self) -> tuple[Axis, ...]:
         return tuple(axis or Axis() for axis in self.axes)
@@ -135,11 +139,19 @@ class Survey(NamedTuple):
     contents: Contents | None
 
 
-def survey(number: int, X: Any, y: Any, weights: Any, advice: str | None, keeps: bool) -> Survey:
+def survey(
+    number: int,
+    X: Any,
+    y: Any,
+    weights: Any,
+    advice: str | None,
+    keeps: bool,
+    valid: tuple[float, float],
+) -> Survey:
     with blaming(number):
         if is_empty(X, y, weights):
             return Survey(0, 0, None)
-        part = Partition(X, y, weights, None, advice, keeps)
+        part = Partition(X, y, weights, None, advice, keeps, valid)
         size = len(part.rows)
         if size == 0:
             return Survey(len(X), part.n_complete, None)
@@ -158,6 +170,7 @@ def survey(number: int, X: Any, y: Any, weights: Any, advice: str | None, keeps:
         census,
         part.table.zones(),
         keeps and bool(np.isnan(part.rows).any()),
+        valid,
     )
     return Survey(len(X), part.n_complete, contents)
 
@@ -197,6 +210,7 @@ def _merge_contents(parts: Sequence[Contents]) -> Contents:
         Census.merge([part.census for part in parts]),
         first.zones,
         any(part.incomplete for part in parts),
+        first.valid,
     )
 
 
@@ -213,7 +227,9 @@ def _read_again(number: int, X: Any, y: Any, weights: Any, contents: Contents) -
     part = (
         None
         if is_empty(X, y, weights)
-        else Partition(X, y, weights, contents.all_axes(), None, contents.incomplete)
+        else Partition(
+            X, y, weights, contents.all_axes(), None, contents.incomplete, contents.valid
+        )
     )
     trace = contents.traces[number]
     if part is None or len(part.rows) != trace.n_rows:

@@ -12,6 +12,7 @@ from ._axes import Axis
 from ._base import Estimator
 from ._columns import Floats
 from ._containers import is_from, shape_of
+from ._faults import KINDS
 from ._inputs import Table, answerable, as_table, read_labels
 from ._plot_style import AS_TYPED, LARGEST_DRAWN, draw_edges, draw_rows, drawable, label_axis, view
 from ._plot_table import draw_effects
@@ -27,6 +28,12 @@ _MOST_CURVE_POINTS = 100_000
 _MAP_POINTS = 150
 _SHADE_POINTS = 9
 """On a map, the diameter of the disc that shades a row of a patch."""
+_SHADES = {"offset": "mistyrose", "stuck": "khaki", "invalid": "thistle", "step": "gray"}
+_MOST_SHADES = 1000
+"""Of one kind. More would hide the picture, and take minutes to draw."""
+
+_Event = tuple[str, Floats]
+"""Its kind, and the x of its ends."""
 
 
 def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
@@ -34,9 +41,9 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
 
     One feature gives the rows and the fitted curve; two give a map. A `RobustRegressor` adds its
     95% band for the curve and, when X and y have the rows it was fitted on, those it distrusts;
-    dropped patches are shaded. Labels far off the scale are drawn as triangles on its edge. X may
-    be 1-D. More features, or a category, give the effects of a `RobustRegressor`'s leading ones, in
-    the Axes' `child_axes`.
+    its faults are shaded by kind. Labels far off the scale are drawn as triangles on its edge. X
+    may be 1-D. More features, or a category, give the effects of a `RobustRegressor`'s leading
+    ones, in the Axes' `child_axes`.
     """
     if not isinstance(model, Estimator):
         raise TypeError(f"model must be a steadfit estimator, got {type(model).__name__}")
@@ -57,8 +64,10 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     axes = model._fit.axes
     rows, labels = model._measured(table, axes), read_labels(y, table.n_rows)
     distrusted, patches = np.zeros(len(rows), dtype=bool), np.full(len(rows), -1)
+    events: list[_Event] = []
     if isinstance(model, RobustRegressor) and len(model.outliers_) == len(rows):
         distrusted, patches = model.outliers_, model.patches_
+        events = [] if is_table or len(axes) > 1 else _events(model, rows[:, 0], labels)
     known = answerable(rows, is_table and model._keeps_incomplete()) & np.isfinite(labels)
     if not known.any():
         raise ValueError("X and y have no complete row to draw")
@@ -75,9 +84,10 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     if len(axes) == 1:
         _draw_curve(ax, model, rows[:, 0], labels, distrusted)
         ax.set_ylabel(y_name, **AS_TYPED)
+        _shade_faults(ax, axes[0], events)
     else:
         _draw_map(ax, model, rows, distrusted, y_name)
-    _shade_patches(ax, axes, rows, patches[known])
+        _shade_patches(ax, axes, rows, patches[known])
     for index, axis in enumerate(axes):
         name = table.names[index] if table.is_frame else None
         default = "x" if len(axes) == 1 else f"x{index}"
@@ -96,18 +106,34 @@ def _new_axes() -> "Axes":
 
 
 def _shade_patches(ax: "Axes", axes: Sequence[Axis], rows: Floats, patches: NDArray[Any]) -> None:
-    order = np.flatnonzero(patches >= 0)
-    if order.size == 0:
-        return
-    style: dict[str, Any] = {"color": "mistyrose", "label": "dropped patch"}
-    if len(axes) == 2:
-        places = [axis.restore(column) for axis, column in zip(axes, rows[order].T, strict=True)]
+    if (patches >= 0).any():
+        places = [axis.restore(x) for axis, x in zip(axes, rows[patches >= 0].T, strict=True)]
+        style: dict[str, Any] = {"color": _SHADES["offset"], "label": "dropped patch"}
         ax.plot(*places, "o", markersize=_SHADE_POINTS, zorder=1.5, **style)
-        return
-    order = order[np.argsort(patches[order])]
-    for x in np.split(rows[order, 0], np.flatnonzero(np.diff(patches[order])) + 1):
-        ax.axvspan(*axes[0].restore(np.array([x.min(), x.max()])), zorder=0, **style)
-        style["label"] = "_nolegend_"
+
+
+def _events(model: RobustRegressor, x: Floats, labels: Floats) -> list[_Event]:
+    fit = model._fit
+    if fit.kept is not None:
+        x, labels = x[fit.kept], labels[fit.kept]
+    if not (np.isfinite(x).all() and np.isfinite(labels).all()):  # They are other rows.
+        return []
+    found = fit.model.faults(x, labels, _parameters.threads(model.n_threads)).reshape(-1, 6)
+    return [
+        (KINDS[kind], x[[first, last]]) for first, last, kind in found[:, [1, 2, 4]].astype(int)
+    ]
+
+
+def _shade_faults(ax: "Axes", axis: Axis, events: Sequence[_Event]) -> None:
+    """Spikes have only their marks."""
+    for kind, colour in _SHADES.items():
+        spans = [axis.restore(ends) for own, ends in events if own == kind]
+        for count, (start, end) in enumerate(spans[:_MOST_SHADES]):
+            style: dict[str, Any] = {"color": colour, "label": "_nolegend_" if count else kind}
+            if kind == "step":
+                ax.axvline(start, linestyle="--", linewidth=1, zorder=0.5, **style)
+            else:
+                ax.axvspan(start, end, zorder=0, **style)
 
 
 def _draw_curve(

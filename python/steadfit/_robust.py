@@ -10,14 +10,17 @@ from . import _core, _parameters
 from ._axes import Axis
 from ._base import Estimator, spread_out
 from ._columns import Floats
+from ._durations import clock_changes
 from ._inputs import read_labels
-from ._parameters import Auto, Bandwidth, Bound, PerAxis, Period
+from ._parameters import Auto, Bandwidth, Bound, PerAxis, Period, Range
 from ._storage import Fit
 from ._together import computed_together
 
 
 class RobustRegressor(Estimator):
     """Finds the poisoned rows, and fits the rest by local polynomials, or by terms and trees.
+
+    Wherever a timedelta is taken, so is a text such as "2h" or "1D".
 
     Parameters
     ----------
@@ -34,16 +37,18 @@ class RobustRegressor(Estimator):
         With "drop", `fit` skips rows whose features or label are missing or infinite, and a query
         with such a feature gets NaN. "keep" fits, judges and predicts a row that lacks some of
         several features.
-    extrapolate : "nearest", "linear", "nan" or "raise"
-        What a query outside the box of the training rows gets.
+    extrapolate : "nearest", "linear", "nan", "raise" or "forecast"
+        What a query outside the box of the training rows gets. "forecast", for one feature, carries
+        the seasons on from the last level.
     n_threads : int, optional
         None follows OpenMP's limit. The result is the same for any value.
-    max_patch : "auto", int or float
+    max_patch : "auto", int, float or timedelta
         The largest patch to drop: an int counts rows, and a float is a share of them. 0 drops only
         scattered rows. A number also says that faults of up to that size are expected, so they go
         even where jumps are common.
     bound : float or (low, high), optional
-        Predictions and intervals are clipped to it; one number means (-bound, bound).
+        Predictions and intervals are clipped to it; one number means (-bound, bound), and an end
+        of None is open.
     noise : "independent" or "correlated"
         "independent" follows whatever persists from row to row, which best predicts a new label.
         "correlated", for one feature, gives the trend beneath such noise.
@@ -55,6 +60,11 @@ class RobustRegressor(Estimator):
         The length of each season of one feature. "auto" finds up to two, given four cycles.
     categorical_features : list of names or positions, optional
         Columns whose numbers or dates name levels. A column of text always does.
+    valid : (low, high), optional
+        The range of possible labels; either end may be None. A label outside it is an outlier,
+        however many there are, and the fit stays inside it.
+    tolerance : float
+        A row this near to the fit is no outlier, unless it is invalid or in a stuck run.
 
     Attributes
     ----------
@@ -97,14 +107,16 @@ class RobustRegressor(Estimator):
         lipschitz: PerAxis = "auto",
         degree: Auto | int = "auto",
         missing: Literal["raise", "drop", "keep"] = "raise",
-        extrapolate: Literal["nearest", "linear", "nan", "raise"] = "nearest",
+        extrapolate: Literal["nearest", "linear", "nan", "raise", "forecast"] = "nearest",
         n_threads: int | None = None,
-        max_patch: Auto | int | float = "auto",
+        max_patch: Any = "auto",
         bound: Bound = None,
         noise: Literal["independent", "correlated"] = "independent",
         max_poison: int | float | None = None,
         period: Period = "auto",
         categorical_features: Any = None,
+        valid: Range = None,
+        tolerance: float = 0,
     ) -> None:
         self.bandwidth = bandwidth
         self.threshold = threshold
@@ -119,6 +131,8 @@ class RobustRegressor(Estimator):
         self.max_poison = max_poison
         self.period = period
         self.categorical_features = categorical_features
+        self.valid = valid
+        self.tolerance = tolerance
 
     @overload
     def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
@@ -165,7 +179,8 @@ class RobustRegressor(Estimator):
         """(outliers, scores) of new rows, each on its own, against the fitted curve and noise.
 
         They mean what `outliers_` and `outlier_scores_` mean. A row that is dropped as missing, or
-        whose prediction is NaN, gets False and NaN.
+        whose prediction is NaN, gets False and NaN. Beyond the data of one feature, it allows for
+        how far the series may have strayed.
         """
         X, y = computed_together(X, y)
         table = self._table_to_ask(X)
@@ -202,7 +217,9 @@ class RobustRegressor(Estimator):
         options.extrapolate = _parameters.choice(
             "extrapolate", self.extrapolate, _core.Extrapolate.__members__
         )
-        options.max_patch = _parameters.max_patch(self.max_patch)
+        options.max_patch, options.max_patch_length = _parameters.max_patch(self.max_patch, axes)
+        options.valid = _core.Bound(*_parameters.valid(self.valid))
+        options.tolerance = _parameters.number("tolerance", self.tolerance)
         options.bound = _core.Bound(*_parameters.bound(self.bound))
         options.noise = _parameters.choice("noise", self.noise, _core.Noise.__members__)
         options.max_poison = _parameters.max_poison(self.max_poison)
@@ -211,7 +228,7 @@ class RobustRegressor(Estimator):
         return options
 
     def _options_for(
-        self, axes: Sequence[Axis], names: Sequence[Any], zones: Sequence[Any]
+        self, axes: Sequence[Axis], names: Sequence[Any], zones: Sequence[Any], rows: Floats
     ) -> _core.RobustOptions:
         options = self._options(axes)
         options.categorical_features = _parameters.categories(
@@ -220,6 +237,9 @@ class RobustRegressor(Estimator):
         options.date_origins = [
             axis.wall_origin(zone) for axis, zone in zip(axes, zones, strict=True)
         ]
+        if len(axes) == 1 and zones[0] is not None:
+            span = np.fmax.reduce(rows[:, 0], initial=0)
+            options.clock_changes = clock_changes(zones[0], axes[0].origin, span)
         return options
 
     def _chosen(self, fit: Fit) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from ._groups import read_groups
 from ._inputs import Table, answerable, as_missing, as_table, read_array, read_weights
 from ._robust import RobustRegressor
 
-Task = Literal["smooth", "repair"]
+Task = Literal["smooth", "repair", "faults"]
 
 _NOTABLE_SHARE = 0.1
 
@@ -24,6 +24,8 @@ class Request(NamedTuple):
     sample_weight: Any
     max_gap: Any
     params: dict[str, Any]
+    flags: bool = False
+    """Whether the outliers are wanted too."""
 
 
 class PatchWarning(UserWarning):
@@ -38,7 +40,7 @@ class SeriesFit:
     def __init__(self, request: Request, x: Any, by: Any, many: bool) -> None:
         """Unless there are `many` series, one with no complete row is an error."""
         task, params = request.task, request.params
-        self.task, self.many = task, many
+        self.task, self.many, self.flags = task, many, request.flags
         self.model = RobustRegressor(**{"missing": "drop", **params})
         self._unwarned = [True]
         self.model._check_size(x)
@@ -65,8 +67,10 @@ class SeriesFit:
         if by is None:
             return
         groups = read_groups(by, table.n_rows)
-        # Beside other columns, dates keep one origin, which tells their place in the calendar.
-        own = [len(self.axes) == 1 or axis.wall_origin(None) is None for axis in self.axes]
+        # Beside other columns, dates keep one origin, which tells their place in the calendar. So
+        # do those whose clock may change.
+        alone = len(self.axes) == 1 and not self._options(self.axes).clock_changes
+        own = [alone or axis.wall_origin(None) is None for axis in self.axes]
         columns = [
             measure_groups(column, groups) if apart else common
             for column, common, apart in zip(table.columns, self.rows.T, own, strict=True)
@@ -88,7 +92,7 @@ class SeriesFit:
         return len(varying) <= 1 and not varying & set(listed) and not np.isnan(known).any()
 
     def _options(self, axes: tuple[Axis, ...]) -> _core.RobustOptions:
-        return self.model._options_for(axes, self.names, self.zones)
+        return self.model._options_for(axes, self.names, self.zones, self.rows)
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         if shape[:1] != (len(self.rows),) or len(shape) > 2:
@@ -101,24 +105,51 @@ class SeriesFit:
         self._run(np.empty((len(self.rows), 0)))
 
     def __call__(self, y: Any, axis: int = 0) -> Floats:
-        """The result for a container whose series run along `axis`, in its shape."""
+        """The result for a container whose series run along `axis`, in its shape.
+
+        With `flags`, the result and those are stacked along a new first axis.
+        """
+        columns, shape = self._read(y, axis)
+        values, rows, patch_rows, outlier_rows, flags = self._run(columns)
+        if not (self.many or rows.any()):
+            self._refuse_empty(columns)
+        if not self.many and self.task == "smooth" and (outlier_rows == rows).all():
+            raise ValueError(f"every label of y lies outside valid, {self.model.valid}")
+        self._warn(rows, patch_rows, outlier_rows if self.task == "repair" else patch_rows)
+        if not self.flags:
+            return np.moveaxis(values.reshape(shape), 0, axis)
+        return np.moveaxis(np.stack([values, flags]).reshape(2, *shape), 1, axis + 1)
+
+    def events(self, y: Any, axis: int = 0) -> Floats:
+        """A row for each, with the members of the core's Fault."""
+        columns, _ = self._read(y, axis)
+        if self.axes is None:
+            return np.empty((0, 6))
+        complete = (np.isfinite(columns) & np.isfinite(self.rows[:, :1])).all(axis=1)
+        if not (self.many or (complete if self.weights is None else self.weights[complete]).any()):
+            self._refuse_empty(columns)
+        options, n_threads = self._options(self.axes), _parameters.threads(self.model.n_threads)
+        found = _core.faults(self.rows, columns, self.groups, self.weights, options, n_threads)
+        return found.reshape(-1, 6)
+
+    def _read(self, y: Any, axis: int) -> tuple[Floats, tuple[int, ...]]:
+        """A column for each series, and their shape with `axis` first."""
         labels = np.moveaxis(read_array(y, "y"), axis, 0)
         columns = labels.reshape(len(labels), math.prod(labels.shape[1:]))
         if not self.model._drops_missing() and not (finite := np.isfinite(columns)).all():
             at = int(finite.all(axis=0).argmin())
             name = "y" if labels.ndim == 1 else f"column {at} of y"
             self.model._refuse_missing([Column(columns[:, at], name)])
-        values, rows, patch_rows, outlier_rows = self._run(columns)
-        if not (self.many or rows.any()):
-            if (np.isfinite(columns) & np.isfinite(self.rows)).all(axis=1).any():
-                raise ValueError("sample_weight must not be zero in every complete row")
-            raise ValueError(f"X or y is missing or infinite in each of the {len(labels)} rows")
-        self._warn(rows, patch_rows, outlier_rows if self.task == "repair" else patch_rows)
-        return np.moveaxis(values.reshape(labels.shape), 0, axis)
+        return columns, labels.shape
 
-    def _run(self, columns: Floats) -> tuple[Floats, NDArray[Any], NDArray[Any], NDArray[Any]]:
+    def _refuse_empty(self, columns: Floats) -> NoReturn:
+        if (np.isfinite(columns) & np.isfinite(self.rows)).all(axis=1).any():
+            raise ValueError("sample_weight must not be zero in every complete row")
+        raise ValueError(f"X or y is missing or infinite in each of the {len(columns)} rows")
+
+    def _run(self, columns: Floats) -> tuple[NDArray[Any], ...]:
         if self.axes is None:
-            return columns.copy(), np.empty(0), np.empty(0), np.empty(0)
+            return (np.empty(0),) * 5
         fit = _core.smooth if self.task == "smooth" else _core.repair
         n_threads = _parameters.threads(self.model.n_threads)
         options = self._options(self.axes)

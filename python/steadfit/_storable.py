@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from . import _model_file, _parameters, _storage
 from ._storage import Fit
 
-_ESTIMATORS: dict[str, type["Storable"]] = {}
+ESTIMATORS: dict[str, type["Storable"]] = {}
 """The library's own classes, by the name that a saved file gives."""
 
 
@@ -24,7 +24,7 @@ class Storable:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "_model_type" in vars(cls):
-            _ESTIMATORS.setdefault(cls._model_type.__name__, cls)
+            ESTIMATORS.setdefault(cls._model_type.__name__, cls)
 
     if not TYPE_CHECKING:
 
@@ -45,7 +45,7 @@ class Storable:
         name = self._model_type.__name__
         parameters = {
             parameter: getattr(self, parameter, default)
-            for parameter, default in _ESTIMATORS[name]._defaults().items()
+            for parameter, default in ESTIMATORS[name]._defaults().items()
         }
         _model_file.write(path, name, parameters, self._fit)
 
@@ -76,7 +76,7 @@ class Storable:
     @classmethod
     def _defaults(cls) -> dict[str, Any]:
         """Of the steadfit estimator that this is or derives from, unless the class replaces one."""
-        parameters = inspect.signature(_ESTIMATORS[cls._model_type.__name__]).parameters
+        parameters = inspect.signature(ESTIMATORS[cls._model_type.__name__]).parameters
         return {name: each.default for name, each in parameters.items() if not hasattr(cls, name)}
 
     @classmethod
@@ -112,11 +112,11 @@ class Storable:
                 deleted.append(name)
             elif not _is_same(held[name], value):
                 attributes[name] = held[name]
-        parameters = _ESTIMATORS[self._model_type.__name__]._defaults().keys()
+        parameters = ESTIMATORS[self._model_type.__name__]._defaults().keys()
         return _storage.pack(attributes, parameters, deleted, fit)
 
     def __setstate__(self, state: object) -> None:
-        is_subclass = type(self) not in _ESTIMATORS.values()
+        is_subclass = type(self) not in ESTIMATORS.values()
         if is_subclass and isinstance(state, dict) and not _storage.is_packed(state):
             self._restore(state, None)  # Its own __getstate__ gave its __dict__.
             return
@@ -131,7 +131,7 @@ class Storable:
 
 def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
     """A subclass may pickle its __dict__. The fit then travels in a plain estimator."""
-    carrier = _ESTIMATORS[type(fit.model).__name__]()
+    carrier = ESTIMATORS[type(fit.model).__name__]()
     carrier._restore({"n_threads": 1}, None)
     carrier._adopt(fit)
     return operator.attrgetter("_fit"), (carrier,)
@@ -148,20 +148,3 @@ def _is_same(held: Any, derived: Any) -> bool:
     return bool(held.dtype == derived.dtype) and np.array_equal(
         held, derived, equal_nan=derived.dtype.kind == "f"
     )
-
-
-def load(path: _model_file.Path) -> Any:
-    """The fitted estimator in a file that `save` wrote, in Python or in C++.
-
-    `path` may also be a file that is open in binary mode; one model is read from it.
-    Unlike a pickle, the file holds no code. One that is truncated, damaged or from a newer
-    steadfit raises ValueError.
-    """
-    name, parameters, stored = _model_file.read(path)
-    if name not in _ESTIMATORS:
-        raise ValueError(f"the stored model is a {name}, which this steadfit does not have")
-    estimator = _ESTIMATORS[name]()
-    if unknown := sorted(parameters.keys() - estimator._defaults().keys()):
-        _storage.damaged(f"{name} has no parameter {unknown[0]!r}")
-    estimator._restore(parameters, stored)
-    return estimator

@@ -150,15 +150,19 @@ def _array(arrays: Arrays, name: str, kinds: str, size: int | None = None) -> ND
     return array
 
 
-def read_fit(stored: StoredFit, model_type: Any, n_threads: int) -> Fit:
-    arrays = stored.others
-    model = model_type.load(stored.model, stored.version, n_threads)
-    features = len(model.bandwidth)
+def read_axes(arrays: Arrays, features: int) -> tuple[Axis, ...]:
     kinds = _array(arrays, "axis_kinds", "i", features).tolist()
     origins = _array(arrays, "axis_origins", "f", features)
     if not (set(kinds) <= set(Kind) and np.isfinite(origins).all()):
         damaged(f"its axes are of kinds {kinds}, with origins {origins}")
-    axes = tuple(map(Axis, map(Kind, kinds), origins.tolist(), _levels(arrays, features)))
+    return tuple(map(Axis, map(Kind, kinds), origins.tolist(), _levels(arrays, features)))
+
+
+def read_fit(stored: StoredFit, model_type: Any, n_threads: int) -> Fit:
+    arrays = stored.others
+    model = model_type.load(stored.model, stored.version, n_threads)
+    features = len(model.bandwidth)
+    axes = read_axes(arrays, features)
     names = kept = None
     if "feature_names" in arrays:
         names = _array(arrays, "feature_names", "UO", features).astype(object)

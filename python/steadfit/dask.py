@@ -46,11 +46,10 @@ def fit(model: _Robust, X: Any, y: Any, sample_weight: Any = None) -> _Robust:
     _check_options(model, X.shape[1])
     names = feature_names(list(X.columns)) if data.is_frame else None
 
-    contents = _survey(
-        data, None if model._drops_missing() else model._missing_advice, model._keeps_incomplete()
-    )
+    advice = None if model._drops_missing() else model._missing_advice
+    contents = _survey(data, advice, model._keeps_incomplete(), _parameters.valid(model.valid))
     axes = contents.all_axes()
-    options = model._options_for(axes, contents.names, contents.zones)
+    options = model._options_for(axes, contents.names, contents.zones, np.empty((0, len(axes))))
     options.period = []
     _core.check_robust_options(options, len(contents.axes))
     sample, draw = _sample(data, contents)
@@ -116,13 +115,18 @@ def _check_options(model: RobustRegressor, features: Any) -> None:
         )
 
 
-def _survey(data: Partitioned, advice: str | None, keeps: bool) -> Contents:
-    found = _graphs.reduce(_partitions.merge_surveys, data.map(_partitions.survey, advice, keeps))
+def _survey(
+    data: Partitioned, advice: str | None, keeps: bool, valid: tuple[float, float]
+) -> Contents:
+    parts = data.map(_partitions.survey, advice, keeps, valid)
+    found = _graphs.reduce(_partitions.merge_surveys, parts)
     if found.n_given == 0:
         raise ValueError("X has 0 rows while a minimum of 1 is required")
     if found.n_complete == 0:
         raise ValueError(f"X or y is missing or infinite in each of the {found.n_given} rows")
     if found.contents is None:
+        if np.isfinite(valid).any():
+            raise ValueError(f"every label of y that has weight lies outside valid, {valid}")
         raise ValueError("sample_weight must not be zero in every row")
     return found.contents
 

@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <optional>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -13,10 +14,11 @@ namespace steadfit {
 
 /// What a query outside the box of the training rows gets.
 enum class Extrapolate {
-  nearest,  ///< the value at the nearest point of the box
-  linear,   ///< that value, continued along the gradient there
-  nan,      ///< NaN
-  raise,    ///< std::invalid_argument
+  nearest,   ///< the value at the nearest point of the box
+  linear,    ///< that value, continued along the gradient there
+  nan,       ///< NaN
+  raise,     ///< std::invalid_argument
+  forecast,  ///< the last level, with the seasons carried on; for one feature
 };
 
 /// What to make of noise that persists from row to row.
@@ -59,6 +61,15 @@ struct RobustOptions {
   /// clock to its 0. Beside other columns, it then gets terms for the hour, weekday and time of
   /// year.
   std::vector<std::optional<double>> date_origins = {};
+  /// The range of possible labels. One outside it is an outlier, and the fit stays inside it.
+  Bound valid = {};
+  /// A row this near to the fit is no outlier, unless it is invalid or in a stuck run.
+  double tolerance = 0;
+  /// In place of max_patch, for one feature: the length along it of the longest patch to drop.
+  std::optional<double> max_patch_length = {};
+  /// For one feature that counts seconds: each x at which the wall clock changes, in order, and how
+  /// far it is put forward. Seasons follow that clock if it fits better.
+  std::vector<std::pair<double, double>> clock_changes = {};
 };
 
 /// Per row: whether it would be distrusted, and its distance from the fit in standard deviations.
@@ -93,7 +104,8 @@ class RobustRegressor : public detail::Storable<RobustRegressor> {
   /// The slope of the prediction along each feature, row-major in the shape of X.
   std::vector<double> gradient(MatrixView X, const Execution& execution = {}) const;
 
-  /// New rows, each on its own, against the fitted curve and noise.
+  /// New rows, each on its own, against the fitted curve and noise. Beyond the data of one feature,
+  /// it allows for how far the series may have strayed.
   Judgement judge(MatrixView X, VectorView y, const Execution& execution = {}) const;
 
   /// Per training row: whether the fit left it out.

@@ -6,6 +6,7 @@
 #include "steadfit/common.hpp"
 #include "steadfit/huber.hpp"
 #include "steadfit/lipschitz.hpp"
+#include "steadfit/monitor.hpp"
 #include "steadfit/projection.hpp"
 #include "steadfit/robust.hpp"
 #include "steadfit/series.hpp"

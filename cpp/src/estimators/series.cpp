@@ -7,6 +7,7 @@
 #include <numeric>
 #include <unordered_map>
 
+#include "estimators/faults.hpp"
 #include "robust/fit.hpp"
 #include "runtime/checks.hpp"
 #include "runtime/workers.hpp"
@@ -17,7 +18,13 @@ namespace {
 using detail::reject;
 using RowList = std::vector<std::uint32_t>;
 
-enum class Replace { every_label, bad_labels };
+enum class Task { smooth, repair, faults };
+
+// What is not yet in the result, per series.
+struct Findings {
+  std::vector<RowList> outliers;
+  std::vector<std::vector<Fault>> faults;
+};
 
 void check_table(const SeriesTable& table) {
   const auto& [X, Y, by, weights, max_gap] = table;
@@ -82,9 +89,10 @@ MatrixView rows_of(MatrixView X, const RowList& rows, std::vector<double>& copy)
 struct SeriesFitter {
   const SeriesTable& table;
   const RobustOptions& options;
-  Replace replace;
+  Task task;
   const std::vector<RowList>& groups;
   SeriesResult& result;
+  Findings& findings;
 
   void fit(std::size_t series, const Execution& execution) const {
     const std::size_t column = series % table.Y.cols;
@@ -100,26 +108,54 @@ struct SeriesFitter {
       labels.push_back(label);
       if (table.sample_weight.size > 0) weights.push_back(table.sample_weight[row]);
     }
-    if (complete.empty() ||
-        (!weights.empty() && *std::max_element(weights.begin(), weights.end()) == 0))
-      return;
+    bool weighed = false, fitted = false;
+    for (std::size_t i = 0; i < labels.size() && !fitted; ++i) {
+      if (!weights.empty() && weights[i] == 0) continue;
+      weighed = true, fitted = detail::clip(labels[i], options.valid) == labels[i];
+    }
+    if (weighed && !fitted) reject_all(series, complete);
+    if (!fitted) return;
 
-    const RobustRegressor model({rows_of(table.X, complete, points), labels, weights}, options,
-                                execution);
+    const MatrixView X = rows_of(table.X, complete, points);
+    const RobustRegressor model({X, labels, weights}, options, execution);
     result.rows[series] = complete.size();
     result.patch_rows[series] = static_cast<std::size_t>(std::count_if(
         model.patches().begin(), model.patches().end(), [](int patch) { return patch >= 0; }));
     result.outlier_rows[series] = static_cast<std::size_t>(
         std::count(model.outliers().begin(), model.outliers().end(), true));
 
-    if (replace == Replace::bad_labels) replaced = bad_rows(rows, complete, model.outliers());
-    const RowList& asked = replace == Replace::bad_labels ? replaced : rows;
+    if (task == Task::faults) {
+      detail::Workers workers(execution);
+      findings.faults[series] = detail::list_faults(model, {X.data, X.rows}, labels, workers);
+      for (Fault& fault : findings.faults[series])
+        fault.column = column, fault.first = complete[fault.first],
+        fault.last = complete[fault.last];
+      return;
+    }
+    if (task == Task::repair) replaced = bad_rows(rows, complete, model.outliers());
+    for (const std::uint32_t row : replaced) {
+      if (std::isfinite(table.Y.row(row)[column])) findings.outliers[series].push_back(row);
+    }
+    const RowList& asked = task == Task::repair ? replaced : rows;
     if (asked.empty()) return;
     std::vector<double> values = model.predict(rows_of(table.X, asked, points), execution);
     if (table.max_gap) leave_gaps_open(trusted_x(complete, model.outliers()), asked, values);
     for (std::size_t i = 0; i < asked.size(); ++i) {
       result.values[asked[i] * table.Y.cols + column] = values[i];
     }
+  }
+
+  // Of a series without a valid label.
+  void reject_all(std::size_t series, const RowList& complete) const {
+    result.rows[series] = result.outlier_rows[series] = complete.size();
+    findings.outliers[series] = complete;
+    const auto [first, last] =
+        std::minmax_element(complete.begin(), complete.end(),
+                            [&](auto a, auto b) { return *table.X.row(a) < *table.X.row(b); });
+    const std::size_t column = series % table.Y.cols;
+    const double none = std::numeric_limits<double>::quiet_NaN();
+    findings.faults[series] = {{column, *first, *last, complete.size(), FaultKind::invalid, none}};
+    for (const std::uint32_t row : complete) result.values[row * table.Y.cols + column] = none;
   }
 
   // The same, with errors that say which of several series is at fault.
@@ -173,8 +209,8 @@ struct SeriesFitter {
   }
 };
 
-SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Replace replace,
-                      const Execution& execution) {
+SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Task task,
+                      Findings& findings, const Execution& execution) {
   detail::Workers workers(execution);
   check_table(table);
   // Even if every series is empty.
@@ -186,7 +222,7 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
       std::vector<double>(table.Y.rows * columns, std::numeric_limits<double>::quiet_NaN()),
       std::vector<std::size_t>(count), std::vector<std::size_t>(count),
       std::vector<std::size_t>(count)};
-  for (std::size_t i = 0; replace == Replace::bad_labels && i < result.values.size(); ++i) {
+  for (std::size_t i = 0; task == Task::repair && i < result.values.size(); ++i) {
     if (std::isfinite(table.Y.data[i])) result.values[i] = table.Y.data[i];
   }
 
@@ -198,7 +234,8 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
                    [&](std::size_t a, std::size_t b) { return length(a) > length(b); });
 
   // A series that holds more than one thread's share of the work gets all the threads.
-  const SeriesFitter fitter{table, options, replace, groups, result};
+  findings.outliers.resize(count), findings.faults.resize(count);
+  const SeriesFitter fitter{table, options, task, groups, result, findings};
   const auto interrupted = [&] {
     workers.checkpoint();
     return false;
@@ -209,9 +246,8 @@ SeriesResult fit_each(const SeriesTable& table, const RobustOptions& options, Re
     fitter.fit_named(order[done], execution);
   }
   const Execution alone{1, interrupted};
-  workers.for_each(count - done, [&](std::size_t task, std::size_t) {
-    fitter.fit_named(order[done + task], alone);
-  });
+  workers.for_each(count - done,
+                   [&](std::size_t k, std::size_t) { fitter.fit_named(order[done + k], alone); });
   return result;
 }
 
@@ -222,12 +258,34 @@ SeriesResult smooth(const SeriesTable& table, const std::optional<RobustOptions>
   RobustOptions defaults;
   check_table(table);
   if (varying_columns(table) == 1) defaults.noise = Noise::correlated;
-  return fit_each(table, options.value_or(defaults), Replace::every_label, execution);
+  Findings findings;
+  return fit_each(table, options.value_or(defaults), Task::smooth, findings, execution);
 }
 
 SeriesResult repair(const SeriesTable& table, const RobustOptions& options,
                     const Execution& execution) {
-  return fit_each(table, options, Replace::bad_labels, execution);
+  Findings findings;
+  SeriesResult result = fit_each(table, options, Task::repair, findings, execution);
+  result.outliers.resize(result.values.size());
+  for (std::size_t series = 0; series < findings.outliers.size(); ++series) {
+    for (const std::uint32_t row : findings.outliers[series])
+      result.outliers[row * table.Y.cols + series % table.Y.cols] = true;
+  }
+  return result;
+}
+
+std::vector<Fault> faults(const SeriesTable& table, const RobustOptions& options,
+                          const Execution& execution) {
+  if (table.X.cols != 1) reject("faults needs one feature, but X has ", table.X.cols);
+  if (!options.categorical_features.empty())
+    reject("faults needs an x that has an order, not a category");
+  Findings findings;
+  fit_each(table, options, Task::faults, findings, execution);
+  std::vector<Fault> all;
+  for (const std::vector<Fault>& some : findings.faults)
+    all.insert(all.end(), some.begin(), some.end());
+  detail::sort_by_start(all, {table.X.data, table.X.rows});
+  return all;
 }
 
 }  // namespace steadfit

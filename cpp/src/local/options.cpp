@@ -33,16 +33,16 @@ void check_kernel(Kernel kernel) {
   }
 }
 
-void save_bound(const Bound& bound, State& state) {
-  state.arrays["bound_low"] = stored_end(bound.low);
-  state.arrays["bound_high"] = stored_end(bound.high);
+void save_bound(const Bound& bound, State& state, const std::string& name) {
+  state.arrays[name + "_low"] = stored_end(bound.low);
+  state.arrays[name + "_high"] = stored_end(bound.high);
 }
 
-Bound load_bound(const State& state) {
+Bound load_bound(const State& state, const std::string& name) {
   const Bound open;
-  const Bound bound{loaded_end(state, "bound_low", open.low),
-                    loaded_end(state, "bound_high", open.high)};
-  if (bound.low >= bound.high) State::damaged("bound_low", "is not below 'bound_high'");
+  const Bound bound{loaded_end(state, name + "_low", open.low),
+                    loaded_end(state, name + "_high", open.high)};
+  if (bound.low >= bound.high) State::damaged(name + "_low", "is not below '", name, "_high'");
   return bound;
 }
 

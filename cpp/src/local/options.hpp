@@ -27,8 +27,8 @@ std::vector<double> check_local_fit(const Samples& samples, const Options& optio
 }
 
 /// Uses the names bound_low and bound_high.
-void save_bound(const Bound& bound, State& state);
-Bound load_bound(const State& state);
+void save_bound(const Bound& bound, State& state, const std::string& name = "bound");
+Bound load_bound(const State& state, const std::string& name = "bound");
 
 inline double clip(double value, const Bound& bound) {
   return std::clamp(value, bound.low, bound.high);

@@ -5,7 +5,6 @@
 #include <limits>
 #include <memory>
 #include <utility>
-#include <variant>
 
 #include "robust/constrain/label_range.hpp"
 #include "robust/data/baseline.hpp"
@@ -14,7 +13,6 @@
 #include "robust/screen/screen.hpp"
 #include "robust/season/seasonal_smoother.hpp"
 #include "robust/smooth/cell_smoother.hpp"
-#include "runtime/poison.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -37,30 +35,27 @@ std::unique_ptr<Smoother> smoother_for(Layout& layout, const LineSeasons& season
                                             guarded_share, as_plain, workers);
 }
 
+// Of the fit without its seasons, from some of the sites.
+Straying straying_of(const FittedShape& fitted, const Line& line, Workers& workers) {
+  const std::shared_ptr<const Shape> part = fitted.shape->part(Part::trend);
+  const Shape& trend = part ? *part : *fitted.shape;
+  const std::size_t sites = line.sites();
+  const double low = line.x(0), high = line.x(sites - 1);
+  if (!(high > low)) return {};
+  std::vector<double> x(std::min<std::size_t>(sites / 8 + 8, 256)), from(x.size()), ends(x.size());
+  for (std::size_t k = 0; k < x.size(); ++k) x[k] = line.x((2 * k + 1) * sites / (2 * x.size()));
+  trend.values({x.data(), x.size(), 1}, from.data(), workers);
+  const auto changes = [&](double lag, std::vector<double>& out) {
+    for (std::size_t k = 0; k < x.size(); ++k)
+      ends[k] = x[k] + lag <= high ? x[k] + lag : std::max(x[k] - lag, low);
+    out.resize(x.size());
+    trend.values({ends.data(), ends.size(), 1}, out.data(), workers);
+    for (std::size_t k = 0; k < x.size(); ++k) out[k] -= from[k];
+  };
+  return Straying::measure((high - low) / static_cast<double>(sites), (high - low) / 2, changes);
+}
+
 }  // namespace
-
-double poisoned_share(const RobustOptions& options, const Rows& rows) {
-  if (options.max_poison.index() == 0) return 0;
-  const double total = rows.weight_between(0, rows.count),
-               share = poison_share(options.max_poison, total * rows.weight_unit);
-  const double lightest =
-      rows.weight.empty() ? 1 : *std::min_element(rows.weight.data(), &rows.weight[0] + rows.count);
-  return kOffTies * share * total < std::min(lightest, 1.0) ? 0 : share;
-}
-
-// A patch of exactly the given size must not be lost to rounding.
-std::optional<double> working_max_patch(const RobustOptions& options, const Rows& rows) {
-  if (const int* count = std::get_if<int>(&options.max_patch))
-    return (1 + 1e-9) * *count / rows.weight_unit;
-  if (const double* share = std::get_if<double>(&options.max_patch))
-    return (1 + 1e-9) * *share * rows.weight_between(0, rows.count);
-  return {};
-}
-
-std::optional<double> working_threshold(const RobustOptions& options, const Rows& rows) {
-  if (!options.threshold || options.threshold == HUGE_VAL) return options.threshold;
-  return rows.labels.length_to_working(*options.threshold);
-}
 
 // The whole method, as docs/method.md states it.
 RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Workers& workers,
@@ -84,9 +79,11 @@ RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Work
   // Screening: stuck runs, then seasons, then a pilot fit of what they leave and its patches.
   const std::vector<Patch> stuck =
       layout.cells || trust_all ? std::vector<Patch>() : find_stuck_runs(layout.line(), workers);
-  LineSeasons seasons(layout.line(), layout.cells ? std::vector<double>() : options.period,
-                      {!trust_all, guarded.poison}, guarded.cut, stuck, workers);
-  const ScreenOptions screening{trust_all, working_max_patch(options, rows), slopes.given, guarded};
+  LineSeasons seasons(layout.line(), options, {!trust_all, guarded.poison}, guarded.cut, stuck,
+                      workers);
+  ScreenOptions screening{trust_all, working_max_patch(options, rows), slopes.given, guarded};
+  screening.longest = (1 + 1e-9) * options.max_patch_length.value_or(HUGE_VAL) / rows.frame.unit[0];
+  screening.tolerance = rows.labels.length_to_working(options.tolerance);
   Screening screened = screen(layout, seasons.rest().y, stuck, screening, workers);
   if (!seasons.seasons().empty() &&
       screened.patches.size() > guarded.patches.size() + stuck.size()) {
@@ -106,13 +103,12 @@ RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Work
   Reweighed result =
       reweigh(*smoother, rows, std::move(screened.states), noise, slopes, samples.X.rows, workers);
   if (constants) smoother->describe_constants(result.fitted);
-  return {{rows.frame, rows.labels, {}, {rows.frame.low, rows.frame.high}, {}},
-          std::move(result),
-          std::move(screened.patches),
-          std::move(guarded.cut),
-          guarded.confined,
-          slopes,
-          rows.weight_unit};
+  Chart chart{rows.frame, rows.labels, {}, {rows.frame.low, rows.frame.high}, {}};
+  if (!layout.cells && !constants)
+    chart.straying = straying_of(result.fitted, layout.line(), workers);
+  return {std::move(chart),       std::move(result),        std::move(screened.patches),
+          std::move(guarded.cut), guarded.confined,         slopes,
+          rows.weight_unit,       std::move(screened.stuck)};
 }
 
 RobustFit fit_robustly(const Samples& samples, const RobustOptions& options, Workers& workers,
@@ -157,11 +153,6 @@ RobustFit finished_fit(
   fit.allows_nan = options.missing == Missing::keep;
   if (fit.variations.empty()) measure_variations(varying, fit, workers);
   return fit;
-}
-
-void check_robust_features(std::size_t features, const char* user) {
-  if (features > kMostRobustFeatures)
-    reject("X has ", features, " features; the limit for ", user, " is ", kMostRobustFeatures);
 }
 
 double RobustFit::threshold() const {

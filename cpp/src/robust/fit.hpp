@@ -27,7 +27,8 @@ struct RobustFit : Chart, Reweighed {
   std::vector<Trimmed> cut = {};                         ///< as in Guarded
   Bound confined = {};                                   ///< as in Guarded
   SlopeRule slope_rule = {};
-  double weight_unit = 1;  ///< the user's weight of one observation
+  double weight_unit = 1;               ///< the user's weight of one observation
+  std::vector<std::size_t> stuck = {};  ///< as in a Screening
 
   /// The range, but within what the guard confines the fit to.
   void take_range(Bound of_labels) {
@@ -62,6 +63,9 @@ RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Work
 RobustFit finished_fit(
     const Samples& samples, const RobustOptions& options, Workers& workers,
     const std::function<RobustFit(const Samples&, const RobustOptions&)>& fitter);
+
+/// What both `bound` and `valid` allow.
+Bound allowed_values(const RobustOptions& options);
 
 /// The share of the rows' weight that max_poison stands for; 0 if that is less than any row's.
 double poisoned_share(const RobustOptions& options, const Rows& rows);

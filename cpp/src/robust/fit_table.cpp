@@ -20,6 +20,8 @@ const char* local_option(const RobustOptions& options) {
   if (!options.lipschitz.empty()) return "lipschitz";
   if (options.noise == Noise::correlated) return R"(noise="correlated")";
   if (options.period && !options.period->empty()) return "period";
+  if (options.max_patch_length) return "a length as max_patch";
+  if (options.extrapolate == Extrapolate::forecast) return R"(extrapolate="forecast")";
   return options.degree ? "degree" : nullptr;
 }
 

@@ -27,6 +27,11 @@ struct Access {
   template <class Estimator>
   static const char* name();
 
+  template <class Estimator>
+  static const auto& model(const Estimator& estimator) {
+    return *estimator.model_;
+  }
+
   /// From the arguments of a constructor of Model, where that is complete.
   template <class Estimator, class... Parts>
   static Estimator assemble(Parts&&... parts) {

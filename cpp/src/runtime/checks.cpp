@@ -1,6 +1,7 @@
 #include "runtime/checks.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <cstring>
 #include <sstream>

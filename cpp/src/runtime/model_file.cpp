@@ -260,7 +260,7 @@ ModelFile read_model(const ByteSource& source, Workers& workers) {
   in.checksum("header");
   for (const auto& [values, size] : arrays) in.doubles(size, *values);
   in.checksum("arrays");
-  file.state.array("bandwidth", file.description.features.size());
+  if (file.estimator != "Monitor") file.state.array("bandwidth", file.description.features.size());
   return file;
 }
 

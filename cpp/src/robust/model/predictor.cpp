@@ -59,6 +59,7 @@ Chart stored_chart(const State& state) {
   if (chart.allows_nan && !TableShape::is_in(state)) chart.fills = state.array("fills", axes);
   if (chart.allows_nan || !state.array("variations").empty())
     chart.variations = state.array("variations", axes);
+  if (axes == 1) chart.straying = Straying::load(state, "straying");
   if (state.array("range").empty()) return chart;
   chart.range = {state.array("range", 2)[0], state.array("range")[1]};
   if (chart.range.low > chart.range.high) State::damaged("range", "is not a rising list");
@@ -100,11 +101,13 @@ Predictor::Predictor(const State& state, Workers& workers)
       noise_(std::make_shared<NoiseModel>(state.format < 4
                                               ? stored_floors(state, chart_.columns.all)
                                               : NoiseModel::load(state, chart_.columns.all))),
-      extrapolate_(static_cast<Extrapolate>(state.count("extrapolate", 0, 3))),
+      extrapolate_(
+          static_cast<Extrapolate>(state.count("extrapolate", 0, state.format < 4 ? 3 : 4))),
       bound_(state.format >= 2 ? load_bound(state) : Bound{}) {}
 
 void Predictor::save(State& state) const {
-  const auto& [frame, labels, columns, box, range, allows_nan, fills, variations] = chart_;
+  const auto& [frame, labels, columns, box, range, allows_nan, fills, variations, straying] =
+      chart_;
   state.arrays.insert({{"low", frame.low},
                        {"high", frame.high},
                        {"unit", frame.unit},
@@ -120,6 +123,7 @@ void Predictor::save(State& state) const {
   state.arrays["columns"].assign(columns.kept.begin(), columns.kept.end());
   state.arrays["range"] = {range.low, range.high};
   if (!std::isfinite(range.low)) state.arrays["range"].clear();
+  straying.save(state, "straying");
   save_bound(bound_, state);
   shape_->save(state);
   noise_->save(state);
@@ -135,6 +139,11 @@ Predictor Predictor::of(Part part) const {
   Predictor other = *this;
   if (auto shape = shape_->part(part)) other.shape_ = std::move(shape);
   return other;
+}
+
+Predictor Predictor::as_judge() const {
+  const bool onward = extrapolate_ == Extrapolate::nearest && !chart_.straying.sizes.empty();
+  return of(Part::typical).with(onward ? Extrapolate::forecast : extrapolate_);
 }
 
 // Runs body(block), which stores `width` values a query.
@@ -178,6 +187,9 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
           points[i * axes + k] = (std::clamp(chart_.fills[k], low, high) - origin) / unit;
       }
     }
+    if (extrapolate_ == Extrapolate::forecast && shape_->seasons() != nullptr) {
+      for (std::size_t i = 0; i < count; ++i) points[i] += overshoot(block.given.row(i), 0);
+    }
     body(block);
     if (extrapolate_ != Extrapolate::nan) return;
     for (const std::size_t i : block.outside) {
@@ -187,10 +199,13 @@ std::vector<double> Predictor::for_queries(MatrixView X, std::size_t width, std:
   return out;
 }
 
-// How far a query lies outside the box along an axis that the rows span, in working units.
+// How far a query lies outside the fitted rows along an axis that they span, in working units.
 double Predictor::overshoot(const double* x, std::size_t axis) const {
   const std::size_t column = chart_.columns.kept[axis];
-  const double low = chart_.box.low[column], high = chart_.box.high[column], at = x[column];
+  const Box& box = chart_.box;
+  const bool line = !chart_.straying.sizes.empty();  // whose box may hold invalid rows too
+  const double low = line ? chart_.frame.low[0] : box.low[column],
+               high = line ? chart_.frame.high[0] : box.high[column], at = x[column];
   if (low == high || std::isnan(at)) return 0;
   const double inside = std::min(std::max(at, low), high);
   return std::clamp((at / 2 - inside / 2) / chart_.frame.unit[axis] * 2, -kFarthest, kFarthest);
@@ -229,8 +244,10 @@ void Predictor::evaluate(const Block& block, double* out, Workers& workers) cons
   }
   const std::vector<double> at_edge =
       slopes({points.data(), values.size(), axes}, values.data(), workers);
-  for (std::size_t m = 0; m < at_edge.size(); ++m)
-    onward[m / axes] += at_edge[m] * overshoot(block.given.row(block.outside[m / axes]), m % axes);
+  for (std::size_t j = 0; j < onward.size(); ++j) {
+    for (std::size_t k = 0; k < axes; ++k)
+      onward[j] += at_edge[j * axes + k] * overshoot(block.given.row(block.outside[j]), k);
+  }
   const Bound range = chart_.range;
   for (std::size_t i = 0; i < block.points.rows; ++i)
     out[i] = std::min(std::max(out[i], range.low), range.high);
@@ -251,8 +268,14 @@ void Predictor::for_spreads(const Block& block, Workers& workers, const Visit& v
   evaluate(block, levels.data(), workers);
   for (double& level : levels) level = chart_.labels.to_working(clip(level, bound_));
   std::vector<LocalNoise> noises = noise_->at(block.given, block.points, levels.data());
-  for (std::size_t m = 0; m < points.size(); ++m)
-    points[m] += std::clamp(overshoot(block.given.row(m / axes), m % axes), -1e15, 1e15);
+  const bool forecast = extrapolate_ == Extrapolate::forecast;
+  const Box fitted = forecast ? chart_.frame.working_box() : Box();
+  for (std::size_t i = 0, m = 0; i < levels.size(); ++i) {
+    for (std::size_t k = 0; k < axes; ++k, ++m) {
+      points[m] = forecast ? fitted.clamp(points[m], k)
+                           : points[m] + std::clamp(overshoot(block.given.row(i), k), -1e15, 1e15);
+    }
+  }
   std::vector<Uncertainty> spreads(levels.size());
   shape_->uncertainties({points.data(), levels.size(), axes}, spreads.data());
   for (std::size_t i = 0; i < levels.size(); ++i) {
@@ -260,6 +283,14 @@ void Predictor::for_spreads(const Block& block, Workers& workers, const Visit& v
     for (std::size_t k = 0; k < chart_.fills.size(); ++k) {
       if (std::isnan(block.given.row(i)[chart_.columns.kept[k]]))
         error = std::hypot(error, std::sqrt(std::abs(chart_.variations[k])));
+    }
+    if (const double beyond =
+            chart_.straying.sizes.empty() ? 0 : std::abs(overshoot(block.given.row(i), 0));
+        beyond > 0) {
+      // Even a flat trend is known only so far as the rows reach.
+      if (forecast)
+        error *= std::sqrt(1 + beyond / std::max(fitted.high[0] - fitted.low[0], 1e-100));
+      error = std::hypot(error, chart_.straying.over(beyond));
     }
     noises[i].noise = std::hypot(factor * noises[i].noise, noise);
     visit(i, levels[i], error, noises[i]);
@@ -272,19 +303,22 @@ std::vector<double> Predictor::values(MatrixView X, Workers& workers) const {
 }
 
 std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {
+  const bool level_beyond = extrapolate_ == Extrapolate::nearest ||
+                            (extrapolate_ == Extrapolate::forecast && shape_->seasons() == nullptr);
   return for_queries(X, X.cols, 256, workers, [&](const Block& block) {
     std::vector<double> free(block.points.rows), values(free.size(), bound_.low);
     shape_values(block, free.data(), workers);
     if (std::isfinite(bound_.low) || std::isfinite(bound_.high))
       evaluate(block, values.data(), workers);
     const std::vector<double> all = slopes(block.points, free.data(), workers);
-    for (std::size_t m = 0; m < all.size(); ++m) {
-      const std::size_t i = m / block.points.cols, k = m % block.points.cols,
-                        column = chart_.columns.kept[k];
-      if (clip(values[i], bound_) != values[i] || std::isnan(block.given.row(i)[column]) ||
-          (extrapolate_ == Extrapolate::nearest && overshoot(block.given.row(i), k) != 0))
-        continue;
-      block.out[i * X.cols + column] = slope_to_user(all[m], k, chart_.frame, chart_.labels);
+    for (std::size_t i = 0, m = 0; i < values.size(); ++i) {
+      for (std::size_t k = 0; k < block.points.cols; ++k, ++m) {
+        const std::size_t column = chart_.columns.kept[k];
+        if (clip(values[i], bound_) != values[i] || std::isnan(block.given.row(i)[column]) ||
+            (level_beyond && overshoot(block.given.row(i), k) != 0))
+          continue;
+        block.out[i * X.cols + column] = slope_to_user(all[m], k, chart_.frame, chart_.labels);
+      }
     }
   });
 }

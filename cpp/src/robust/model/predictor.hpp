@@ -7,6 +7,7 @@
 #include "robust/data/blocks.hpp"
 #include "robust/data/columns.hpp"
 #include "robust/model/shape.hpp"
+#include "robust/model/straying.hpp"
 #include "robust/noise/noise_model.hpp"
 
 namespace steadfit::detail {
@@ -22,6 +23,7 @@ struct Chart {
   /// Per column that varies: what stands in for NaN, unless the shape takes that itself; and the
   /// variance of the fit along it, in working units. Either may be empty.
   std::vector<double> fills = {}, variations = {};
+  Straying straying = {};  ///< of the trend of one feature, in working units; else without sizes
 };
 
 /// Queries have passed check_queries. A row outside the box follows `extrapolate`.
@@ -36,6 +38,7 @@ class Predictor {
   bool allows_nan() const { return chart_.allows_nan; }
   const Chart& chart() const { return chart_; }
   const Shape& shape() const { return *shape_; }
+  const NoiseModel& noise() const { return *noise_; }
   double cutoff() const { return noise_->cutoff; }
   const Bound& bound() const { return bound_; }
 
@@ -50,6 +53,8 @@ class Predictor {
   /// The same model, but for what a query outside the box gets.
   Predictor with(Extrapolate extrapolate) const;
   Predictor of(Part part) const;
+  /// What new rows are judged against.
+  Predictor as_judge() const;
 
  private:
   struct Block;

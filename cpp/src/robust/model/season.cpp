@@ -68,18 +68,18 @@ double Phases::offset_at(double place) const {
 }
 
 double Season::at(double x) const {
-  const auto [node, share] = between(phases.place(x));
+  const auto [node, share] = between(phases.place(clock.at(x)));
   return cubic_after(*this, node).at(share);
 }
 
 double Season::slope(double x) const {
-  const auto [node, share] = between(phases.place(x));
+  const auto [node, share] = between(phases.place(clock.at(x)));
   double stretch = 1;
   if (!phases.offsets.empty()) {
-    const double even = std::floor((x - phases.origin) / phases.step());
+    const double even = std::floor((clock.at(x) - phases.origin) / phases.step());
     stretch -= phases.offset_at(even + 1) - phases.offset_at(even);
   }
-  return cubic_after(*this, node).slope(share) * stretch / phases.step();
+  return cubic_after(*this, node).slope(share) * stretch * clock.rate(x) / phases.step();
 }
 
 // A cubic's slope is a parabola, which is steepest at an end or at its vertex.
@@ -92,7 +92,7 @@ double Season::steepest() const {
     most = std::max({most, std::abs(cubic.linear), std::abs(cubic.slope(vertex))});
   }
   for (const double offset : phases.offsets) stretch = std::max(stretch, 1 + 2 * std::abs(offset));
-  return most * stretch / phases.step();
+  return most * stretch * (clock.knots.empty() ? 1 : Clock::kFastest) / phases.step();
 }
 
 void Season::save(State& state, const std::string& name) const {
@@ -102,6 +102,7 @@ void Season::save(State& state, const std::string& name) const {
                        {name + "offsets", phases.offsets},
                        {name + "repeats", {static_cast<double>(repeats)}}});
   store_singles(state, name + "values", values);
+  clock.save(state, name + "clock_");
 }
 
 Season Season::load(const State& state, const std::string& name) {
@@ -112,7 +113,9 @@ Season Season::load(const State& state, const std::string& name) {
   return {{state.positive(name + "period", 1)[0], state.scalar(name + "origin"), count,
            state.array(name + "offsets", offsets)},
           values,
-          state.count(name + "repeats", 1, std::size_t{1} << 24U)};
+          state.count(name + "repeats", 1, std::size_t{1} << 24U),
+          0,
+          Clock::load(state, name + "clock_")};
 }
 
 }  // namespace steadfit::detail

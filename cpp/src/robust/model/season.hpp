@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "runtime/state.hpp"
+#include "robust/model/clock.hpp"
 
 namespace steadfit::detail {
 
@@ -31,6 +31,7 @@ struct Season {
   std::vector<double> values;
   std::size_t repeats = 1;  ///< each stands for this many cycles, if the season changes slowly
   double error = 0;         ///< its variance over that of the noise; not stored
+  Clock clock = {};         ///< whose time the phases are in
 
   double at(double x) const;
   double slope(double x) const;

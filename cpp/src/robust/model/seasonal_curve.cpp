@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "robust/data/rows.hpp"
 #include "robust/model/legacy.hpp"
 
 namespace steadfit::detail {
@@ -48,14 +49,27 @@ void SeasonalCurve::save(State& state) const {
   if (shown_) shown_->save(state, "shown_");
 }
 
+double SeasonalCurve::nearest(double x) const {
+  return std::clamp(x, sum_.trend->knots().x[0], sum_.trend->knots().x.back());
+}
+
+// Outside the box it is the sum, whatever is shown inside.
 void SeasonalCurve::values(MatrixView points, double* out, Workers& workers) const {
   (shown_ ? shown_ : sum_.trend)->values(points, out, workers);
-  for (std::size_t i = 0; i < points.rows && !shown_; ++i)
-    out[i] =
-        std::clamp(out[i] + sum_at(*sum_.seasons, points.data[i]), sum_.range.low, sum_.range.high);
+  for (std::size_t i = 0; i < points.rows; ++i) {
+    const double x = points.data[i], edge = nearest(x);
+    if (std::abs(x - edge) > rounding_near(edge)) {
+      sum_.trend->values({&edge, 1, 1}, &out[i], workers);
+    } else if (shown_) {
+      continue;
+    }
+    out[i] = std::clamp(out[i] + sum_at(*sum_.seasons, x), sum_.range.low, sum_.range.high);
+  }
 }
 
 std::vector<double> SeasonalCurve::gradient(const double* point, Workers& workers) const {
+  if (std::abs(*point - nearest(*point)) > rounding_near(*point))
+    return {slope_at(*sum_.seasons, *point)};
   if (shown_) return shown_->gradient(point, workers);
   double value = 0;
   values({point, 1, 1}, &value, workers);

@@ -34,8 +34,11 @@ class SeasonalCurve : public LocalShape {
   std::vector<double> gradient(const double* point, Workers& workers) const override;
   Uncertainty uncertainty(const double* point) const override;
   std::shared_ptr<const Shape> part(Part which) const override;
+  const Seasons* seasons() const override { return sum_.seasons.get(); }
 
  private:
+  double nearest(double x) const;  ///< in the box
+
   Decomposition sum_;
   std::shared_ptr<const Curve> shown_;
 };

@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "robust/model/season.hpp"
 #include "runtime/state.hpp"
 #include "runtime/workers.hpp"
 
@@ -41,6 +42,8 @@ class Shape {
   virtual void save(State& state) const = 0;
   /// Null if that is the shape itself.
   virtual std::shared_ptr<const Shape> part(Part /*which*/) const { return nullptr; }
+  /// Null if it has none. One that has them takes points outside the box, and carries them on.
+  virtual const Seasons* seasons() const { return nullptr; }
 };
 
 /// One that gains nothing from seeing several points at once, but for its values.

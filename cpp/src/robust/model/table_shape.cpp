@@ -141,7 +141,8 @@ void TableShape::gradients(MatrixView points, double* out, Workers& workers) con
                               above = values_along(axis.column, high, places, levels);
     for (std::size_t i = 0; i < points.rows; ++i) {
       if (high[i] > low[i])
-        out[i * points.cols + axis.column] = (above[i] - below[i]) / (high[i] - low[i]);
+        out[i * points.cols + axis.column] =
+            std::clamp((above[i] - below[i]) / (high[i] - low[i]), -1e200, 1e200);
     }
   }
 }

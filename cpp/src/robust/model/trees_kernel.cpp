@@ -9,9 +9,9 @@ namespace {
                                  const std::uint8_t* __restrict bins, std::size_t count,
                                  std::uint8_t* __restrict leaves) {
   for (std::size_t i = 0; i < count; ++i) {
-    const int moves =
-        static_cast<int>(leaves[i] == split.leaf) &
-        static_cast<int>(static_cast<std::uint8_t>(bins[i] - split.wrap) > split.last);
+    const unsigned moves =
+        static_cast<unsigned>(leaves[i] == split.leaf) &
+        static_cast<unsigned>(static_cast<std::uint8_t>(bins[i] - split.wrap) > split.last);
     leaves[i] = moves != 0 ? next : leaves[i];
   }
 }

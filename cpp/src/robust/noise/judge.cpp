@@ -187,7 +187,7 @@ NoiseModel Judge::model(const RowStates& states) const {
           }
         }
       });
-  if (weighting_.threshold == HUGE_VAL) model.cutoff = std::numeric_limits<double>::max();
+  if (weighting_.threshold == HUGE_VAL) model.cutoff = std::numeric_limits<double>::max() / 2;
   return model;
 }
 

@@ -112,8 +112,13 @@ std::vector<bool> within_limits(const Rows& rows, const RowStates& states,
                                             : all <= kMostInAll * total &&
                                                   all - weights[k] <= kMostInOthers * total &&
                                                   weights[k] <= owned;
-    allowed.push_back((minority || patches[k].height == 0) &&
-                      weights[k] <= std::max(options.max_patch.value_or(total), kLightestPatch));
+    const std::vector<std::uint32_t>& own = patches[k].rows;
+    const bool small =
+        weights[k] <= options.max_patch.value_or(total) &&
+        (own.empty() || rows.x[0][own.back()] - rows.x[0][own[0]] <= options.longest);
+    allowed.push_back(
+        (patches[k].height == 0 || (minority && patches[k].height > options.tolerance)) &&
+        (small || weights[k] <= kLightestPatch));
   }
   return allowed;
 }
@@ -162,7 +167,9 @@ Screening screen(const Layout& layout, const double* labels, const std::vector<P
   }
   const std::vector<bool> allowed = within_limits(rows, out.states, found, options);
   for (std::size_t k = 0; k < found.size(); ++k) {
+    const std::size_t next = out.patches.size();
     if (allowed[k]) ban(rows, found[k].rows, out);
+    if (found[k].height == 0 && out.patches.size() > next) out.stuck.push_back(next);
   }
   if (!options.lipschitz.empty() && !options.trust_all) {
     for (const auto& patch : find_too_steep(layout, labels, out.states, options.lipschitz, workers))
@@ -170,7 +177,7 @@ Screening screen(const Layout& layout, const double* labels, const std::vector<P
   }
   const bool revoked = out.states.trust_if_none_is_left();
   if (revoked && std::count(verdicts.begin(), verdicts.end(), Verdict::banned) == 0)
-    out.patches.clear();
+    out.patches.clear(), out.stuck.clear();
   const bool as_searched = !revoked && !options.max_patch && options.lipschitz.empty() &&
                            std::count(allowed.begin(), allowed.end(), false) == 0;
   found.clear();

@@ -9,6 +9,7 @@
 #include "robust/data/baseline.hpp"
 #include "robust/screen/screen.hpp"
 #include "robust/season/season_knots.hpp"
+#include "robust/season/wall_clock.hpp"
 #include "robust/smooth/irls.hpp"
 #include "robust/statistics/quantile.hpp"
 
@@ -41,12 +42,13 @@ SeriesPlan with_error_of(const Seasons& seasons, SeriesPlan plan) {
 
 }  // namespace
 
-LineSeasons::LineSeasons(const Line& line, const std::optional<std::vector<double>>& periods,
-                         SeasonOptions options, const std::vector<Trimmed>& cut,
-                         const std::vector<Patch>& stuck, Workers& workers)
-    : line_(line), given_(periods.has_value()), options_(options), workers_(workers) {
-  if (periods && periods->empty()) return;
+LineSeasons::LineSeasons(const Line& line, const RobustOptions& given, SeasonOptions options,
+                         const std::vector<Trimmed>& cut, const std::vector<Patch>& stuck,
+                         Workers& workers)
+    : line_(line), given_(given.period.has_value()), options_(options), workers_(workers) {
+  const std::optional<std::vector<double>>& periods = given.period;
   const Rows& rows = line.rows;
+  if (rows.axes() > 1 || (periods && periods->empty())) return;
   Buffer<double> weights(cut.empty() && stuck.empty() ? 0 : rows.count);
   workers.for_blocks(
       weights.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
@@ -56,27 +58,30 @@ LineSeasons::LineSeasons(const Line& line, const std::optional<std::vector<doubl
   for (const Patch& patch : stuck) {
     for (const std::uint32_t i : patch.rows) weights[i] = 0;
   }
-  found_ = find_seasons(
+  clock_ = clock_of(timeline(weights), rows.frame, given.clock_changes);
+  for (std::size_t i = 0; i < rows.count && !clock_.knots.empty(); ++i)
+    times_.push_back(clock_.at(rows.x[0][i]));
+  adopt(find_seasons(
       timeline(weights),
       periods ? working_periods(timeline({}), *periods, rows.frame.unit[0]) : std::vector<double>(),
-      options, workers);
-  take_out_baseline();
+      options, workers));
 }
 
 void LineSeasons::refit(const Buffer<Verdict>& verdicts) {
-  found_ = refit_seasons(timeline(weights_of(line_.rows, verdicts, Verdict::dropped, workers_)),
-                         found_.trials, given_, options_, workers_);
-  take_out_baseline();
+  adopt(refit_seasons(timeline(weights_of(line_.rows, verdicts, Verdict::dropped, workers_)),
+                      found_.trials, given_, options_, workers_));
 }
 
 // A season may grow with the level, so it is fitted to the labels as they were given.
 Timeline LineSeasons::timeline(const Buffer<double>& weights) const {
   const Rows& rows = line_.rows;
-  return {rows.x[0].data(), rows.given_labels().data(),
+  return {(times_.empty() ? rows.x[0] : times_).data(), rows.given_labels().data(),
           weights.empty() ? rows.weights_from(0) : weights.data(), rows.count};
 }
 
-void LineSeasons::take_out_baseline() {
+void LineSeasons::adopt(FoundSeasons found) {
+  found_ = std::move(found);
+  for (Season& season : found_.seasons) season.clock = clock_;
   const Rows& rows = line_.rows;
   for (std::size_t i = 0; i < found_.rest.size() && !rows.baseline.empty(); ++i)
     found_.rest[i] -= rows.baseline[0] * rows.x[0][i];

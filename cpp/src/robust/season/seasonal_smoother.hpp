@@ -10,17 +10,16 @@
 #include "robust/screen/score.hpp"
 #include "robust/season/find_seasons.hpp"
 #include "robust/smooth/line_smoother.hpp"
+#include "steadfit/robust.hpp"
 
 namespace steadfit::detail {
 
 /// The seasons of a line.
 class LineSeasons {
  public:
-  /// `periods` are the user's, in their units. The rows that the guard cut, and those of `stuck`,
-  /// have no say.
-  LineSeasons(const Line& line, const std::optional<std::vector<double>>& periods,
-              SeasonOptions options, const std::vector<Trimmed>& cut,
-              const std::vector<Patch>& stuck, Workers& workers);
+  /// The rows that the guard cut, and those of `stuck`, have no say.
+  LineSeasons(const Line& line, const RobustOptions& given, SeasonOptions options,
+              const std::vector<Trimmed>& cut, const std::vector<Patch>& stuck, Workers& workers);
 
   /// A patch bends the seasons a little, so this fits them again without the banned rows. One that
   /// the patch had made goes.
@@ -36,13 +35,15 @@ class LineSeasons {
 
  private:
   Timeline timeline(const Buffer<double>& weights) const;
-  void take_out_baseline();
+  void adopt(FoundSeasons found);
 
   Line line_;
   bool given_;
   SeasonOptions options_;
   Workers& workers_;
   FoundSeasons found_;
+  Clock clock_;
+  Buffer<double> times_;  ///< each row's by that clock; empty if that is x
 };
 
 class SeasonalSmoother : public LineSmoother {

@@ -228,7 +228,7 @@ class TablePilot {
       members.push_back(rows_.source[i]);
     }
     out_.boxes.push_back(conditions);
-    terms_ = without;
+    terms_ = std::move(without);
     levels_ = rest.levels_, out_.states.residuals = residuals;
     return true;
   }
