@@ -1,6 +1,7 @@
 """The faults of one series or many, as a table of events."""
 
 import itertools
+import sys
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,8 @@ def faults(
         starts = np.asarray(_take(times, events[:, 1].astype(np.intp)))
         events = events[np.argsort(starts, kind="stable")]
     column, first, last, rows, kind = events[:, :5].T.astype(np.intp)
-    zoned = given.fit.axes is not None and given.fit.zones[0] is not None
-    # numpy's dates have no zone.
-    start, end = (
-        _take(times, at) if zoned else np.asarray(_take(times, at)) for at in (first, last)
-    )
+    zone = None if given.fit.axes is None else given.fit.zones[0]
+    start, end = (_as_given(_take(times, at), zone) for at in (first, last))
     found = {"start": start, "end": end, "rows": rows, "kind": np.array(KINDS)[kind]}
     found["size"] = events[:, 5].copy()
     if given.fit.many:
@@ -69,6 +67,17 @@ def _take(column: Any, rows: NDArray[np.intp]) -> Any:
     return (
         column.take(rows) if is_from("pyarrow", column, "Array", "ChunkedArray") else column[rows]
     )
+
+
+def _as_given(times: Any, zone: Any) -> Any:
+    """numpy's dates have no zone. pandas and polars both take an index, or a list of datetimes."""
+    if zone is None:
+        return np.asarray(times)
+    if is_from("pandas.api.extensions", times, "ExtensionArray"):
+        return sys.modules["pandas"].DatetimeIndex(times)
+    if is_from("pyarrow", times, "Array", "ChunkedArray"):
+        return times.to_pylist()
+    return list(times)
 
 
 def _series_names(given: Series, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[Any]:

@@ -109,7 +109,7 @@ def max_patch(value: object, axes: Sequence[Axis]) -> tuple[int | float | None, 
     wanted = "'auto', a whole number of rows, a share from 0 to 1, or a duration along times"
     if is_auto(value):
         return None, None
-    if (duration := seconds(value)) is None:
+    if (duration := seconds("max_patch", value)) is None:
         return _rows_or_share("max_patch", value, wanted), None
     if len(axes) != 1 or axes[0].kind in (Kind.NUMBERS, Kind.TEXT):
         refuse("max_patch", "rows or a share, unless X is one column of dates or durations", value)
@@ -154,21 +154,21 @@ def length(name: str, value: object, axis: Axis, others: str) -> float:
     """Along an axis, in its units. `others` names what else the parameter may be."""
     if axis.kind in (Kind.NUMBERS, Kind.TEXT):
         return number(name, value, f"{others}, or a number for each feature that holds numbers")
-    if (duration := seconds(value)) is not None:
+    if (duration := seconds(name, value)) is not None:
         return duration
     return number(
         name, value, f"{others}, a timedelta, a text such as '2h', or a number of seconds"
     )
 
 
-def seconds(value: object) -> float | None:
+def seconds(name: str, value: object) -> float | None:
     """Of a duration, or of a text that names one."""
     if isinstance(value, str):
         return seconds_in(value)
     if not is_duration(value):
         return None
     return float(
-        Axis(Kind.DURATIONS).measure(Column(np.array([as_duration(value)]), "a length"))[0]
+        Axis(Kind.DURATIONS).measure(Column(np.array([as_duration(value)]), name))[0]
     )
 
 

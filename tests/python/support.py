@@ -39,6 +39,14 @@ def wave(rows=300, features=1, noise=0.1, seed=0):
     return X, truth(X) + noise * rng.normal(size=rows)
 
 
+def river(days, seed=0, swing=1.0):
+    """Readings every 15 minutes, by their seconds: a daily cycle on slow weather."""
+    rng, rows = np.random.default_rng(seed), np.arange(96 * days)
+    weather = np.convolve(rng.normal(size=len(rows) + 399), np.hanning(400), "valid") / 24
+    level = 10 + swing * (weather + np.sin(rows * np.pi / 48))
+    return rows * 900.0, level + rng.normal(0, 0.01, len(rows))
+
+
 def fitted_values(make, X, y, **params):
     return make(**params).fit(X, y).predict(X)
 

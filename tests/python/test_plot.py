@@ -74,7 +74,7 @@ def test_dropped_patches_are_shaded():
     ax, _ = drawn(RobustRegressor().fit(x.to_numpy()[:, None], y), x, y)
     spans = sorted((shade.get_x(), shade.get_x() + shade.get_width()) for shade in ax.patches)
     assert_allclose(np.ravel(spans), dates.date2num(x[[100, 129, 400, 419]]), atol=1e-6, rtol=0)
-    assert ax.get_legend_handles_labels()[1].count("dropped patch") == 1
+    assert ax.get_legend_handles_labels()[1].count("offset") == 1
 
 
 def test_on_a_map_the_rows_of_a_patch_are_shaded():

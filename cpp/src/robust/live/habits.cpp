@@ -100,7 +100,10 @@ double Habits::season_at(double x) const {
   const Seasons* seasons = fit.shape().seasons();
   const Chart& chart = fit.chart();
   if (seasons == nullptr) return 0;
-  return chart.labels.length_to_user(sum_at(*seasons, chart.frame.to_working(0, x)));
+  const Frame& frame = chart.frame;
+  const double edge = frame.to_working(0, std::clamp(x, frame.low[0], frame.high[0]));
+  return chart.labels.length_to_user(
+      sum_at(*seasons, std::clamp(frame.to_working(0, x), -1e50, 1e50), edge));
 }
 
 double Habits::loudness_at(double x, double level) const {

@@ -59,6 +59,23 @@ Cubic cubic_after(const Season& season, std::int64_t node) {
   return Cubic({y[first], y[index(node)], y[index(node + 1)], y[index(node + 2)]});
 }
 
+// These two take the clock's time.
+double value_at(const Season& season, double time) {
+  const auto [node, share] = between(season.phases.place(time));
+  return cubic_after(season, node).at(share);
+}
+
+double rate_at(const Season& season, double time) {
+  const Phases& phases = season.phases;
+  const auto [node, share] = between(phases.place(time));
+  double stretch = 1;
+  if (!phases.offsets.empty()) {
+    const double even = std::floor((time - phases.origin) / phases.step());
+    stretch -= phases.offset_at(even + 1) - phases.offset_at(even);
+  }
+  return cubic_after(season, node).slope(share) * stretch / phases.step();
+}
+
 }  // namespace
 
 double Phases::offset_at(double place) const {
@@ -67,19 +84,16 @@ double Phases::offset_at(double place) const {
   return before + share * (offsets[phase_of(node + 1, count)] - before);
 }
 
-double Season::at(double x) const {
-  const auto [node, share] = between(phases.place(clock.at(x)));
-  return cubic_after(*this, node).at(share);
-}
+double Season::at(double x) const { return value_at(*this, clock.at(x)); }
 
-double Season::slope(double x) const {
-  const auto [node, share] = between(phases.place(clock.at(x)));
-  double stretch = 1;
-  if (!phases.offsets.empty()) {
-    const double even = std::floor((clock.at(x) - phases.origin) / phases.step());
-    stretch -= phases.offset_at(even + 1) - phases.offset_at(even);
-  }
-  return cubic_after(*this, node).slope(share) * stretch * clock.rate(x) / phases.step();
+double Season::slope(double x) const { return rate_at(*this, clock.at(x)) * clock.rate(x); }
+
+std::pair<double, double> Season::carried(double x, double edge) const {
+  const double end = clock.at(edge), cycle = std::copysign(phases.period, x - edge),
+               cycles = (clock.at(x) - end) / cycle, left = std::ceil(cycles) - cycles,
+               opening = value_at(*this, end) - value_at(*this, end - cycle);
+  return {value_at(*this, end - left * cycle) + left * opening,
+          (rate_at(*this, end - left * cycle) - opening / cycle) * clock.rate(x)};
 }
 
 // A cubic's slope is a parabola, which is steepest at an end or at its vertex.

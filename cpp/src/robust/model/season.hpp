@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "robust/model/clock.hpp"
@@ -35,6 +36,9 @@ struct Season {
 
   double at(double x) const;
   double slope(double x) const;
+  /// Beyond an edge of the rows: the cycle that ends there, tilted so that it closes, and repeated.
+  /// The second value is the slope.
+  std::pair<double, double> carried(double x, double edge) const;
   /// No less than any slope between the nodes.
   double steepest() const;
 
@@ -48,6 +52,13 @@ using Seasons = std::vector<Season>;
 inline double sum_at(const Seasons& seasons, double x) {
   double sum = 0;
   for (const Season& season : seasons) sum += season.at(x);
+  return sum;
+}
+
+/// The same at `edge`, which is the nearest x within the rows, and carried on beyond it.
+inline double sum_at(const Seasons& seasons, double x, double edge) {
+  double sum = 0;
+  for (const Season& season : seasons) sum += x == edge ? season.at(x) : season.carried(x, edge).first;
   return sum;
 }
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "local/options.hpp"
 #include "robust/data/rows.hpp"
 #include "robust/model/legacy.hpp"
 
@@ -49,8 +50,10 @@ void SeasonalCurve::save(State& state) const {
   if (shown_) shown_->save(state, "shown_");
 }
 
+// One that only rounding takes outside counts as inside.
 double SeasonalCurve::nearest(double x) const {
-  return std::clamp(x, sum_.trend->knots().x[0], sum_.trend->knots().x.back());
+  const double edge = std::clamp(x, sum_.trend->knots().x[0], sum_.trend->knots().x.back());
+  return std::abs(x - edge) > rounding_near(edge) ? edge : x;
 }
 
 // Outside the box it is the sum, whatever is shown inside.
@@ -58,18 +61,21 @@ void SeasonalCurve::values(MatrixView points, double* out, Workers& workers) con
   (shown_ ? shown_ : sum_.trend)->values(points, out, workers);
   for (std::size_t i = 0; i < points.rows; ++i) {
     const double x = points.data[i], edge = nearest(x);
-    if (std::abs(x - edge) > rounding_near(edge)) {
+    if (edge != x) {
       sum_.trend->values({&edge, 1, 1}, &out[i], workers);
     } else if (shown_) {
       continue;
     }
-    out[i] = std::clamp(out[i] + sum_at(*sum_.seasons, x), sum_.range.low, sum_.range.high);
+    out[i] = clip(out[i] + sum_at(*sum_.seasons, x, edge), sum_.range);
   }
 }
 
 std::vector<double> SeasonalCurve::gradient(const double* point, Workers& workers) const {
-  if (std::abs(*point - nearest(*point)) > rounding_near(*point))
-    return {slope_at(*sum_.seasons, *point)};
+  if (const double edge = nearest(*point); edge != *point) {
+    double slope = 0;
+    for (const Season& season : *sum_.seasons) slope += season.carried(*point, edge).second;
+    return {slope};
+  }
   if (shown_) return shown_->gradient(point, workers);
   double value = 0;
   values({point, 1, 1}, &value, workers);

@@ -104,10 +104,15 @@ std::vector<bool> within_limits(const Rows& rows, const RowStates& states,
   const double owned = guard.share > 0
                            ? guard.share * std::max(total - guard.weight_cut / guard.poison, 0.0)
                            : HUGE_VAL;
+  const auto heaviest =
+      static_cast<std::size_t>(std::max_element(weights.begin(), weights.end()) - weights.begin());
   std::vector<bool> allowed;
   for (std::size_t k = 0; k < patches.size(); ++k) {
-    const double all =
+    double all =
         std::lower_bound(above.begin(), above.end(), std::pair{patches[k].height / 2, 0.0})->second;
+    // One far longer level, such as a lasting step, is not its like.
+    if (weights[heaviest] > 4 * weights[k] && patches[heaviest].height >= patches[k].height / 2)
+      all -= weights[heaviest];
     const bool minority = options.max_patch ? 2 * all <= total
                                             : all <= kMostInAll * total &&
                                                   all - weights[k] <= kMostInOthers * total &&

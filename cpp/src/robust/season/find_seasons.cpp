@@ -243,6 +243,14 @@ FoundSeasons find_seasons(const Timeline& rows, const std::vector<double>& perio
       finder.add(*first);
       continue;
     }
+    if (ratio > 1.5 && std::abs(ratio - std::rint(ratio)) < 1e-6 && first->smoothing.grows) {
+      // The level that it seemed to grow with was the longer season.
+      finder.clear();
+      first->smoothing.grows = false;
+      finder.add(*first);
+      finder.add(finder.tried(second->period, second->period));
+      break;
+    }
     // The shorter goes first, since its level holds the longer.
     if (ratio < 1) finder.clear();
     finder.add(ratio < 1 ? finder.tried(second->period, second->period) : *second);
