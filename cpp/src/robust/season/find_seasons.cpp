@@ -58,7 +58,7 @@ class Finder {
   std::optional<Trial> next() const {
     const auto by_scale = propose_periods(rest(), spacing_, workers_);
     for (std::size_t scale = 0; scale + 1 < by_scale.size(); ++scale) {
-      const auto trial = best_of(by_scale[scale]);
+      const auto trial = best_of(with_common_multiple(by_scale[scale]));
       if (!trial) continue;
       // It may be a harmonic of a period that this scale is too short to show.
       std::vector<double> multiples{trial->period};
@@ -157,6 +157,23 @@ class Finder {
   }
 
  private:
+  // A second season may show only by a harmonic, which meets the first season after some cycles.
+  std::vector<double> with_common_multiple(std::vector<double> periods) const {
+    for (std::size_t k = 0; k < periods.size() && !out_.trials.empty(); ++k) {
+      for (int harmonic = 2; harmonic <= 8 && !is_covered(periods[k]); ++harmonic) {
+        const double first = out_.trials[0].period, cycles = harmonic * periods[k] / first,
+                     longer = std::rint(cycles) * first;
+        if (std::abs(cycles - std::rint(cycles)) < 0.01 && longer > 1.01 * periods.back() &&
+            std::abs(std::remainder(periods[k], first)) > 0.05 * first &&
+            kFewestCycles * longer < core_.span()) {
+          periods.push_back(longer);
+          return periods;
+        }
+      }
+    }
+    return periods;
+  }
+
   // Rows that come in cycles, as by day only, cannot tell that period from its harmonics. The
   // longer one claims nothing about the phases that were never seen.
   Trial as_sampled(const Trial& trial) const {
