@@ -201,7 +201,7 @@ def wide_race(size: int, threads: int) -> Race:
     rng = np.random.default_rng(0)
     X, queries = rng.random((size, 20)), rng.random((TEST_ROWS, 20))
     y = wave(X[:, :3]) + rng.normal(0, 0.5, size)
-    return table_race(X, y, (queries, wave(queries[:, :3])), 1, threads)
+    return table_race(X, y, (queries, wave(queries[:, :3])), 2, threads)
 
 
 def diamonds_race(size: int, threads: int) -> Race:
