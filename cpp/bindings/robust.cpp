@@ -84,6 +84,7 @@ void bind_robust(py::module_& module) {
   def_option(options, "tolerance", &RobustOptions::tolerance);
   def_option(options, "max_patch_length", &RobustOptions::max_patch_length);
   def_option(options, "clock_changes", &RobustOptions::clock_changes);
+  def_option(options, "monotonic_cst", &RobustOptions::monotonic_cst);
 
   auto bound = bind_estimator<RobustRegressor, RobustOptions>(module, "RobustRegressor");
   def_query(bound, "predict_std", &RobustRegressor::predict_std);
@@ -95,6 +96,12 @@ void bind_robust(py::module_& module) {
       return self.predict_interval(rows, level, static_cast<IntervalKind>(kind), execution);
     });
   });
+  bound.def("predict_quantile",
+            [](const RobustRegressor& self, const Array& X, const Array& levels, int n_threads) {
+              return query(X, n_threads, [&](MatrixView rows, const Execution& execution) {
+                return self.predict_quantile(rows, vector_view(levels), execution);
+              });
+            });
   def_accessor(bound, "threshold", &RobustRegressor::threshold);
   def_accessor(bound, "lipschitz", &RobustRegressor::lipschitz);
   def_accessor(bound, "periods", &RobustRegressor::periods);

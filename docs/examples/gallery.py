@@ -108,6 +108,24 @@ def events(figure: Figure, rng: Rng) -> None:
     steadfit.plot(model, X, y, figure.subplots()).plot(x, chance, "k--", linewidth=1)
 
 
+def monotone(figure: Figure, rng: Rng) -> None:
+    x, X = grid(300, 10)
+    y = 2 / (1 + np.exp(2 * (5 - x))) + rng.normal(0, 0.15, len(x))
+    y += 1.2 * np.exp(-(((x - 2) / 0.3) ** 2))
+    model = RobustRegressor(monotonic_cst=[1]).fit(X, y)
+    draw_beside_default(figure, model, X, y)
+
+
+def quantiles(figure: Figure, rng: Rng) -> None:
+    x, X = grid(2000, 10)
+    y = np.sqrt(x) + (0.05 + 0.03 * x) * rng.gamma(2, 1, len(x))
+    y[rng.choice(len(x), 200)] += 6
+    lines = RobustRegressor().fit(X, y).predict_quantile(X, [0.05, 0.5, 0.95])
+    ax = figure.subplots()
+    ax.plot(x, lines[:, ::2], color="tab:blue", linewidth=1, linestyle="--", zorder=3)
+    draw_series(ax, x, y, lines[:, 1], "median, with the 5% and 95% lines")
+
+
 def surface(figure: Figure, rng: Rng) -> None:
     X = rng.random((4000, 2))
     y = np.sin(5 * X[:, 0]) * np.cos(4 * X[:, 1]) + rng.normal(0, 0.15, len(X))
@@ -153,6 +171,8 @@ JOBS = [
     uneven,
     slope,
     events,
+    monotone,
+    quantiles,
     surface,
     table,
     real_shift,

@@ -87,6 +87,7 @@ class RobustOptions:
     categorical_features: list[int]
     valid: Bound
     tolerance: float
+    monotonic_cst: list[int]
     max_patch_length: float | None
     clock_changes: list[tuple[float, float]]
     date_origins: list[float | None]
@@ -125,6 +126,7 @@ class RobustRegressor(_Estimator[RobustOptions]):
     def predict_interval(
         self, X: _Floats, level: float, kind: IntervalKind, n_threads: int, /
     ) -> tuple[_Floats, _Floats]: ...
+    def predict_quantile(self, X: _Floats, levels: _Floats, n_threads: int, /) -> _Floats: ...
     def trend(self, X: _Floats, n_threads: int, /) -> _Floats: ...
     def gradient(self, X: _Floats, n_threads: int, /) -> _Floats: ...
     @property

@@ -92,6 +92,9 @@ def _parameters_in(model: Arrays) -> dict[str, Any]:
             found[name] = kind(model[name].item())
     if model.get("allows_nan", np.zeros(1)).any():
         found["missing"] = "keep"
+    if "signs" in model and model["signs"].size:
+        signs = dict(zip(model["columns"].tolist(), model["signs"].tolist(), strict=True))
+        found["monotonic_cst"] = [int(signs.get(k, 0)) for k in range(len(model["box_low"]))]
     if listed := np.flatnonzero(model.get("categories", ())).tolist():
         found["categorical_features"] = listed
     for name, key in ("valid", "valid"), ("bound", "repair_bound" if is_monitor else "bound"):

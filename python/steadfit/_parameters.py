@@ -167,9 +167,7 @@ def seconds(name: str, value: object) -> float | None:
         return seconds_in(value)
     if not is_duration(value):
         return None
-    return float(
-        Axis(Kind.DURATIONS).measure(Column(np.array([as_duration(value)]), name))[0]
-    )
+    return float(Axis(Kind.DURATIONS).measure(Column(np.array([as_duration(value)]), name))[0])
 
 
 def position(name: str, column: object, names: Sequence[Any]) -> int:
@@ -189,6 +187,24 @@ def categories(value: Any, axes: Sequence[Axis], names: Sequence[Any]) -> list[i
         listed = [k for k, flag in enumerate(listed) if flag]
     positions = {position("categorical_features", column, names) for column in listed}
     return sorted(positions | {k for k, axis in enumerate(axes) if axis.kind == Kind.TEXT})
+
+
+def signs(value: Any, names: Sequence[Any]) -> list[int]:
+    """Of monotonic_cst, for each column."""
+    wanted = "None, a value of 1, -1 or 0 for each feature, or a dict of those by name"
+    if value is None:
+        return []
+    if isinstance(value, Mapping):
+        given = {position("monotonic_cst", name, names): sign for name, sign in value.items()}
+        listed = [given.get(k, 0) for k in range(len(names))]
+    else:
+        listed = list(value) if is_sequence(value) else [value]
+    if len(listed) != len(names):
+        refuse("monotonic_cst", f"one value per feature ({len(names)})", value)
+    found = [number("monotonic_cst", sign, wanted) for sign in listed]
+    if not set(found) <= {-1, 0, 1}:
+        refuse("monotonic_cst", wanted, value)
+    return list(map(int, found))
 
 
 def bound(value: Any) -> tuple[float, float]:

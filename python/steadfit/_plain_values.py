@@ -7,7 +7,7 @@ import datetime as dt
 import decimal
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ._containers import is_from
 _READERS: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "tuple": lambda items: tuple(map(decode, items)),
+    "dict": lambda pairs: {decode(key): decode(item) for key, item in pairs},
     "date": dt.date.fromisoformat,
     "datetime": dt.datetime.fromisoformat,
     "timedelta": lambda microseconds: dt.timedelta(microseconds=microseconds),
@@ -39,6 +40,8 @@ def encode(name: str, value: Any) -> Any:
         return int(value)
     if isinstance(value, numbers.Real):
         return float(value) if math.isfinite(value) else {"float": str(float(value))}
+    if isinstance(value, Mapping):
+        return {"dict": [[encode(name, key), encode(name, item)] for key, item in value.items()]}
     if not _parameters.is_sequence(value):
         _parameters.refuse(name, "a number, a text, a time or a list of them to be saved", value)
     items = [encode(name, item) for item in value]

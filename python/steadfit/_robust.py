@@ -65,6 +65,8 @@ class RobustRegressor(Estimator):
         however many there are, and the fit stays inside it.
     tolerance : float
         A row this near to the fit is no outlier, unless it is invalid or in a stuck run.
+    monotonic_cst : 1, -1 or 0 for each feature, or a dict of those by name, optional
+        With 1 the fit never falls along that feature, and with -1 it never rises.
 
     Attributes
     ----------
@@ -117,6 +119,7 @@ class RobustRegressor(Estimator):
         categorical_features: Any = None,
         valid: Range = None,
         tolerance: float = 0,
+        monotonic_cst: Any = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.threshold = threshold
@@ -133,6 +136,7 @@ class RobustRegressor(Estimator):
         self.categorical_features = categorical_features
         self.valid = valid
         self.tolerance = tolerance
+        self.monotonic_cst = monotonic_cst
 
     @overload
     def predict(self, X: Any, return_std: Literal[False] = False) -> Floats: ...
@@ -162,6 +166,21 @@ class RobustRegressor(Estimator):
             X, lambda model, rows, n: model.predict_interval(rows, share, target, n)
         )
         return low, high
+
+    def predict_quantile(self, X: Any, levels: Any) -> Floats:
+        """Quantiles of a new clean label, in the shape (n_rows, n_levels). They never cross.
+
+        `levels` is a number or several, each strictly between 0 and 1.
+        """
+        listed = list(levels) if _parameters.is_sequence(levels) else [levels]
+        shares = np.array([_parameters.number("levels", each, "numbers") for each in listed])
+        (values,) = self._query(
+            X,
+            lambda model, rows, n: [
+                model.predict_quantile(rows, shares, n).reshape(-1, len(shares))
+            ],
+        )
+        return values
 
     def trend(self, X: Any) -> Floats:
         """The fit without its seasons, at each row of X."""
@@ -234,6 +253,7 @@ class RobustRegressor(Estimator):
         options.categorical_features = _parameters.categories(
             self.categorical_features, axes, names
         )
+        options.monotonic_cst = _parameters.signs(self.monotonic_cst, names)
         options.date_origins = [
             axis.wall_origin(zone) for axis, zone in zip(axes, zones, strict=True)
         ]

@@ -172,4 +172,6 @@ def test_series_take_weights():
 @pytest.mark.parametrize("dtype", ["str", "category"])
 def test_text_is_refused_with_a_remedy(dtype):
     with pytest.raises(ValueError, match=r"'kind'.*OneHotEncoder"):
-        steadfit.HuberKernelRegressor().fit(pd.DataFrame({"kind": list("abab")}).astype(dtype), range(4))
+        steadfit.HuberKernelRegressor().fit(
+            pd.DataFrame({"kind": list("abab")}).astype(dtype), range(4)
+        )

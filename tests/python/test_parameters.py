@@ -22,6 +22,7 @@ BAD_VALUES = {
     "threshold": [*NOT_POSITIVE, [1, 2]],
     "bound": [0, -1, np.nan, "auto", (2, 1), (0, np.nan), (1, 2, 3), ("low", 1)],
     "valid": [1, "auto", (2, 1), (0, np.nan), (1, 2, 3), (50, 60)],
+    "monotonic_cst": [1, [1], [1, 2], [1, 0.5], ["up", 0], {"load": 1}, {5: 1}, [1, np.nan]],
     "tolerance": [-1, np.nan, np.inf, None, "1"],
     "kernel": ["gaussian", None, 0, ["uniform"]],
     "grid": [0, -3, 2.5, None, [], [5, 5, 5], 10**6, 2**62, 10**30],

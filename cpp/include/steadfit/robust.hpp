@@ -70,6 +70,8 @@ struct RobustOptions {
   /// For one feature that counts seconds: each x at which the wall clock changes, in order, and how
   /// far it is put forward. Seasons follow that clock if it fits better.
   std::vector<std::pair<double, double>> clock_changes = {};
+  /// None, or one per column: 1 if the fit never falls along it, -1 if it never rises, or 0.
+  std::vector<int> monotonic_cst = {};
 };
 
 /// Per row: whether it would be distrusted, and its distance from the fit in standard deviations.
@@ -100,6 +102,11 @@ class RobustRegressor : public detail::Storable<RobustRegressor> {
   Intervals predict_interval(MatrixView X, double level = 0.95,
                              IntervalKind kind = IntervalKind::mean,
                              const Execution& execution = {}) const;
+
+  /// Quantiles of a new clean label at `levels`, each in (0, 1); row-major, with a row per row of
+  /// X. They never cross.
+  std::vector<double> predict_quantile(MatrixView X, VectorView levels,
+                                       const Execution& execution = {}) const;
 
   /// The slope of the prediction along each feature, row-major in the shape of X.
   std::vector<double> gradient(MatrixView X, const Execution& execution = {}) const;

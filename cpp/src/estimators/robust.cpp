@@ -18,6 +18,14 @@ namespace {
 
 constexpr double kLargest = std::numeric_limits<double>::max();
 
+// Within the bound, and finite.
+std::vector<double> bounded(std::vector<double> values, const detail::Predictor& predictor) {
+  const Bound bound{std::max(predictor.bound().low, -kLargest),
+                    std::min(predictor.bound().high, kLargest)};
+  for (double& value : values) value = detail::clip(value, bound);
+  return values;
+}
+
 std::vector<double> bounded_values(const detail::Predictor& predictor, MatrixView X,
                                    const Execution& execution) {
   Workers workers(execution);
@@ -61,17 +69,36 @@ Intervals RobustRegressor::predict_interval(MatrixView X, double level, Interval
   detail::check_level(level);
   Workers workers(execution);
   const detail::Predictor& predictor = model_->asked(X);
-  Intervals intervals{predictor.values(X, workers), predictor.deviations(X, kind, workers)};
-  const Bound bound{std::max(predictor.bound().low, -kLargest),
-                    std::min(predictor.bound().high, kLargest)};
   const double reach = detail::gaussian_reach(level);
-  for (std::size_t i = 0; i < X.rows; ++i) {
-    const double value = intervals.low[i];
-    const double half_width = reach * intervals.high[i];
-    intervals.low[i] = detail::clip(value - half_width, bound);
-    intervals.high[i] = detail::clip(value + half_width, bound);
+  Intervals intervals{std::vector<double>(X.rows), std::vector<double>(X.rows)};
+  if (kind == IntervalKind::label) {
+    const std::vector<double> ends = predictor.quantiles(X, {-reach, reach}, workers);
+    for (std::size_t i = 0; i < X.rows; ++i)
+      intervals.low[i] = ends[2 * i], intervals.high[i] = ends[2 * i + 1];
+  } else {
+    const std::vector<double> values = predictor.values(X, workers),
+                              errors = predictor.deviations(X, kind, workers);
+    for (std::size_t i = 0; i < X.rows; ++i) {
+      intervals.low[i] = values[i] - reach * errors[i];
+      intervals.high[i] = values[i] + reach * errors[i];
+    }
   }
-  return intervals;
+  return {bounded(std::move(intervals.low), predictor),
+          bounded(std::move(intervals.high), predictor)};
+}
+
+std::vector<double> RobustRegressor::predict_quantile(MatrixView X, VectorView levels,
+                                                      const Execution& execution) const {
+  Workers workers(execution);
+  const detail::Predictor& predictor = model_->asked(X);
+  if (levels.size == 0 || levels.data == nullptr) reject("levels must hold at least one level");
+  std::vector<double> z;
+  for (std::size_t k = 0; k < levels.size; ++k) {
+    if (!(levels[k] > 0 && levels[k] < 1))
+      reject("levels must lie strictly between 0 and 1, got ", levels[k]);
+    z.push_back(detail::gaussian_quantile(levels[k]));
+  }
+  return bounded(predictor.quantiles(X, z, workers), predictor);
 }
 
 std::vector<double> RobustRegressor::gradient(MatrixView X, const Execution& execution) const {

@@ -74,7 +74,7 @@ RobustFit fit_locally(const Samples& samples, const RobustOptions& options, Work
   rows.step = layout.label_step(rows.weights_from(0), workers);
   const bool trust_all = options.threshold == HUGE_VAL;
   const SlopeRule slopes{working_slopes(rows.frame, rows.labels, options.lipschitz), guarded.share,
-                         guarded.slope};
+                         guarded.slope, options.monotonic_cst};
 
   // Screening: stuck runs, then seasons, then a pilot fit of what they leave and its patches.
   const std::vector<Patch> stuck =
@@ -131,7 +131,8 @@ RobustFit finished_fit(
   const VaryingColumns columns = VaryingColumns::of(samples, options.missing);
   std::vector<double> copy;
   const Samples varying = columns.select(samples, copy);
-  RobustFit fit = fitter(varying, columns.select(options));
+  const RobustOptions own = columns.select(options);
+  RobustFit fit = fitter(varying, own);
   if (first_non_finite({fit.scores.data(), fit.scores.size()}) < fit.scores.size())
     reject("X, y and sample_weight span too many orders of magnitude to be fitted together");
 
@@ -149,7 +150,11 @@ RobustFit finished_fit(
   fit.box = {columns.spread(fit.box.low, constant.low),
              columns.spread(fit.box.high, constant.high)};
   fit.noise.places.widen(columns.kept);
-  fit.take_range(range_of_trusted(varying, fit.scores, fit.noise.cutoff, fit.weight_unit, workers));
+  const LabelRange labels =
+      range_of_trusted(varying, fit.scores, fit.noise.cutoff, fit.weight_unit, workers);
+  fit.take_range(labels.all);
+  fit.ends = {clip(labels.ends.low, fit.confined), clip(labels.ends.high, fit.confined)};
+  fit.signs.assign(own.monotonic_cst.begin(), own.monotonic_cst.end());
   fit.allows_nan = options.missing == Missing::keep;
   if (fit.variations.empty()) measure_variations(varying, fit, workers);
   return fit;

@@ -35,6 +35,20 @@ void check_times(const RobustOptions& options, std::size_t axes) {
   }
 }
 
+void check_monotone(RobustOptions& options, std::size_t axes) {
+  std::vector<int>& signs = options.monotonic_cst;
+  if (!signs.empty() && signs.size() != axes)
+    reject("monotonic_cst must have one value per feature (", axes, "), got ", signs.size());
+  for (std::size_t k = 0; k < signs.size(); ++k) {
+    if (signs[k] < -1 || signs[k] > 1) reject("monotonic_cst must hold 1, -1 or 0, got ", signs[k]);
+    if (signs[k] != 0 && is_category(options, k))
+      reject("monotonic_cst constrains column ", k, ", but that is a category, which has no order");
+  }
+  if (std::all_of(signs.begin(), signs.end(), [](int sign) { return sign == 0; })) signs.clear();
+  if (!signs.empty() && options.period && !options.period->empty())
+    reject("period cannot go with monotonic_cst: a season rises and falls");
+}
+
 }  // namespace
 
 void check_robust_features(std::size_t features, const char* user) {
@@ -101,6 +115,7 @@ RobustOptions checked_robust_options(RobustOptions options, std::size_t axes, st
     if (origin && !(std::abs(*origin) < 1e40)) reject("date_origins has ", *origin);
   }
   check_known_limits(options);
+  check_monotone(options, axes);
   check_times(options, several ? axes : 1);
   return options;
 }

@@ -128,7 +128,7 @@ bool TableFit::loses_to_local(const Samples& samples, const RobustOptions& optio
                     first = rows.count / kFolds + 1,
                     last = std::min(rows.count, first + kMostRivalRows), columns = samples.X.cols;
   if (columns > kMostLocalAxes || tested < kBatch / 8 || has_dates(options) ||
-      needs_table(samples, options))
+      !options.monotonic_cst.empty() || needs_table(samples, options))
     return false;
   std::vector<double> X, y, weights;
   for (std::size_t i = 0; i < last; i = i + 1 == tested ? first : i + 1) {

@@ -15,4 +15,14 @@ inline double gaussian_reach(double level) {
   return high;
 }
 
+/// The z below which it lies with probability `level`.
+inline double gaussian_quantile(double level) {
+  double low = -40, high = 40;
+  for (int step = 0; step < 80; ++step) {
+    const double middle = (low + high) / 2;
+    (std::erfc(-middle / std::sqrt(2.0)) < 2 * level ? low : high) = middle;
+  }
+  return high;
+}
+
 }  // namespace steadfit::detail

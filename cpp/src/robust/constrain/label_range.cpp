@@ -21,8 +21,8 @@ constexpr std::size_t kDistanceBins = 64;
 
 }  // namespace
 
-Bound range_of_trusted(const Samples& samples, const std::vector<double>& scores, double cutoff,
-                       double weight_unit, Workers& workers) {
+LabelRange range_of_trusted(const Samples& samples, const std::vector<double>& scores,
+                            double cutoff, double weight_unit, Workers& workers) {
   const double *y = samples.y.data,
                *weights = samples.sample_weight.size > 0 ? samples.sample_weight.data : nullptr;
   const auto sums_of = [&](std::size_t begin, std::size_t end) {
@@ -37,7 +37,7 @@ Bound range_of_trusted(const Samples& samples, const std::vector<double>& scores
   }
   const double most = 2 * kMostRoom * (range.high / 2 - range.low / 2),
                reach = most / kRoomPerDistance;
-  if (!(most > 1e-300)) return range.low <= range.high ? range : Bound{};
+  if (!(most > 1e-300)) return {range.low <= range.high ? range : Bound{}};
 
   const auto room_beyond = [&](double edge, bool top) {
     const auto by_distance = [&](std::size_t begin, std::size_t end) {
@@ -63,8 +63,10 @@ Bound range_of_trusted(const Samples& samples, const std::vector<double>& scores
     return most;
   };
   constexpr double kLargest = std::numeric_limits<double>::max();
-  return {std::max(range.low - room_beyond(range.low, false), -kLargest),
-          std::min(range.high + room_beyond(range.high, true), kLargest)};
+  const double below = room_beyond(range.low, false), above = room_beyond(range.high, true);
+  range = {std::max(range.low - below, -kLargest), std::min(range.high + above, kLargest)};
+  return {range,
+          {2 * below < most ? range.low : -HUGE_VAL, 2 * above < most ? range.high : HUGE_VAL}};
 }
 
 }  // namespace steadfit::detail

@@ -7,10 +7,15 @@
 
 namespace steadfit::detail {
 
+struct LabelRange {
+  Bound all;
+  Bound ends = {};  ///< the same, but open at an end on which few labels rest
+};
+
 /// That of the labels whose scores are within the cutoff, and up to a tenth more at each end. There
 /// is the less room the more labels rest on an end, so a floor or a cap stays one. `weight_unit` is
 /// the weight of one observation.
-Bound range_of_trusted(const Samples& samples, const std::vector<double>& scores, double cutoff,
-                       double weight_unit, Workers& workers);
+LabelRange range_of_trusted(const Samples& samples, const std::vector<double>& scores,
+                            double cutoff, double weight_unit, Workers& workers);
 
 }  // namespace steadfit::detail

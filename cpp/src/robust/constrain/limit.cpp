@@ -30,14 +30,6 @@ constexpr int kPiecesPerCubic = 4;
 // nearest to in its place, where the limit allows.
 constexpr double kSharedWeight = 0.01;
 
-std::vector<double> project_rows(const Graph& graph, const std::vector<double>& values,
-                                 std::vector<double> weights, Workers& workers) {
-  const double mean =
-      std::reduce(weights.begin(), weights.end()) / static_cast<double>(graph.nodes);
-  for (double& weight : weights) weight += kSharedWeight * mean;
-  return project(graph, values, weights, workers).values;
-}
-
 std::vector<double> values_at(const Surface& surface, MatrixView points, Workers& workers) {
   std::vector<double> values(points.rows);
   workers.for_blocks(points.rows, 256, [&](std::size_t begin, std::size_t end, std::size_t) {
@@ -143,22 +135,39 @@ struct Anchors {
   }
 };
 
+}  // namespace
+
+std::vector<double> project_rows(const Graph& graph, const std::vector<double>& values,
+                                 std::vector<double> weights, Workers& workers) {
+  const double mean =
+      std::reduce(weights.begin(), weights.end()) / static_cast<double>(graph.nodes);
+  for (double& weight : weights) weight += kSharedWeight * mean;
+  return project(graph, values, weights, workers).values;
+}
+
+// Slopes from 0 to L are those within L / 2 of a tilted plane's.
 State limit_at_anchors(const Surface& surface, const std::vector<double>& weights,
-                       const std::vector<double>& lipschitz, Workers& workers) {
+                       std::vector<double> lipschitz, const std::vector<int>& signs,
+                       Workers& workers) {
+  std::vector<double> tilt(lipschitz.size()), slopes;
+  for (std::size_t k = 0; k < signs.size(); ++k) {
+    if (signs[k] != 0) tilt[k] = signs[k] * (lipschitz[k] = std::min(lipschitz[k] / 2, 1e4));
+  }
   const Anchors anchors(surface, weights, 4 * kMostProjectedTiles);
-  std::vector<double> slopes;
-  for (const std::size_t tile : anchors.tiles) {
+  std::vector<double> values = values_at(surface, anchors.points(), workers);
+  for (std::size_t i = 0; i < values.size(); ++i) {
     workers.checkpoint();
-    for (const double slope : surface.slopes(tile)) slopes.push_back(slope);
+    const std::vector<double> own = surface.slopes(anchors.tiles[i]);
+    for (std::size_t k = 0; k < own.size(); ++k)
+      slopes.push_back(own[k] - tilt[k]), values[i] -= tilt[k] * anchors.points().row(i)[k];
   }
   return {{{"anchors", anchors.centres},
            {"slopes", slopes},
-           {"values",
-            project_rows(limits_between(anchors.points(), lipschitz, workers),
-                         values_at(surface, anchors.points(), workers), anchors.masses, workers)}}};
+           {"tilt", tilt},
+           {"limit", lipschitz},
+           {"values", project_rows(limits_between(anchors.points(), lipschitz, workers), values,
+                                   anchors.masses, workers)}}};
 }
-
-}  // namespace
 
 std::vector<double> SlopeRule::limit_for(const std::vector<std::vector<double>>& slopes,
                                          const std::vector<double>& weights) const {
@@ -195,10 +204,11 @@ Graph limits_between(MatrixView points, const std::vector<double>& lipschitz, Wo
 std::optional<State> limit_surface(const Surface& surface, const std::vector<double>& weights,
                                    const Box& box, const std::vector<double>& lipschitz, bool exact,
                                    Workers& workers) {
-  if (box.axes() > kMostGridAxes) return limit_at_anchors(surface, weights, lipschitz, workers);
+  if (box.axes() > kMostGridAxes) return limit_at_anchors(surface, weights, lipschitz, {}, workers);
   const LimitGrid grid(surface, box, lipschitz);
   if (!grid.resolves(surface, weights))
-    return exact ? limit_at_anchors(surface, weights, lipschitz, workers) : std::optional<State>();
+    return exact ? limit_at_anchors(surface, weights, lipschitz, {}, workers)
+                 : std::optional<State>();
   std::vector<double> values = grid.sample(surface, workers);
   if (!exact && grid.envelope(values, 1) == values) return {};
 
@@ -222,21 +232,17 @@ std::optional<State> limit_surface(const Surface& surface, const std::vector<dou
   return State{{{"grid", grid.shape()}, {"values", std::move(values)}}};
 }
 
-Curve limit_curve(Curve curve, const Series& series, double lipschitz, Workers& workers) {
-  if (curve.obeys(lipschitz)) return curve;
+Knots straightened(const Curve& curve) {
   const Knots& cubic = curve.knots();
   const std::size_t pieces = cubic.x.size() - 1;
-  const int cuts = static_cast<double>(pieces) < kUsualGridNodes ? kPiecesPerCubic : 1;
+  const int cuts =
+      !cubic.slope.empty() && static_cast<double>(pieces) < kUsualGridNodes ? kPiecesPerCubic : 1;
   Knots straight;
-  std::vector<double> values;
-  Graph chain;
+  for (Buffer<double>* column : {&straight.x, &straight.value, &straight.error})
+    column->reserve(pieces * static_cast<std::size_t>(cuts) + 1);
   const auto add = [&](std::size_t piece, double t) {
-    const double x = t < 1 ? Curve::between(cubic.x, piece, t) : cubic.x.back();
-    if (const auto node = static_cast<std::uint32_t>(chain.nodes++); node > 0) {
-      chain.edges.push_back({node - 1, node, lipschitz * (x - straight.x.back())});
-    }
-    straight.x.push_back(x);
-    values.push_back(curve.value_in(piece, t));
+    straight.x.push_back(t < 1 ? Curve::between(cubic.x, piece, t) : cubic.x.back());
+    straight.value.push_back(curve.value_in(piece, t));
     straight.error.push_back(Curve::between(cubic.error, piece, t));
     if (!cubic.noise.empty()) straight.noise.push_back(Curve::between(cubic.noise, piece, t));
   };
@@ -244,15 +250,28 @@ Curve limit_curve(Curve curve, const Series& series, double lipschitz, Workers& 
     for (int cut = 0; cut < cuts; ++cut) add(piece, static_cast<double>(cut) / cuts);
   }
   add(pieces - 1, 1);
-  std::vector<double> nearest(chain.nodes);
+  return straight;
+}
+
+std::vector<double> nearest_rows(const Buffer<double>& x, const Series& series) {
+  std::vector<double> weights(x.size());
   for (std::size_t i = 0, node = 0; i < series.size(); ++i) {
-    const Buffer<double>& x = straight.x;
     while (node + 1 < x.size() && x[node + 1] - series.x[i] <= series.x[i] - x[node]) ++node;
-    nearest[node] += series.weight[i];
+    weights[node] += series.weight[i];
   }
-  const std::vector<double> projected = project_rows(chain, values, std::move(nearest), workers);
-  straight.value.assign(projected.begin(), projected.end());
-  return Curve(std::move(straight));
+  return weights;
+}
+
+Curve limit_curve(Curve curve, const Series& series, double lipschitz, Workers& workers) {
+  if (curve.obeys({-lipschitz, lipschitz})) return curve;
+  Knots knots = straightened(curve);
+  Graph chain{knots.x.size(), {}};
+  for (std::uint32_t i = 1; i < chain.nodes; ++i)
+    chain.edges.push_back({i - 1, i, lipschitz * (knots.x[i] - knots.x[i - 1])});
+  const std::vector<double> projected = project_rows(
+      chain, {knots.value.begin(), knots.value.end()}, nearest_rows(knots.x, series), workers);
+  knots.value.assign(projected.begin(), projected.end());
+  return Curve(std::move(knots));
 }
 
 }  // namespace steadfit::detail

@@ -15,8 +15,9 @@ namespace steadfit::detail {
 /// Which limit a fit must obey, per axis: the user's, one that max_poison calls for, or none.
 struct SlopeRule {
   std::vector<double> given;
-  double share = 0;  ///< as in Guarded; 0 without max_poison
-  double least = 0;  ///< the guard's
+  double share = 0;             ///< as in Guarded; 0 without max_poison
+  double least = 0;             ///< the guard's
+  std::vector<int> signs = {};  ///< as monotonic_cst; empty if all are 0
 
   bool needs_slopes() const { return given.empty() && share > 0; }
   /// A little more than the fit's slope on that share of the rows. Under loud noise this is far
@@ -25,6 +26,10 @@ struct SlopeRule {
   std::vector<double> limit_for(const std::vector<std::vector<double>>& slopes,
                                 const std::vector<double>& weights) const;
 };
+
+/// The values under the graph's limits. `weights` are those of the rows that each node stands for.
+std::vector<double> project_rows(const Graph& graph, const std::vector<double>& values,
+                                 std::vector<double> weights, Workers& workers);
 
 /// The limits between near points, with a chain through them all that joins any islands.
 Graph limits_between(MatrixView points, const std::vector<double>& lipschitz, Workers& workers);
@@ -35,6 +40,17 @@ Graph limits_between(MatrixView points, const std::vector<double>& lipschitz, Wo
 std::optional<State> limit_surface(const Surface& surface, const std::vector<double>& weights,
                                    const Box& box, const std::vector<double>& lipschitz, bool exact,
                                    Workers& workers);
+
+/// The same on any number of axes, at some cost in accuracy. Where `signs` has one, the slope may
+/// only have that sign.
+State limit_at_anchors(const Surface& surface, const std::vector<double>& weights,
+                       std::vector<double> lipschitz, const std::vector<int>& signs,
+                       Workers& workers);
+
+/// A few straight pieces for each of the curve's own.
+Knots straightened(const Curve& curve);
+/// The weight of the sites that are nearest to each of the rising `x`.
+std::vector<double> nearest_rows(const Buffer<double>& x, const Series& series);
 
 /// The projection of a curve, whose pieces become straight unless it obeys the limit.
 Curve limit_curve(Curve curve, const Series& series, double lipschitz, Workers& workers);

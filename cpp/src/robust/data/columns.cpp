@@ -53,9 +53,13 @@ RobustOptions VaryingColumns::select(RobustOptions options) const {
   const RobustOptions given = options;
   options.categorical_features.clear();
   options.date_origins.clear();
+  options.monotonic_cst.clear();
   for (std::size_t k = 0; k < kept.size(); ++k) {
     if (is_category(given, kept[k])) options.categorical_features.push_back(k);
     options.date_origins.push_back(date_origin(given, kept[k]));
+    if (given.monotonic_cst.empty() || given.monotonic_cst[kept[k]] == 0) continue;
+    options.monotonic_cst.resize(kept.size());
+    options.monotonic_cst[k] = given.monotonic_cst[kept[k]];
   }
   return options;
 }

@@ -77,7 +77,7 @@ MergedFit::MergedFit(const Samples& sample, const Extent& extent, const RobustOp
       Box{columns.select(extent.box.low), columns.select(extent.box.high)}, options_, workers);
   pilot_.box = {columns.spread(cells_->rules.frame.low, extent.box.low),
                 columns.spread(cells_->rules.frame.high, extent.box.high)};
-  curve_ = std::make_unique<Predictor>(pilot_.predictor(Extrapolate::linear));
+  curve_ = std::make_unique<Predictor>(pilot_.predictor(Extrapolate::linear).of(Part::typical));
   probes_.assign(sample.X.data, sample.X.row(std::min(sample.X.rows, kProbes)));
   pilot_.scores = std::vector<double>();
 
@@ -132,6 +132,7 @@ RobustFit MergedFit::smooth(const SlopeRule& slope_rule, Workers& workers) const
   fit.fitted =
       cells_->smooth(sums_, {!options_.bandwidth.empty(), options_.degree}, slope_rule, workers);
   fit.take_range(hull(pilot_.range, cells_->range_of(sums_)));
+  fit.ends = hull(fit.ends, fit.range);
   return fit;
 }
 

@@ -127,15 +127,18 @@ Uncertainty Curve::uncertainty(const double* point) const {
 }
 
 // A cubic's slope is a parabola, which lies within its three Bernstein coefficients.
-bool Curve::obeys(double lipschitz) const {
+bool Curve::obeys(Bound slopes) const {
+  const auto allows = [=](double rise, double length) {
+    return slopes.low * length <= rise && rise <= slopes.high * length;
+  };
   for (std::size_t i = 1; i < knots_.x.size(); ++i) {
     const double length = knots_.x[i] - knots_.x[i - 1],
                  rise = knots_.value[i] - knots_.value[i - 1];
-    if (std::abs(rise) > lipschitz * length) return false;
+    if (!allows(rise, length)) return false;
     if (knots_.slope.empty()) continue;
     const double first = knots_.slope[i - 1], last = knots_.slope[i];
-    if (std::max(std::abs(first), std::abs(last)) > lipschitz ||
-        std::abs(3 * rise - (first + last) * length) > lipschitz * length)
+    if (!allows(first, 1) || !allows(last, 1) ||
+        !allows(3 * rise - (first + last) * length, length))
       return false;
   }
   return true;

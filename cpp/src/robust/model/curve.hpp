@@ -34,8 +34,8 @@ class Curve : public LocalShape {
 
   const Knots& knots() const { return knots_; }
   Steepness steepness(Workers& workers) const;
-  /// Whether it is nowhere steeper than this.
-  bool obeys(double lipschitz) const;
+  /// Whether its slope lies within these everywhere.
+  bool obeys(Bound slopes) const;
 
   /// The piece that holds `x`, named by its first knot. A break belongs to the piece after it.
   std::size_t piece_of(double x) const;

@@ -11,6 +11,7 @@
 #include "robust/model/table_shape.hpp"
 #include "robust/model/tiled_shape.hpp"
 #include "robust/model/wide_shape.hpp"
+#include "robust/noise/noise_shape.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -60,6 +61,8 @@ Chart stored_chart(const State& state) {
   if (chart.allows_nan || !state.array("variations").empty())
     chart.variations = state.array("variations", axes);
   if (axes == 1) chart.straying = Straying::load(state, "straying");
+  chart.ends = load_bound(state, "ends");
+  if (!state.array("signs").empty()) chart.signs = state.array("signs", axes);
   if (state.array("range").empty()) return chart;
   chart.range = {state.array("range", 2)[0], state.array("range")[1]};
   if (chart.range.low > chart.range.high) State::damaged("range", "is not a rising list");
@@ -106,8 +109,8 @@ Predictor::Predictor(const State& state, Workers& workers)
       bound_(state.format >= 2 ? load_bound(state) : Bound{}) {}
 
 void Predictor::save(State& state) const {
-  const auto& [frame, labels, columns, box, range, allows_nan, fills, variations, straying] =
-      chart_;
+  const auto& [frame, labels, columns, box, range, allows_nan, fills, variations, straying, ends,
+               signs] = chart_;
   state.arrays.insert({{"low", frame.low},
                        {"high", frame.high},
                        {"unit", frame.unit},
@@ -124,6 +127,8 @@ void Predictor::save(State& state) const {
   state.arrays["range"] = {range.low, range.high};
   if (!std::isfinite(range.low)) state.arrays["range"].clear();
   straying.save(state, "straying");
+  state.arrays["signs"] = signs;
+  save_bound(ends.low < ends.high ? ends : Bound{}, state, "ends");
   save_bound(bound_, state);
   shape_->save(state);
   noise_->save(state);
@@ -231,23 +236,41 @@ std::vector<double> Predictor::slopes(MatrixView points, const double* values,
   return all;
 }
 
+// Along the slopes at the edge, for each query outside the box. So that the sum stays monotone, a
+// slope is taken at the middle of each other axis that has a sign.
+std::vector<double> Predictor::continuations(const Block& block, Workers& workers) const {
+  const std::size_t axes = block.points.cols;
+  const auto middle_of = [&](std::size_t axis) {
+    const std::size_t column = chart_.columns.kept[axis];
+    return chart_.box.low[column] / 2 + chart_.box.high[column] / 2;
+  };
+  std::vector<double> onward(block.outside.size()), points, values(onward.size()), at_edge;
+  for (std::size_t k = 0; k < axes; ++k) {
+    if (k == 0 || !chart_.signs.empty()) {
+      points.clear();
+      for (const std::size_t i : block.outside) {
+        for (std::size_t j = 0; j < axes; ++j) {
+          const bool held = j != k && !chart_.signs.empty() && chart_.signs[j] != 0;
+          points.push_back(held ? chart_.frame.to_working(j, middle_of(j))
+                                : block.points.row(i)[j]);
+        }
+      }
+      const MatrixView edges{points.data(), onward.size(), axes};
+      shape_values({{}, edges, {}, nullptr}, values.data(), workers);
+      at_edge = slopes(edges, values.data(), workers);
+    }
+    for (std::size_t m = 0; m < onward.size(); ++m)
+      onward[m] += at_edge[m * axes + k] * overshoot(block.given.row(block.outside[m]), k);
+  }
+  return onward;
+}
+
 // Every value of every fit leaves through here.
 void Predictor::evaluate(const Block& block, double* out, Workers& workers) const {
   shape_values(block, out, workers);
-  std::vector<double> onward(extrapolate_ == Extrapolate::linear ? block.outside.size() : 0);
-  const std::size_t axes = block.points.cols;
-  std::vector<double> points, values;
-  for (std::size_t j = 0; j < onward.size(); ++j) {
-    const std::size_t i = block.outside[j];
-    points.insert(points.end(), block.points.row(i), block.points.row(i + 1));
-    values.push_back(out[i]);
-  }
-  const std::vector<double> at_edge =
-      slopes({points.data(), values.size(), axes}, values.data(), workers);
-  for (std::size_t j = 0; j < onward.size(); ++j) {
-    for (std::size_t k = 0; k < axes; ++k)
-      onward[j] += at_edge[j * axes + k] * overshoot(block.given.row(block.outside[j]), k);
-  }
+  const std::vector<double> onward = extrapolate_ == Extrapolate::linear && !block.outside.empty()
+                                         ? continuations(block, workers)
+                                         : std::vector<double>();
   const Bound range = chart_.range;
   for (std::size_t i = 0; i < block.points.rows; ++i)
     out[i] = std::min(std::max(out[i], range.low), range.high);
@@ -258,16 +281,17 @@ void Predictor::evaluate(const Block& block, double* out, Workers& workers) cons
   }
 }
 
-// Runs visit(row, the fit in working units, its error, the noise of a label). Past the box, the
-// error keeps growing.
+// Runs visit(row, the fit in working units, its error, the noise of a label, the noise model's part
+// of that). Past the box, the error keeps growing.
 template <class Visit>
-void Predictor::for_spreads(const Block& block, Workers& workers, const Visit& visit) const {
+void Predictor::for_spreads(const Block& block, bool smoothly, Workers& workers,
+                            const Visit& visit) const {
   const std::size_t axes = block.points.cols;
   std::vector<double> levels(block.points.rows),
       points(block.points.data, block.points.row(levels.size()));
   evaluate(block, levels.data(), workers);
   for (double& level : levels) level = chart_.labels.to_working(clip(level, bound_));
-  std::vector<LocalNoise> noises = noise_->at(block.given, block.points, levels.data());
+  std::vector<LocalNoise> noises = noise_->at(block.given, block.points, levels.data(), smoothly);
   const bool forecast = extrapolate_ == Extrapolate::forecast;
   const Box fitted = forecast ? chart_.frame.working_box() : Box();
   for (std::size_t i = 0, m = 0; i < levels.size(); ++i) {
@@ -292,8 +316,9 @@ void Predictor::for_spreads(const Block& block, Workers& workers, const Visit& v
         error *= std::sqrt(1 + beyond / std::max(fitted.high[0] - fitted.low[0], 1e-100));
       error = std::hypot(error, chart_.straying.over(beyond));
     }
-    noises[i].noise = std::hypot(factor * noises[i].noise, noise);
-    visit(i, levels[i], error, noises[i]);
+    const double own = factor * noises[i].noise;
+    noises[i].noise = std::hypot(own, noise);
+    visit(i, levels[i], error, noises[i], own);
   }
 }
 
@@ -325,20 +350,45 @@ std::vector<double> Predictor::gradients(MatrixView X, Workers& workers) const {
 
 std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Workers& workers) const {
   return for_queries(X, 1, kBatch, workers, [&](const Block& block) {
-    for_spreads(block, workers, [&](std::size_t i, double, double error, LocalNoise local) {
-      block.out[i] = chart_.labels.length_to_user(
-          kind == IntervalKind::mean ? error : std::hypot(error, local.noise));
-    });
+    for_spreads(block, false, workers,
+                [&](std::size_t i, double, double error, LocalNoise local, double) {
+                  block.out[i] = chart_.labels.length_to_user(
+                      kind == IntervalKind::mean ? error : std::hypot(error, local.noise));
+                });
+  });
+}
+
+// The noise has its own shape, and the other errors are Gaussian.
+std::vector<double> Predictor::quantiles(MatrixView X, const std::vector<double>& z,
+                                         Workers& workers) const {
+  std::vector<double> excess;
+  for (const double each : z)
+    excess.push_back(NoiseShape::quantile(noise_->quantiles, each) - each);
+  return for_queries(X, z.size(), kBatch, workers, [&](const Block& block) {
+    std::vector<double> values(block.points.rows);
+    evaluate(block, values.data(), workers);
+    for_spreads(block, true, workers,
+                [&](std::size_t i, double, double error, LocalNoise local, double own) {
+                  const double spread = std::hypot(error, local.noise),
+                               share = std::pow(own / (spread + kSilence), 2),
+                               size = chart_.labels.length_to_user(spread);
+                  const Bound ends = hull(chart_.ends, {values[i], values[i]});
+                  for (std::size_t k = 0; k < z.size(); ++k)
+                    block.out[i * z.size() + k] =
+                        clip(values[i] + (z[k] + share * excess[k]) * size, ends);
+                });
   });
 }
 
 std::vector<double> Predictor::scores(MatrixView X, const double* y, Workers& workers) const {
   return for_queries(X, 1, kBatch, workers, [&](const Block& block) {
     const double* labels = y + static_cast<std::size_t>(block.given.data - X.data) / X.cols;
-    for_spreads(block, workers, [&](std::size_t i, double level, double error, LocalNoise local) {
-      block.out[i] = std::abs(chart_.labels.to_working(labels[i]) - level) /
-                     (local.tail * std::hypot(error, std::max(local.noise, local.floor)));
-    });
+    for_spreads(block, false, workers,
+                [&](std::size_t i, double level, double error, LocalNoise local, double) {
+                  block.out[i] =
+                      std::abs(chart_.labels.to_working(labels[i]) - level) /
+                      (local.tail * std::hypot(error, std::max(local.noise, local.floor)));
+                });
   });
 }
 

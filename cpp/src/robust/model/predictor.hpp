@@ -24,6 +24,8 @@ struct Chart {
   /// variance of the fit along it, in working units. Either may be empty.
   std::vector<double> fills = {}, variations = {};
   Straying straying = {};  ///< of the trend of one feature, in working units; else without sizes
+  Bound ends = {};         ///< that no quantile passes: a floor or a cap of the labels
+  std::vector<double> signs = {};  ///< per column that varies, as monotonic_cst; or empty
 };
 
 /// Queries have passed check_queries. A row outside the box follows `extrapolate`.
@@ -48,6 +50,8 @@ class Predictor {
   std::vector<double> gradients(MatrixView X, Workers& workers) const;
   /// The standard deviation of a prediction's distance from the curve, or from a new label.
   std::vector<double> deviations(MatrixView X, IntervalKind kind, Workers& workers) const;
+  /// Of a new label, before the bound, at the levels at which a Gaussian has these; row-major.
+  std::vector<double> quantiles(MatrixView X, const std::vector<double>& z, Workers& workers) const;
   /// As the noise model defines them, with the fit's own error in the scale.
   std::vector<double> scores(MatrixView X, const double* y, Workers& workers) const;
   /// The same model, but for what a query outside the box gets.
@@ -65,8 +69,9 @@ class Predictor {
   void shape_values(const Block& block, double* out, Workers& workers) const;
   void evaluate(const Block& block, double* out, Workers& workers) const;
   std::vector<double> slopes(MatrixView points, const double* values, Workers& workers) const;
+  std::vector<double> continuations(const Block& block, Workers& workers) const;
   template <class Visit>
-  void for_spreads(const Block& block, Workers& workers, const Visit& visit) const;
+  void for_spreads(const Block& block, bool smoothly, Workers& workers, const Visit& visit) const;
   double overshoot(const double* x, std::size_t axis) const;
 
   Chart chart_;

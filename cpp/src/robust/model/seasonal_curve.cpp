@@ -16,7 +16,7 @@ std::string season_name(std::size_t k) { return "season" + std::to_string(k) + "
 
 Decomposition stored_sum(const State& state) {
   Seasons seasons;
-  for (std::size_t k = 0; k < state.count("seasons", 1, state.arrays.size()); ++k)
+  for (std::size_t k = 0; k < state.count("seasons", 0, state.arrays.size()); ++k)
     seasons.push_back(Season::load(state, season_name(k)));
   const double share = state.scalar("season_error");
   if (share < 0) State::damaged("season_error", "is ", share);
@@ -88,7 +88,7 @@ Uncertainty SeasonalCurve::uncertainty(const double* point) const {
 }
 
 std::shared_ptr<const Shape> SeasonalCurve::part(Part which) const {
-  if (which == Part::trend) return sum_.trend;
+  if (which == Part::trend) return sum_.seasons->empty() && shown_ ? shown_ : sum_.trend;
   return std::make_shared<SeasonalCurve>(sum_, nullptr);
 }
 

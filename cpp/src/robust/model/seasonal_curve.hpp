@@ -1,4 +1,5 @@
-// The fitted function of one feature that has seasons.
+// The fitted function of one feature that has seasons, or that shows another curve than it judges
+// by.
 #pragma once
 
 #include <memory>
@@ -34,7 +35,9 @@ class SeasonalCurve : public LocalShape {
   std::vector<double> gradient(const double* point, Workers& workers) const override;
   Uncertainty uncertainty(const double* point) const override;
   std::shared_ptr<const Shape> part(Part which) const override;
-  const Seasons* seasons() const override { return sum_.seasons.get(); }
+  const Seasons* seasons() const override {
+    return sum_.seasons->empty() ? nullptr : sum_.seasons.get();
+  }
 
  private:
   double nearest(double x) const;  ///< in the box

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "lipschitz/grid_fit.hpp"
+#include "robust/model/knot_grid.hpp"
 #include "robust/model/legacy.hpp"
 
 namespace steadfit::detail {
@@ -26,12 +28,15 @@ class AnchorFit : public Correction {
         // Up to format 3, every tile was an anchor.
         centres_(state.array(state.format < 4 ? "centres" : "anchors")),
         values_(state.array("values", centres_.size() / lipschitz.size())),
-        slopes_(state.array("slopes", centres_.size())) {}
+        slopes_(state.array("slopes", centres_.size())),
+        tilt_(state.format < 4 ? std::vector<double>(lipschitz.size())
+                               : state.array("tilt", lipschitz.size())) {}
 
   void save(State& state) const override {
     state.arrays["anchors"] = centres_;
     state.arrays["values"] = values_;
     state.arrays["slopes"] = slopes_;
+    state.arrays["tilt"] = tilt_;
   }
 
   std::vector<double> predict(MatrixView X, Workers& workers) const override {
@@ -66,33 +71,37 @@ class AnchorFit : public Correction {
       low = std::max(low, values_[j] - down);
       high = std::min(high, values_[j] + up);
     }
-    return low / 2 + high / 2;
+    return low / 2 + high / 2 + std::inner_product(tilt_.begin(), tilt_.end(), point, 0.0);
   }
 
   std::vector<double> lipschitz_, centres_, values_, slopes_;
+  std::vector<double> tilt_;  // the slopes of a plane that is added
 };
 
 }  // namespace
 
-TiledShape::TiledShape(Surface surface, Box box, const std::vector<double>& limit,
-                       const std::optional<State>& limited)
-    : surface_(std::move(surface)), box_(std::move(box)) {
+TiledShape::TiledShape(std::shared_ptr<const Surface> surface, Box box,
+                       const std::vector<double>& limit, const std::optional<State>& limited,
+                       bool monotone)
+    : surface_(std::move(surface)), box_(std::move(box)), monotone_(monotone) {
   if (!limited) return;
   limit_ = limit;
   load_limited(*limited);
 }
 
 TiledShape::TiledShape(const State& state, Box box, Workers& workers)
-    : surface_(Surface::load(state, box.axes(), workers)),
+    : surface_(std::make_shared<Surface>(Surface::load(state, box.axes(), workers))),
       box_(std::move(box)),
-      range_(stored_range(state, "tile_range")) {
-  if (state.array("limit").empty()) return;
-  limit_ = state.positive("limit", box_.axes());
-  load_limited(state);
+      range_(stored_range(state, "tile_range")),
+      monotone_(state.arrays.count("tiles_monotone") != 0) {
+  if (!state.array("limit").empty()) limit_ = state.positive("limit", box_.axes());
+  if (!limit_.empty() || KnotGrid::is_in(state)) load_limited(state);
 }
 
 void TiledShape::load_limited(const State& state) {
-  if (state.arrays.count("grid") != 0) {
+  if (KnotGrid::is_in(state)) {
+    limited_ = std::make_unique<KnotGrid>(state, box_.axes());
+  } else if (state.arrays.count("grid") != 0) {
     limited_ = std::make_unique<GridFit>(state, box_);
   } else {
     limited_ = std::make_unique<AnchorFit>(state, limit_);
@@ -100,10 +109,30 @@ void TiledShape::load_limited(const State& state) {
 }
 
 void TiledShape::save(State& state) const {
-  surface_.save(state);
+  surface_->save(state);
   state.arrays["limit"] = limit_;
   save_range(range_, "tile_range", state);
   if (limited_) limited_->save(state);
+  if (monotone_) state.arrays["tiles_monotone"] = {};
+}
+
+// A label's noise about a monotone shape includes how far that was moved.
+Uncertainty TiledShape::uncertainty(const double* point) const {
+  Uncertainty spread = surface_->uncertainty(point);
+  if (!monotone_) return spread;
+  std::vector<double> inside(box_.axes());
+  for (std::size_t k = 0; k < inside.size(); ++k) inside[k] = box_.clamp(point[k], k);
+  double free = 0, held = 0;
+  Workers alone({1});
+  surface_->values({inside.data(), 1, inside.size()}, &free);
+  values({inside.data(), 1, inside.size()}, &held, alone);
+  spread.noise = std::hypot(spread.noise, free - held);
+  return spread;
+}
+
+std::shared_ptr<const Shape> TiledShape::part(Part which) const {
+  if (which == Part::trend || !monotone_) return nullptr;
+  return std::make_shared<TiledShape>(surface_, box_, std::vector<double>(), std::nullopt);
 }
 
 void TiledShape::values(MatrixView points, double* out, Workers& workers) const {
@@ -111,7 +140,7 @@ void TiledShape::values(MatrixView points, double* out, Workers& workers) const 
     const std::vector<double> values = limited_->predict(points, workers);
     std::copy(values.begin(), values.end(), out);
   } else {
-    surface_.values(points, out);
+    surface_->values(points, out);
   }
   for (std::size_t i = 0; i < points.rows; ++i)
     out[i] = std::clamp(out[i], range_.low, range_.high);
@@ -122,7 +151,7 @@ std::vector<double> TiledShape::gradient(const double* point, Workers& workers) 
   std::vector<double> ends(2 * axes * axes), heights(2 * axes), slopes(axes);
   for (std::size_t i = 0; i < ends.size(); ++i) ends[i] = point[i % axes];
   for (std::size_t k = 0; k < axes; ++k) {
-    const double step = std::max(kStep * surface_.narrowest(), 1e-10 * std::abs(point[k]));
+    const double step = std::max(kStep * surface_->narrowest(), 1e-10 * std::abs(point[k]));
     const double before = ends[2 * k * axes + k] = std::max(point[k] - step, box_.low[k]);
     const double after = ends[(2 * k + 1) * axes + k] = std::min(point[k] + step, box_.high[k]);
     slopes[k] = after - before;

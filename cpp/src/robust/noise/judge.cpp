@@ -7,6 +7,7 @@
 #include <limits>
 #include <numeric>
 
+#include "robust/noise/noise_shape.hpp"
 #include "robust/noise/tail.hpp"
 #include "robust/statistics/quantile.hpp"
 #include "robust/statistics/row_sums.hpp"
@@ -168,11 +169,35 @@ std::vector<double> Judge::scores(const RowStates& states, std::size_t size) con
   return scores;
 }
 
+// From some thousands of the rows. The stride is odd, to keep step with few seasons.
+std::vector<double> Judge::noise_quantiles(const RowStates& states) const {
+  const std::size_t stride = rows_.count / kRowBlock * 2 + 1;
+  NoiseShape shape;
+  std::size_t i = 0;
+  double total = 1e-100, pull = 0;
+  for (const NodeId id : noise_.groups.leaves) {
+    for (const double scale = 1 / noise_.noises[id]; i < noise_.groups.nodes[id].end; i += stride) {
+      if (states.verdicts[i] == Verdict::banned) continue;
+      const double size = states.residuals[i] *
+                          (noise_.factors.empty() ? scale : scale / noise_.factors[i]),
+                   weight = noise_.precisions ? 1 : rows_.weight_of(i),
+                   kept = noise_.precisions ? states.weights[i] / rows_.weight_of(i)
+                                            : states.weights[i];
+      shape.add(size, weight, states.verdicts[i] == Verdict::dropped);
+      total += kept, pull += kept * size;
+    }
+  }
+  // The last fit comes after these residuals, and moves by their mean under its weights.
+  std::vector<double> quantiles = shape.quantiles(cutoff());
+  for (double& size : quantiles) size -= std::clamp(pull / total, -1.0, 1.0);
+  return quantiles;
+}
+
 NoiseModel Judge::model(const RowStates& states) const {
   const Hierarchy& groups = noise_.groups;
   const std::vector<double> least(groups.leaves.size(),
                                   std::max(kStepsInScale * rows_.step, kSilence));
-  NoiseModel model{{}, least, least, least, noise_.profiles, cutoff()};
+  NoiseModel model{{}, least, least, least, noise_.profiles, cutoff(), noise_quantiles(states)};
   workers_.for_blocks(
       parts_, parts_ * kRowBlock / rows_.count + 1,
       [&](std::size_t begin, std::size_t end, std::size_t) {

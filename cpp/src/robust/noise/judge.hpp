@@ -44,6 +44,7 @@ class Judge {
     return part * noise_.groups.leaves.size() / parts_;
   }
   double cutoff() const;
+  std::vector<double> noise_quantiles(const RowStates& states) const;
 
   const Rows& rows_;
   const NoiseEstimate& noise_;

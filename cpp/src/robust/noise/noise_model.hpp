@@ -56,9 +56,15 @@ struct NoiseModel {
   std::vector<double> noises{0}, floors{0}, tails{1};  ///< per place
   std::vector<Profile> profiles;
   double cutoff = 0;  ///< at the median place
+  std::vector<double> quantiles =
+      {};  ///< as a NoiseShape gives them; empty if the noise is Gaussian
+  /// For one feature: a polygon through the mean noises of runs of places. Quantiles take it, since
+  /// they would else jump from place to place.
+  std::vector<double> knots = {}, sizes = {};
 
   /// `points` are the rows of X in working units, and `levels` the fit there.
-  std::vector<LocalNoise> at(MatrixView X, MatrixView points, const double* levels) const;
+  std::vector<LocalNoise> at(MatrixView X, MatrixView points, const double* levels,
+                             bool smoothly = false) const;
 
   void save(State& state) const;
   /// Of the current format. Throws std::invalid_argument if the state is damaged.

@@ -48,7 +48,7 @@ LineSeasons::LineSeasons(const Line& line, const RobustOptions& given, SeasonOpt
     : line_(line), given_(given.period.has_value()), options_(options), workers_(workers) {
   const std::optional<std::vector<double>>& periods = given.period;
   const Rows& rows = line.rows;
-  if (rows.axes() > 1 || (periods && periods->empty())) return;
+  if (rows.axes() > 1 || !given.monotonic_cst.empty() || (periods && periods->empty())) return;
   Buffer<double> weights(cut.empty() && stuck.empty() ? 0 : rows.count);
   workers.for_blocks(
       weights.size(), kRowBlock, [&](std::size_t begin, std::size_t end, std::size_t) {
@@ -124,7 +124,8 @@ FittedShape SeasonalSmoother::finish(RowStates states, const NoiseEstimate& nois
   std::optional<Curve> shown;
   if (plain_.layout != nullptr) {
     shown = plain_curve(sum, distrusted, out);
-  } else if (!slopes.given.empty() && !sum.trend->obeys(out.limit[0] - steepest)) {
+  } else if (!slopes.given.empty() &&
+             !sum.trend->obeys({steepest - out.limit[0], out.limit[0] - steepest})) {
     shown = flattened(sum);
   }
   if (shown && !out.limit.empty())

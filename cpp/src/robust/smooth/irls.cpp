@@ -10,6 +10,23 @@ namespace {
 constexpr double kSettledShare = 0.002, kSettledNoise = 0.7;
 constexpr int kMostRounds = 6;
 
+void add_polygon(const Rows& rows, const Hierarchy& groups, NoiseModel& model) {
+  const double run = kOffTies * std::clamp(rows.weight_between(0, rows.count) / 24, 20.0, 1024.0);
+  double weight = 0, place = 0, size = 0;
+  for (std::size_t leaf = 0; leaf < groups.leaves.size(); ++leaf) {
+    const Hierarchy::Node node = groups.leaf(leaf);
+    const double own = rows.weight_between(node.begin, node.end);
+    weight += own, size += own * model.noises[leaf];
+    place += own * (rows.x[0][node.begin] + rows.x[0][node.end - 1]) / 2;
+    if (weight < (leaf + 1 < groups.leaves.size() ? run : run / 2)) continue;
+    model.knots.push_back(
+        std::max(place / weight, model.knots.empty() ? -HUGE_VAL : model.knots.back()));
+    model.sizes.push_back(size / weight);
+    weight = place = size = 0;
+  }
+  if (model.knots.size() < 2) model.knots.clear(), model.sizes.clear();
+}
+
 }  // namespace
 
 Reweighed reweigh(Smoother& smoother, const Rows& rows, RowStates states,
@@ -38,6 +55,9 @@ Reweighed reweigh(Smoother& smoother, const Rows& rows, RowStates states,
   out.noise.places = smoother.router(noise.groups);
   out.typical_noise *= out.fitted.loudness;
   for (double& size : out.noise.noises) size *= out.fitted.loudness;
+  if (rows.axes() == 1) add_polygon(rows, noise.groups, out.noise);
+  // The residuals were those of another curve.
+  if (out.fitted.loudness != 1) out.noise.quantiles.clear();
   return out;
 }
 

@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "robust/constrain/monotone.hpp"
+#include "robust/model/seasonal_curve.hpp"
 #include "robust/statistics/quantile.hpp"
 
 namespace steadfit::detail {
@@ -211,9 +213,15 @@ FittedShape shape_of(const Series& series, SeriesFit& fit, const SlopeRule& rule
   Curve& curve = fit.bridged.curve;
   FittedShape out{nullptr, curve.steepness(workers),
                   rule.needs_slopes() ? limit_of(series, fit, rule) : rule.given};
-  out.shape = std::make_shared<Curve>(
+  const auto limited = std::make_shared<Curve>(
       out.limit.empty() ? std::move(curve)
                         : limit_curve(std::move(curve), series, out.limit[0], workers));
+  out.shape = limited;
+  if (!rule.signs.empty()) {
+    out.shape = std::make_shared<SeasonalCurve>(
+        Decomposition{limited, std::make_shared<Seasons>()},
+        std::make_shared<Curve>(monotone_curve(*limited, series, rule.signs[0], workers)));
+  }
   out.narrowest = fit.narrowest(workers) / static_cast<double>(series.size());
   describe_windows(series, fit, out);
   return out;

@@ -7,6 +7,7 @@
 #include <optional>
 #include <utility>
 
+#include "robust/constrain/monotone.hpp"
 #include "robust/model/tiled_shape.hpp"
 #include "robust/smooth/blended_fit.hpp"
 #include "robust/statistics/quantile.hpp"
@@ -115,6 +116,27 @@ std::vector<double> limit_of(const Surface& surface, const std::vector<double>& 
   return rule.limit_for(slopes, weights);
 }
 
+std::shared_ptr<const Shape> constrained(const std::shared_ptr<const Surface>& surface,
+                                         const std::vector<double>& masses, const Box& box,
+                                         const SlopeRule& rule, const FittedShape& fitted,
+                                         Workers& workers) {
+  std::vector<double> limit = fitted.limit;
+  if (!rule.signs.empty() && box.axes() > kMostGridAxes) {
+    for (std::size_t k = limit.size(); k < box.axes(); ++k)
+      limit.push_back(2 * fitted.steepness.most[k] + 1e-9);
+    const State anchors = limit_at_anchors(*surface, masses, limit, rule.signs, workers);
+    return std::make_shared<TiledShape>(surface, box, anchors.array("limit"), anchors, true);
+  }
+  const auto limited =
+      limit.empty() ? std::nullopt
+                    : limit_surface(*surface, masses, box, limit, !rule.given.empty(), workers);
+  auto shape = std::make_shared<TiledShape>(surface, box, limit, limited);
+  if (rule.signs.empty()) return shape;
+  return std::make_shared<TiledShape>(
+      surface, box, limit, monotone_grid(*shape, *surface, masses, box, limit, rule.signs, workers),
+      true);
+}
+
 struct Partition {
   std::vector<NodeId> preorder, cells;
 };
@@ -186,7 +208,8 @@ FittedShape fit_tiles(const Rows& rows, const Summaries& summaries, const CellMi
   const std::vector<double>& baseline = rows.baseline;
   const CellTree& tree = summaries.tree();
   // A Lipschitz limit in many dimensions is anchored at the tiles, so it needs many.
-  const double heaviest_tile = rule.given.empty() ? HUGE_VAL : tree.usual_cut().weight;
+  const bool anchored = !rule.given.empty() || (!rule.signs.empty() && tree.axes() > kMostGridAxes);
+  const double heaviest_tile = !anchored ? HUGE_VAL : tree.usual_cut().weight;
   // In more dimensions nearly all of the box is gap, and filling it would not end.
   const bool fills = tree.axes() <= kMostGridAxes;
   // A hole is one cell, however many rows were dropped in it, and is tiled like a gap.
@@ -230,18 +253,15 @@ FittedShape fit_tiles(const Rows& rows, const Summaries& summaries, const CellMi
     }
   }
   Router router(tiles.split_axis, tiles.split_at, tree.axes(), "");
-  Surface surface(Basis(tree.axes(), degree), std::move(router), std::move(tiles), workers);
+  const auto surface = std::make_shared<const Surface>(
+      Basis(tree.axes(), degree), std::move(router), std::move(tiles), workers);
   FittedShape out{nullptr,
-                  surface.steepness(workers),
-                  rule.needs_slopes() && fills ? limit_of(surface, masses, rule) : rule.given,
+                  surface->steepness(workers),
+                  rule.needs_slopes() && fills ? limit_of(*surface, masses, rule) : rule.given,
                   static_cast<int>(std::lround(quantile(degrees, 0.5, weights))),
                   quantile(radii, 0.5, weights),
                   std::ldexp(1.0, -mixture.widths.back().number)};
-  const Box box = rows.frame.working_box();
-  const auto limited = out.limit.empty() ? std::nullopt
-                                         : limit_surface(surface, masses, box, out.limit,
-                                                         !rule.given.empty(), workers);
-  out.shape = std::make_shared<TiledShape>(std::move(surface), box, out.limit, limited);
+  out.shape = constrained(surface, masses, rows.frame.working_box(), rule, out, workers);
   return out;
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "robust/table/monotone_terms.hpp"
 #include "runtime/cholesky.hpp"
 
 namespace steadfit::detail {
@@ -266,6 +267,7 @@ void AdditiveFit::add_pairs() {
 // The terms count as independent, and each line as having the variance that its freedom implies.
 std::vector<Term> AdditiveFit::terms() const {
   std::vector<Term> terms = terms_;
+  if (!table_->signs.empty() && axes_ == table_->level_axis()) make_monotone(*table_, terms);
   for (std::size_t k = 0; k < terms.size(); ++k) {
     const Block& block = blocks_[k];
     const std::size_t size = block.basis.size();
@@ -301,9 +303,9 @@ std::vector<Term> AdditiveFit::terms() const {
   return terms;
 }
 
-Buffer<double> AdditiveFit::fitted() const {
+Buffer<double> AdditiveFit::sum_of(const std::vector<Term>& terms) const {
   Buffer<double> sum(count_, 0.0);
-  for (const Term& term : terms_)
+  for (const Term& term : terms)
     WeightedRows{*table_, count_, nullptr, *workers_}.add(term, term.heights, 1, sum.data());
   return sum;
 }

@@ -25,10 +25,11 @@ class AdditiveFit {
   /// term in turn, the cell_sums of their weights and then of their residuals.
   void correct(const double* sums, Workers& workers);
 
-  /// The main effect of each axis, then the pairs.
+  /// The main effect of each axis, then the pairs. Those of the labels obey the table's signs.
   std::vector<Term> terms() const;
   /// At each row. The variances are under unit noise.
-  Buffer<double> fitted() const;
+  Buffer<double> fitted() const { return sum_of(terms_); }  ///< whatever the signs
+  Buffer<double> sum_of(const std::vector<Term>& terms) const;
   Buffer<double> variances() const;
   /// The degrees of freedom of an axis's main effect.
   double freedom(std::size_t axis) const;

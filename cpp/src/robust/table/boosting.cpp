@@ -7,6 +7,8 @@
 #include <random>
 #include <utility>
 
+#include "local/options.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -37,6 +39,7 @@ class Grower {
         begin((table.rows.count * fold + kFolds - 1) / kFolds),
         end((table.rows.count * (fold + 1) + kFolds - 1) / kFolds),
         task_(task),
+        signs_(table.signs),
         random_(static_cast<std::uint32_t>(fold + 1)) {
     for (std::size_t k = 0; k < table.axes.size(); ++k) {
       const TableAxis& axis = table.axes[k];
@@ -46,6 +49,7 @@ class Grower {
                               : static_cast<double>(axis.edges.size() + 1);
       sizes_.push_back(static_cast<std::size_t>(last) + 1);
     }
+    signs_.resize(bins.size());
     order_.resize(bins.size());
     std::iota(order_.begin(), order_.end(), std::size_t{0});
   }
@@ -74,8 +78,7 @@ class Grower {
       gains.back()[tree.leaves - 1] = best->gain;
       split(best->split, tree.leaves + 1 < most);
     }
-    for (std::size_t k = 0; k < tree.leaves; ++k)
-      tree.values[k] = task_.rate * leaves_[k].all.value();
+    for (std::size_t k = 0; k < tree.leaves; ++k) tree.values[k] = task_.rate * leaves_[k].value();
     STEADFIT_PICK(add_trees)(&tree, 1, bins.data(), 0, predictions.size(), predictions.data());
   }
 
@@ -104,6 +107,9 @@ class Grower {
     Tree::Split split = {};
     double gain = 0;
     std::size_t histogram = 0;
+    Bound room = {};  // for its value, which keeps the tree monotone
+
+    double value() const { return std::clamp(all.value(), room.low, room.high); }
   };
 
   void draw_axes() {
@@ -172,6 +178,10 @@ class Grower {
                        gain = left.pull * left.pull * r + right.pull * right.pull * l;
           // The margin keeps rounding from choosing between equal splits.
           if (gain <= best * l * r || left.weight < least || right.weight < least) continue;
+          if (const int sign = signs_[axes_[a].number];
+              sign != 0 &&
+              sign * (clip(right.value(), leaf.room) - clip(left.value(), leaf.room)) <= 0)
+            continue;
           best = gain / (l * r) * (1 + 1e-9);
           leaf.gain = best - unsplit, leaf.staying = left;
           leaf.split = {static_cast<std::uint16_t>(axes_[a].number), static_cast<std::uint8_t>(k),
@@ -187,6 +197,12 @@ class Grower {
     const Leaf parent = leaves_[at.leaf];
     leaves_.push_back({parent.end, parent.end, parent.all - parent.staying});
     leaves_[at.leaf].all = parent.staying;
+    leaves_[added].room = parent.room;
+    if (const int sign = signs_[at.axis]; sign != 0) {
+      const double middle = leaves_[at.leaf].value() / 2 + leaves_[added].value() / 2;
+      leaves_[sign > 0 ? at.leaf : added].room.high = leaves_[sign > 0 ? added : at.leaf].room.low =
+          middle;
+    }
     if (!goes_on) return;
     std::size_t stay = parent.begin, moved = 0;
     for (std::size_t k = parent.begin; k < parent.end; ++k) {
@@ -215,6 +231,7 @@ class Grower {
   };
 
   const BoostingTask& task_;
+  std::vector<int> signs_;
   std::mt19937 random_;
   std::vector<std::size_t> sizes_, order_;  // each axis's bins, and the axes in the order drawn
   std::vector<Axis> axes_;                  // of this tree

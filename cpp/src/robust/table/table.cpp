@@ -246,8 +246,9 @@ Table::Table(const Samples& samples, const RobustOptions& options, Workers& work
   for (std::size_t k = 0; k < columns; ++k) {
     axes.push_back({k, is_category(options, k)});
     const std::optional<double> origin = date_origin(options, k);
+    const bool monotone = !options.monotonic_cst.empty() && options.monotonic_cst[k] != 0;
     for (const double period : {kDay, 7 * kDay, kYear}) {
-      if (origin && box.high[k] - box.low[k] > 1.5 * period)
+      if (origin && !monotone && box.high[k] - box.low[k] > 1.5 * period)
         axes.push_back({k, period == 7 * kDay, period, *origin});
     }
   }
@@ -257,6 +258,9 @@ Table::Table(const Samples& samples, const RobustOptions& options, Workers& work
     places[k] = Places(rows.count);
     axes[k].place(rows.x[axes[k].column].data(), 1, 0, rows.count, places[k]);
   });
+  // The level is monotone in those columns, so the trees must rise with it.
+  for (std::size_t k = 0; k <= axes.size() && !options.monotonic_cst.empty(); ++k)
+    signs.push_back(k < axes.size() ? options.monotonic_cst[axes[k].column] : 1);
   axes.emplace_back();
   const std::vector<std::uint32_t> kept = merge_copies(*this, shuffled(*this, workers));
   rows.x.clear();

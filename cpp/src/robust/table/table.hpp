@@ -24,6 +24,7 @@ struct Table {
   /// The last is the level, which has no knots until `take_levels`.
   std::vector<TableAxis> axes;
   std::vector<Places> places;
+  std::vector<int> signs;  ///< per axis, as monotonic_cst; empty if all are 0
   std::vector<std::pair<std::uint32_t, std::uint32_t>> copies;  ///< an input row, and its stand-in
 
   std::size_t level_axis() const { return axes.size() - 1; }

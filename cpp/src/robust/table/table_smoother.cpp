@@ -42,7 +42,8 @@ void TableSmoother::fit(const RowStates& states, const NoiseEstimate& noise, boo
     terms_.fit(rows.y.data(), weights, kSweeps);
   }
   ++fits_;
-  levels_ = terms_.fitted();
+  const std::vector<Term> terms = terms_.terms();
+  levels_ = terms_.sum_of(terms);
   Buffer<double> variances = terms_.variances();
   residuals_.resize(rows.count);
   for (std::size_t i = 0; i < rows.count; ++i) {
@@ -52,7 +53,6 @@ void TableSmoother::fit(const RowStates& states, const NoiseEstimate& noise, boo
     variances[i] /= left;
   }
   table_.take_levels(levels_, workers_);
-  const std::vector<Term> terms = terms_.terms();
   for (std::size_t k = 0; k < table_.level_axis(); ++k) {
     if (!table_.axes[k].is_category) continue;
     // An order that is mostly noise would hand that noise to the trees.
