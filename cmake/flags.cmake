@@ -14,6 +14,11 @@ else()
   # CMake from dropping a flag that the parent has too.
   target_compile_options(steadfit_exact_math INTERFACE
     "SHELL:-fno-fast-math -fno-math-errno -fno-trapping-math")
+  # Where every processor has a fused multiply-add, compilers use it unasked. Two products that
+  # should cancel then do not.
+  if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    target_compile_options(steadfit_exact_math INTERFACE -ffp-contract=off)
+  endif()
 endif()
 
 # What every target of this project is compiled with.

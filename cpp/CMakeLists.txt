@@ -34,7 +34,7 @@ if(STEADFIT_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()
 if(STEADFIT_OPENMP AND OpenMP_CXX_FOUND)
-  set(threading src/runtime/team.cpp src/runtime/thread_limit.cpp)
+  set(threading src/runtime/team.cpp src/runtime/plain_team.cpp src/runtime/thread_limit.cpp)
   set_source_files_properties(${threading} PROPERTIES
     COMPILE_FLAGS "${OpenMP_CXX_FLAGS}" INCLUDE_DIRECTORIES "${OpenMP_CXX_INCLUDE_DIRS}"
     SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
@@ -45,8 +45,8 @@ if(STEADFIT_OPENMP AND OpenMP_CXX_FOUND)
   check_cxx_source_compiles("
     #include <omp.h>
     #include <pthread.h>
-    #ifdef KMP_VERSION_MAJOR
-    #error pausing does not release the threads of libomp
+    #if defined(KMP_VERSION_MAJOR) || defined(_WIN32)
+    #error pausing does not release the threads of libomp, and Windows has no fork
     #endif
     int main() { return omp_pause_resource_all(omp_pause_soft) + pthread_atfork(0, 0, 0); }"
     STEADFIT_PAUSE_BEFORE_FORK)

@@ -13,6 +13,8 @@ target_include_directories(steadfit_tests PRIVATE . ${PROJECT_SOURCE_DIR}/cpp/sr
 # The runner comes after the library, so that the linker takes shared templates from the latter.
 target_link_libraries(steadfit_tests PRIVATE
   steadfit::steadfit steadfit_test_runner Threads::Threads)
+target_compile_definitions(steadfit_tests PRIVATE
+  STEADFIT_STORED_MODELS="${PROJECT_SOURCE_DIR}/tests/python/pickles")
 steadfit_flags(steadfit_tests)
 add_test(NAME steadfit_tests COMMAND steadfit_tests)
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 import steadfit
-from pickles.make import CASES, answers, saved_file, store
+from pickles.make import CASES, answers, readings, saved_file, store
 from steadfit import RobustRegressor
 from steadfit._storage import FORMAT, checksum
 from support import ESTIMATORS, every_estimator, wave
@@ -128,6 +128,17 @@ def assert_gives_its_stored_answers(path):
 )
 def test_old_models_give_their_old_answers_to_every_query(path):
     assert_gives_its_stored_answers(path)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PICKLES.glob("*/monitors.pickle")), ids=lambda p: p.parent.name
+)
+def test_old_monitors_go_on_as_they_would_have(path):
+    x, y = readings()
+    for number, (monitor, seen, expected) in enumerate(pickle.loads(path.read_bytes())):
+        for each in (monitor, steadfit.load(saved_file(path, number))):
+            found = each.update(x[seen : seen + 40], y[seen : seen + 40])
+            assert_allclose(np.array(found, float), np.array(expected, float), atol=1e-9)
 
 
 def test_a_file_that_cpp_saved_in_format_2_still_opens():

@@ -23,13 +23,12 @@ constexpr double kFarthestQuery = 1e6;
 // A scale stays above this, since zero times an overflowed difference is NaN.
 constexpr double kTiny = std::numeric_limits<double>::min();
 
-// The ball is closed, but a row to which the kernel gives no weight is left out.
+}  // namespace
+
 double squared_radius_of(Kernel kernel) {
   const bool vanishes = kernel == Kernel::epanechnikov || kernel == Kernel::tricube;
   return vanishes ? 1 - kDistanceTolerance : 1 + kDistanceTolerance;
 }
-
-}  // namespace
 
 void make_room(Columns& columns, std::size_t count, std::size_t rows, Workers& workers) {
   constexpr std::size_t kLongPass = 1 << 20, kPageValues = 512;

@@ -21,6 +21,9 @@ struct IndexedRows {
   Kernel kernel;
 };
 
+/// In bandwidths. The ball is closed, but a row to which the kernel gives no weight is left out.
+double squared_radius_of(Kernel kernel);
+
 /// Columns::reset, for columns that one long pass is about to fill. First use of a page costs more
 /// than that pass does, so it happens here, between checkpoints.
 void make_room(Columns& columns, std::size_t count, std::size_t rows, Workers& workers);

@@ -6,8 +6,10 @@
 #include <numeric>
 #include <optional>
 
+#include "local/line_sweep.hpp"
 #include "local/options.hpp"
 #include "local/sums_kernel.hpp"
+#include "runtime/checks.hpp"
 
 namespace steadfit::detail {
 namespace {
@@ -111,8 +113,8 @@ double huber_location(const Neighborhood& rows, double threshold, Columns& scrat
   return huber_location_from(rows, rows.mean, threshold, scratch, workers);
 }
 
-LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double threshold,
-                              const Bound& bound, Workers& workers) {
+LocalEstimates search_huber(const LocalRows& rows, MatrixView queries, double threshold,
+                            const Bound& bound, Workers& workers) {
   std::vector<Columns> scratch(workers.count());
   const std::vector<double> pairs =
       rows.map(queries, 2, workers, [&](Neighborhood& near, double* results, std::size_t worker) {
@@ -128,6 +130,25 @@ LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double 
     estimates.mass[i] = pairs[2 * i + 1];
   }
   return estimates;
+}
+
+LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double threshold,
+                              const Bound& bound, Workers& workers) {
+  check_queries(queries, rows.bandwidth().size());
+  LocalEstimates swept = sweep_huber(rows.indexed(), queries, threshold, workers);
+  if (swept.values.empty()) return search_huber(rows, queries, threshold, bound, workers);
+  std::vector<double> left;
+  for (std::size_t i = 0; i < queries.rows; ++i) {
+    if (std::isnan(swept.values[i])) left.push_back(queries.data[i]);
+  }
+  const LocalEstimates found =
+      search_huber(rows, {left.data(), left.size(), 1}, threshold, bound, workers);
+  for (std::size_t i = 0, next = 0; i < queries.rows; ++i) {
+    if (std::isnan(swept.values[i]))
+      swept.mass[i] = found.mass[next], swept.values[i] = found.values[next++];
+    swept.values[i] = clip(swept.values[i], bound);
+  }
+  return swept;
 }
 
 }  // namespace steadfit::detail

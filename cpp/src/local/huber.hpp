@@ -21,6 +21,11 @@ struct LocalEstimates {
   std::vector<double> mass;  ///< the rows in reach, by their weights; 0 where the nearest were used
 };
 
+/// By a search of the tree and of the root for each query.
+LocalEstimates search_huber(const LocalRows& rows, MatrixView queries, double threshold,
+                            const Bound& bound, Workers& workers);
+
+/// The same but for rounding, by a sweep where that is faster.
 LocalEstimates estimate_huber(const LocalRows& rows, MatrixView queries, double threshold,
                               const Bound& bound, Workers& workers);
 

@@ -33,6 +33,7 @@ class LocalRows {
                           const Estimate& estimate) const;
 
   const std::vector<double>& bandwidth() const { return bandwidth_; }
+  const IndexedRows& indexed() const { return rows_; }
 
  private:
   std::vector<double> bandwidth_;

@@ -145,8 +145,9 @@ inline Lanes at_most(Pack a, Pack b) {
   return static_cast<Lanes>(_mm_movemask_pd(_mm_cmple_pd(a, b)));
 }
 #else
-inline Pack min(Pack a, Pack b) { return vminq_f64(a, b); }
-inline Pack max(Pack a, Pack b) { return vmaxq_f64(a, b); }
+// As on x86, NaN gives the second value; vminq_f64 would pass it on.
+inline Pack min(Pack a, Pack b) { return a < b ? a : b; }
+inline Pack max(Pack a, Pack b) { return a > b ? a : b; }
 inline Pack abs(Pack a) { return vabsq_f64(a); }
 inline Pack sqrt(Pack a) { return vsqrtq_f64(a); }
 inline Lanes at_most(Pack a, Pack b) {

@@ -1,3 +1,4 @@
+// The team, from OpenMP.
 #include "runtime/team.hpp"
 
 #ifdef _OPENMP
@@ -99,8 +100,10 @@ bool is_libomp() {
 #endif
 }
 
+#ifdef _WIN32
+constexpr bool forked = false;
+#else
 bool forked = false;
-#ifndef _WIN32
 [[maybe_unused]] const int fork_marker = pthread_atfork(nullptr, nullptr, [] { forked = true; });
 #endif
 
@@ -148,13 +151,6 @@ std::size_t startable(std::size_t helpers) {
   if (omp_get_level() > 0) return try_threads(helpers);
 #endif
   return started = helpers <= started ? helpers : started + try_threads(helpers - started);
-}
-
-// A thread stays awake for about as long as waking it takes.
-template <class Ready>
-void linger_until(const Ready& ready) {
-  const auto end = std::chrono::steady_clock::now() + std::chrono::microseconds(100);
-  while (!ready() && std::chrono::steady_clock::now() < end) std::this_thread::yield();
 }
 
 // In a shared library, glibc allocates a thread's local storage at first use and ends the process
@@ -214,14 +210,5 @@ void run_with_helpers(std::size_t helpers, const std::function<void(std::size_t)
 }
 
 }  // namespace steadfit::detail
-
-#else
-
-void steadfit::detail::run_with_helpers(std::size_t /*helpers*/,
-                                        const std::function<void(std::size_t)>& work,
-                                        std::chrono::milliseconds /*tick*/,
-                                        const std::function<void()>& /*waiting*/) {
-  work(0);
-}
 
 #endif

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstddef>
 #include <functional>
+#include <thread>
 
 namespace steadfit::detail {
 
@@ -12,5 +13,12 @@ namespace steadfit::detail {
 /// may throw.
 void run_with_helpers(std::size_t helpers, const std::function<void(std::size_t)>& work,
                       std::chrono::milliseconds tick, const std::function<void()>& waiting);
+
+/// A thread stays awake for about as long as waking it takes.
+template <class Ready>
+void linger_until(const Ready& ready) {
+  const auto end = std::chrono::steady_clock::now() + std::chrono::microseconds(100);
+  while (!ready() && std::chrono::steady_clock::now() < end) std::this_thread::yield();
+}
 
 }  // namespace steadfit::detail

@@ -8,11 +8,14 @@
 #include <fstream>
 #include <limits>
 #include <locale>
+#include <thread>
 
 #include "runtime/checks.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
+#elif defined(__linux__)
+#include <sched.h>
 #endif
 
 namespace steadfit::detail {
@@ -73,9 +76,20 @@ int hard_limit() {
 #endif
 }
 #else
-int processors() { return 1; }
-int default_threads() { return 1; }
-int hard_limit() { return 1; }
+int processors() {
+#ifdef __linux__
+  if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0)
+    return CPU_COUNT(&allowed);
+#endif
+  static const int count = std::max(static_cast<int>(std::thread::hardware_concurrency()), 1);
+  return count;
+}
+
+int default_threads() {
+  return threads_in_environment() > 0 ? threads_in_environment() : processors();
+}
+
+int hard_limit() { return kUnlimited; }
 #endif
 
 }  // namespace

@@ -197,7 +197,8 @@ TEST_CASE("the values that a fit chose reproduce it") {
 TEST_CASE("an interrupt stops a long prediction and leaves the model usable") {
   std::mt19937 random(6);
   const Data data = reference::poisoned_wave(100000, 1, random);
-  const auto model = fit<HuberKernelRegressor>(data, {{10}});
+  // The sweep would end too soon, and takes no such kernel.
+  const HuberKernelRegressor model({data.X(), data.y}, {{10}, 1, {}, Kernel::tricube});
   CHECK_THROWS_AS(model.predict(data.X(), {2, [] { return true; }}), Interrupted);
   CHECK(std::isfinite(model.predict({data.x.data(), 1, 1})[0]));
 }

@@ -151,8 +151,8 @@ TEST_CASE("a limited curve is nowhere steeper than its limit, even at a break") 
   series.x = {-1, 0, 2, 3};
   series.weight.assign(4, 1.0);
   const Curve curve = limit_curve(broken_cubic(), series, 2, workers);
-  CHECK_FALSE(broken_cubic().obeys(1e6));
-  CHECK(curve.obeys(2.001));
+  CHECK_FALSE(broken_cubic().obeys({-1e6, 1e6}));
+  CHECK(curve.obeys({-2.001, 2.001}));
   double steepest = 0;
   for (int step = 0; step < 400; ++step) {
     const double rise =

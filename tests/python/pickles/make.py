@@ -2,10 +2,12 @@
 
     python tests/python/pickles/make.py answers[-NAME] [ESTIMATOR...]
 
-writes format<N>/answers.pickle, and each model's saved file into format<N>/answers/. A released
+writes format<N>/answers.pickle, and each model's saved file into format<N>/answers/, with some
+answers as text for the C++ tests. It stores monitors beside them in the same way. A released
 file is never rewritten: it shows that old models still open and answer as they did.
 """
 
+import copy
 import pickle
 import sys
 from pathlib import Path
@@ -15,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 import steadfit
+from steadfit._inputs import Table
 from steadfit._storage import FORMAT
 
 FRAME_COLUMNS = ["when", "lag", "serial"]
@@ -77,6 +80,29 @@ def weighted(X, y):
     return X, y, np.arange(len(y)) % 4
 
 
+def with_levels(X, y):
+    """The second column has four levels, and the first lacks some cells."""
+    X = np.random.default_rng(0).uniform(size=(600, X.shape[1]))
+    X[:, 1] = np.floor(4 * X[:, 1]) / 4
+    y = np.sin(9 * X[:, 0] * X[:, 3]) + X[:, 1] + np.random.default_rng(1).normal(0, 0.1, len(X))
+    X[::9, 0] = np.nan
+    return X, y
+
+
+def office(X, y):
+    when = pd.date_range("2020-02-20", periods=1500, freq="h", tz="Europe/Berlin")
+    noise = np.random.default_rng(0).normal(0, 0.1, len(when))
+    return when.to_frame(name="office"), 3.0 * (abs(when.hour - 12) < 5) + noise
+
+
+def with_text(X, y):
+    return text_frame(X), y + (X[:, 0] > 0.5)
+
+
+def text_frame(X):
+    return pd.DataFrame({"site": np.where(X[:, 0] > 0.5, "kai", "Ålesund"), "load": X[:, 1]})
+
+
 def as_frame(X):
     """Named columns of zoned dates, durations, and integers that a double cannot hold."""
     seconds = pd.to_timedelta((1e7 * X[:, :2]).astype(int).ravel(), unit="s")
@@ -126,6 +152,17 @@ CASES = {
         (2, {}, weighted),
         (2, {"extrapolate": "linear"}, constant_column),
         (2, {}, one_row),
+        (4, {"categorical_features": [1], "missing": "keep"}, with_levels),
+        (4, {"missing": "keep", "monotonic_cst": {3: 1}, "max_poison": 0.02}, with_levels),
+        (2, {}, with_text),
+        (3, {}),
+        (2, {"missing": "keep"}),
+        (1, {"valid": (None, 8), "tolerance": 0.3, "max_patch": "20D"}),
+        (1, {"extrapolate": "forecast"}, two_seasons),
+        (1, {"extrapolate": "forecast", "noise": "correlated"}, office),
+        (1, {"monotonic_cst": [1], "extrapolate": "linear"}),
+        (2, {"monotonic_cst": [1, 0], "extrapolate": "linear"}),
+        (4, {"monotonic_cst": [1, 0, -1, 0], "degree": 1}),
     ],
     "HuberKernelRegressor": [
         (1, {}),
@@ -140,10 +177,19 @@ CASES = {
 }
 
 
+def as_fitted(model, X):
+    """Queries are stored as arrays, since pandas does not promise to read its old pickles."""
+    names = list(getattr(model, "feature_names_in_", ""))
+    if names == ["office"]:
+        return pd.DataFrame({"office": pd.to_datetime(X[:, 0], utc=True) + pd.Timedelta(days=40)})
+    if names == ["site", "load"]:
+        return text_frame(X)
+    return as_frame(X) if names == FRAME_COLUMNS else X
+
+
 def answers(model, X):
     """Every fitted attribute of the model, and its answer to every query, by name."""
-    if list(getattr(model, "feature_names_in_", "")) == FRAME_COLUMNS:
-        X = as_frame(X)  # Only now, since pandas does not promise to read its old pickles.
+    X = as_fitted(model, X)
     found = {name: value for name, value in vars(model).items() if name[0] != "_" == name[-1]}
     found["predict"] = model.predict(X)
     if isinstance(model, steadfit.RobustRegressor):
@@ -155,6 +201,7 @@ def answers(model, X):
             found["trend"] = model.trend(X)
         if hasattr(model, "judge"):
             found["judge"] = model.judge(X, np.linspace(-1, 3, len(X)))
+        found["quantiles"] = model.predict_quantile(X, [0.01, 0.4, 0.9])
     if isinstance(model, steadfit.HuberKernelRegressor):
         found["certify"] = model.certify(X, 1)
     return found
@@ -188,6 +235,44 @@ def store(path, names):
         pickle.dump([(model, X, answers(model, X)) for model, X in fits], file, protocol=4)
     for number, (model, _) in enumerate(fits):
         model.save(saved_file(path, number))
+    lines = [
+        answers_as_text(saved_file(path, number).name, model, X)
+        for number, (model, X) in enumerate(fits)
+        if isinstance(model, steadfit.RobustRegressor) and model.extrapolate != "nan"
+    ]
+    (path.with_suffix("") / "answers.txt").write_text("".join(lines))
+
+
+def answers_as_text(name, model, X):
+    """The file's name; then the queries as C++ takes them, and three answers, each after its size."""
+    X = as_fitted(model, X[:4])
+    rows = Table(X, text=True).rows(model._fit.axes)
+    arrays = [rows, *model.predict(X, return_std=True), model.predict_quantile(X, [0.1, 0.9])]
+    lists = [[array.size, *array.ravel().tolist()] for array in arrays]
+    return " ".join([name, *(repr(value) for values in lists for value in values)]) + "\n"
+
+
+def readings():
+    """A seasonal log whose 650th row lies within a fault."""
+    rows = np.arange(700)
+    y = np.sin(rows * np.pi / 12) + rows * 7 % 11 / 100 + 5 * (abs(rows - 650) < 9)
+    return np.datetime64("2020-01-01") + rows * np.timedelta64(1, "h"), np.where(
+        rows == 680, -99, y
+    )
+
+
+def store_monitors(path):
+    """Each with the rows that it has seen, and its verdicts on the next, before it learns again."""
+    (x, y), stored = readings(), []
+    path.with_suffix("").mkdir()
+    for number, seen in enumerate([0, 5, 650]):
+        monitor = steadfit.Monitor(300, valid=(-9, None), tolerance=0.01, max_patch="2D")
+        monitor.update(x[:seen], y[:seen])
+        monitor.save(saved_file(path, number))
+        rows = slice(seen, seen + 40)
+        stored.append((monitor, seen, tuple(copy.copy(monitor).update(x[rows], y[rows]))))
+    with path.open("xb") as file:
+        pickle.dump(stored, file, protocol=4)
 
 
 def saved_file(path, number):
@@ -195,6 +280,7 @@ def saved_file(path, number):
 
 
 if __name__ == "__main__":
-    store(
-        Path(__file__).parent / f"format{FORMAT}" / f"{sys.argv[1]}.pickle", sys.argv[2:] or CASES
-    )
+    folder = Path(__file__).parent / f"format{FORMAT}"
+    store(folder / f"{sys.argv[1]}.pickle", sys.argv[2:] or CASES)
+    if not sys.argv[2:]:
+        store_monitors(folder / "monitors.pickle")

@@ -10,18 +10,24 @@ namespace {
 constexpr double kSettledShare = 0.002, kSettledNoise = 0.7;
 constexpr int kMostRounds = 6;
 
+// It keeps a clear jump in the noise sharp.
 void add_polygon(const Rows& rows, const Hierarchy& groups, NoiseModel& model) {
   const double run = kOffTies * std::clamp(rows.weight_between(0, rows.count) / 24, 20.0, 1024.0);
+  const auto add = [&](double x, double noise) {
+    model.knots.push_back(model.knots.empty() ? x : std::max(x, model.knots.back()));
+    model.sizes.push_back(noise);
+  };
   double weight = 0, place = 0, size = 0;
-  for (std::size_t leaf = 0; leaf < groups.leaves.size(); ++leaf) {
+  for (std::size_t leaf = 0, count = groups.leaves.size(); leaf < count; ++leaf) {
     const Hierarchy::Node node = groups.leaf(leaf);
-    const double own = rows.weight_between(node.begin, node.end);
-    weight += own, size += own * model.noises[leaf];
+    const double own = rows.weight_between(node.begin, node.end), noise = model.noises[leaf],
+                 next = model.noises[std::min(leaf + 1, count - 1)];
+    weight += own, size += own * noise;
     place += own * (rows.x[0][node.begin] + rows.x[0][node.end - 1]) / 2;
-    if (weight < (leaf + 1 < groups.leaves.size() ? run : run / 2)) continue;
-    model.knots.push_back(
-        std::max(place / weight, model.knots.empty() ? -HUGE_VAL : model.knots.back()));
-    model.sizes.push_back(size / weight);
+    const bool jumps = std::max(noise, next) > 2 * std::min(noise, next);
+    if (!jumps && weight < (leaf + 1 < count ? run : run / 2)) continue;
+    add(place / weight, size / weight);
+    if (jumps) add(rows.x[0][node.end - 1], noise), add(rows.x[0][node.end], next);
     weight = place = size = 0;
   }
   if (model.knots.size() < 2) model.knots.clear(), model.sizes.clear();
