@@ -85,6 +85,10 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _review(self, model: Any) -> None:
         """Warn of anything amiss in a model that has just been fitted."""
 
+    def _warn_of_seconds(self, axes: Sequence[Axis], rows: Floats) -> None:
+        for name in ("bandwidth", "period"):
+            _parameters.warn_of_seconds(name, getattr(self, name, None), axes, rows)
+
     def _drops_missing(self) -> bool:
         return False
 
@@ -126,6 +130,7 @@ class Estimator(Storable, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         axes = table.axes()
         rows = self._measured(table, axes)
         options = self._options_for(axes, table.names, table.zones(), rows)
+        self._warn_of_seconds(axes, rows)
         kept = self._complete_rows(rows, labels)
         if kept is not None:
             if not kept.any():

@@ -74,7 +74,7 @@ def as_container(data: Any, name: str) -> Any:
     if is_from("polars", data, "LazyFrame"):
         raise TypeError(f"{name} is a LazyFrame; pass {name}.collect()")
     if is_from("xarray", data, "DataArray"):
-        index = data.indexes.get(data.name) if data.dims == (data.name,) else None
+        index = index_along(data, data.name) if data.dims == (data.name,) else None
         data = data.data if index is None else index
     if is_from("pint", data, "Quantity"):
         raise TypeError(
@@ -93,6 +93,12 @@ def as_container(data: Any, name: str) -> Any:
     if _nests(type(data)) and not isinstance(data, array.array):
         return _from_nested(data, name)
     return np.asarray(data)
+
+
+def index_along(array: Any, dimension: Any) -> Any:
+    """A DataArray's pandas index, or None. Its `indexes` fail if any other is of another kind."""
+    index = array.xindexes.get(dimension)
+    return index.to_pandas_index() if is_from("xarray.indexes", index, "PandasIndex") else None
 
 
 def column_names(data: Any) -> list[Any]:

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ._together import is_aligned, is_frame, tasks_of
+
 Result = TypeVar("Result")
 
 _FAN_IN = 4
@@ -25,28 +27,8 @@ def _is_array(data: object) -> bool:
     return isinstance(data, _dask("dask.array").Array)
 
 
-def _is_frame(data: object) -> bool:
-    """Or a series. Importing dask.dataframe to ask would need pandas and pyarrow."""
-    return bool(_dask().is_dask_collection(data)) and hasattr(type(data), "divisions")
-
-
 def _has_known_rows(data: Any) -> bool:
     return _is_array(data) and not np.isnan(data.shape[0])
-
-
-def _is_aligned(frame: Any, data: Any) -> bool:
-    """Whether Dask joins a series to the frame partition by partition, as it would a constant."""
-    if not (_is_frame(data) and data.ndim == 1):
-        return False
-    return type(frame.assign(_=data).expr) is type(frame.assign(_=0).expr)
-
-
-def _partitions(data: Any) -> list[Any]:
-    """Unoptimised, so that columns of one source share its tasks, and keep its partitions."""
-    if _is_array(data) and data.ndim == 2 and data.numblocks[1] > 1:
-        data = data.rechunk({1: -1})
-    parts = data.to_delayed(optimize_graph=False)
-    return list(parts.flat if _is_array(data) else parts)
 
 
 def shared(value: object) -> Any:
@@ -63,7 +45,7 @@ class Partitioned:
     """The caller's X, and any columns that go with it."""
 
     def __init__(self, X: Any, **columns: Any) -> None:
-        if not (_is_array(X) or _is_frame(X)):
+        if not (_is_array(X) or is_frame(X)):
             raise TypeError(
                 f"X must be a Dask array or frame, got {type(X).__name__}; "
                 "for data in memory, call the model's own method"
@@ -74,19 +56,37 @@ class Partitioned:
                 "a single feature is x[:, None], or frame[['name']]."
             )
         self.X = X
-        self.is_frame = _is_frame(X)
+        self.is_frame = is_frame(X)
         self._columns = columns
 
     @functools.cached_property
     def _parts(self) -> list[tuple[Any, ...]]:
-        own = _partitions(self.X)
-        others = [self._beside(name, data, len(own)) for name, data in self._columns.items()]
-        return list(zip(own, *others, strict=True))
+        given = {"X": self.X} | {
+            name: self._beside(name, data) for name, data in self._columns.items()
+        }
+        lazy = {
+            name: data.rechunk({1: -1}) if _is_array(data) and data.numblocks[1:] > (1,) else data
+            for name, data in given.items()
+            if _is_array(data) or is_frame(data)
+        }
+        parts = {
+            name: [part[0] if isinstance(part, list) else part for part in tasks]
+            for name, tasks in zip(lazy, tasks_of(list(lazy.values())), strict=True)
+        }
+        count = len(parts["X"])
+        for name, own in parts.items():
+            if len(own) != count:
+                raise ValueError(
+                    f"X has {count} partitions, but {name} has {len(own)}; partition them alike"
+                )
+        return list(
+            zip(*(parts.get(name, [data] * count) for name, data in given.items()), strict=True)
+        )
 
-    def _beside(self, name: str, data: Any, count: int) -> list[Any]:
+    def _beside(self, name: str, data: Any) -> Any:
         if name == "sample_weight" and (data is None or isinstance(data, numbers.Real)):
-            return [data] * count
-        if not (_is_array(data) or _is_frame(data)):
+            return data
+        if not (_is_array(data) or is_frame(data)):
             raise TypeError(f"{name} must be a Dask array or series, got {type(data).__name__}")
         if data.ndim not in (1, 2):
             raise ValueError(f"{name} must have one value per row of X, got shape {data.shape}")
@@ -96,12 +96,7 @@ class Partitioned:
                     f"{name} must have one value per row of X ({self.X.shape[0]}), got {data.shape}"
                 )
             data = data.rechunk({0: self.X.chunks[0]})
-        parts = _partitions(data)
-        if len(parts) != count:
-            raise ValueError(
-                f"X has {count} partitions, but {name} has {len(parts)}; partition them alike"
-            )
-        return parts
+        return data
 
     def map(
         self, task: Callable[..., object], *arguments: Any, only: Iterable[int] | None = None
@@ -119,11 +114,34 @@ class Partitioned:
             frame = self._frame(task, argument, dtypes)
             return [frame[name] for name in dtypes]
         array = _dask("dask.array")
+        if hasattr(self.X, "expr"):
+            return self._blockwise(task, argument, dtypes)
         results = list(zip(self.map(task, shared(argument)), self.X.chunks[0], strict=True))
         return [
             array.concatenate([array.from_delayed(part[k], (n,), dtype) for part, n in results])
             for k, dtype in enumerate(dtypes.values())
         ]
+
+    def _blockwise(
+        self, task: Callable[..., Sequence[Any]], argument: Any, dtypes: Mapping[str, type]
+    ) -> list[Any]:
+        """Arrays that are expressions cannot be made of delayed values."""
+        array, X = _dask("dask.array"), self.X.rechunk({1: -1})
+        columns = [self._beside(name, data) for name, data in self._columns.items()]
+        counts = array.arange(X.numblocks[0], chunks=1)
+        pairs = [part for data in (counts, X, *columns) for part in (data, "ij"[: data.ndim])]
+        stacked = array.blockwise(
+            functools.partial(_stacked, task, _Whole(argument)),
+            "ki",
+            *pairs,
+            new_axes={"k": len(dtypes)},
+            adjust_chunks={"i": X.chunks[0]},
+            align_arrays=False,
+            concatenate=True,
+            meta=np.empty((0, 0)),
+            dtype=float,
+        )
+        return [stacked[k].astype(dtype) for k, dtype in enumerate(dtypes.values())]
 
     def _frame(
         self, task: Callable[..., Sequence[Any]], argument: Any, dtypes: Mapping[str, type]
@@ -132,7 +150,7 @@ class Partitioned:
         X, others = self.X, self._columns.values()
         meta = _dask("pandas").DataFrame(index=X._meta.index, columns=list(dtypes)).astype(dtypes)
         labelled = functools.partial(_labelled, task, tuple(dtypes))
-        if all(_is_aligned(X, data) for data in others):
+        if all(is_aligned(X, data) for data in others):
             # Older versions hand a delayed argument to the task uncomputed.
             return X.map_partitions(labelled, *others, _Whole(argument), meta=meta)
         lazy, whole = _dask().delayed(labelled, pure=False), shared(_Whole(argument))
@@ -152,6 +170,10 @@ class _Whole:
 
     def __dask_tokenize__(self) -> str:
         return self._token
+
+
+def _stacked(task: Callable[..., Sequence[Any]], whole: _Whole, number: Any, *parts: Any) -> Any:
+    return np.array(task(int(number[0]), *parts, whole.value), dtype=float)
 
 
 def _labelled(

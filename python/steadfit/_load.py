@@ -3,11 +3,12 @@
 from typing import Any
 
 from . import _model_file, _storage
+from ._files import Path
 from ._monitor import Monitor
 from ._storable import ESTIMATORS
 
 
-def load(path: _model_file.Path) -> Any:
+def load(path: Path) -> Any:
     """The fitted estimator or the `Monitor` in a file that `save` wrote, in Python or in C++.
 
     `path` may also be a file that is open in binary mode; one model is read from it.

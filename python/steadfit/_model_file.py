@@ -1,24 +1,15 @@
 """Saved files. The core reads and writes their bytes; this adds what only Python needs."""
 
 import base64
-import contextlib
-import errno
-import io
 import json
-import os
-import secrets
-import stat
-from collections.abc import Iterator
-from typing import IO, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _plain_values
+from ._files import Path, opened, read_all, write_all
 from ._storage import Arrays, Fit, StoredFit, damaged, level_arrays
-
-Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes] | IO[bytes]
-"""Or a file that is open in binary mode."""
 
 # Python's strings can hold lone surrogates, which strict UTF-8 refuses.
 _TEXT = ("utf-8", "surrogatepass")
@@ -44,14 +35,16 @@ def write(path: Path, estimator: str, parameters: dict[str, Any], fit: Fit) -> N
         for i, axis in enumerate(fit.axes)
     ]
     python, arrays = json.dumps(notes, allow_nan=False).encode(), fit.model.save()
-    with _opened(path, "write") as file:
-        _core.write_model(lambda data: _write_all(file, data), estimator, features, python, arrays)
+    with opened(path, "write") as file:
+        _core.write_model(lambda data: write_all(file, data), estimator, features, python, arrays)
 
 
 def read(path: Path) -> tuple[str, dict[str, Any], StoredFit]:
     """The estimator's name, its parameters and its fit."""
-    with _opened(path, "read") as file:
-        estimator, features, python, model, version = _core.read_model(file.read)
+    with opened(path, "read") as file:
+        estimator, features, python, model, version = _core.read_model(
+            lambda size: read_all(file, size)
+        )
         if file is not path and file.read(1):
             damaged("the file goes on after the model's end")
     arrays: Arrays = {
@@ -102,62 +95,3 @@ def _parameters_in(model: Arrays) -> dict[str, Any]:
         if low or high:
             found[name] = _plain_values.encode(name, (*(low or [-np.inf]), *(high or [np.inf])))
     return found
-
-
-def _opened(path: Any, use: str) -> contextlib.AbstractContextManager[IO[bytes]]:
-    """The caller's own file stays open."""
-    if isinstance(path, str | bytes | os.PathLike):
-        name = os.fsdecode(path)
-        return _replacing(name) if use == "write" else open(name, "rb")
-    if isinstance(path, io.TextIOBase) or not callable(getattr(path, use, None)):
-        raise TypeError(
-            f"path must be a string or a path, or a file in binary mode, got {type(path).__name__}"
-        )
-    return contextlib.nullcontext(path)
-
-
-def _write_all(file: IO[bytes], data: Any) -> None:
-    """An unbuffered file may take only some of the bytes at a time."""
-    left = bytes(data)
-    while (written := file.write(left)) is not None and 0 < written < len(left):
-        left = left[written:]
-
-
-def _copy_access(earlier: os.stat_result, path: str) -> None:
-    """Only the superuser may give a file away, but a member of the group may keep that."""
-    for owner, group in ((-1, earlier.st_gid), (earlier.st_uid, -1)):
-        with contextlib.suppress(OSError, AttributeError):
-            os.chown(path, owner, group)
-    os.chmod(path, stat.S_IMODE(earlier.st_mode))
-
-
-@contextlib.contextmanager
-def _replacing(path: str) -> Iterator[IO[bytes]]:
-    """A new file, which takes the place, owner and permissions of `path` once it is on the disk."""
-    # A pipe or a device must stay one, and `open` refuses the name of a folder.
-    if not os.path.basename(path) or (os.path.exists(path) and not os.path.isfile(path)):
-        with open(path, "wb") as file:
-            yield file
-        return
-    target = os.path.realpath(path)
-    # Renaming would replace it whatever its permissions, and the superuser may write anything.
-    if os.path.exists(target) and not (
-        os.access(target, os.W_OK) and os.stat(target).st_mode & 0o222
-    ):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
-    draft = os.path.join(os.path.dirname(target), f".steadfit-{secrets.token_hex(8)}")
-    try:
-        with open(draft, "xb") as file:
-            with contextlib.suppress(OSError):  # There may be no earlier file, or no permissions.
-                _copy_access(os.stat(target), draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        if error.errno is None:
-            raise
-        raise OSError(error.errno, error.strerror, path) from None
-    finally:
-        with contextlib.suppress(OSError):
-            os.remove(draft)

@@ -11,6 +11,7 @@ from . import _core, _model_file, _parameters, _storage
 from ._axes import Axis, Kind
 from ._columns import Column, Floats, read_column
 from ._containers import as_container, is_from, shape_of, split_columns
+from ._files import Path
 from ._inputs import read_numbers
 from ._parameters import Bound, Period, Range
 from ._robust import RobustRegressor
@@ -104,7 +105,7 @@ class Monitor:
             self._state = core, axis
         return Verdicts(*found)
 
-    def save(self, path: _model_file.Path) -> None:
+    def save(self, path: Path) -> None:
         """Write it to a file, which `steadfit.load` and C++ can open; as an estimator's `save`."""
         with self._lock:
             core, axis = self._state

@@ -3,6 +3,7 @@
 import numbers
 import reprlib
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NoReturn, TypeVar
 
@@ -98,9 +99,12 @@ def threshold(value: object) -> float | None:
     return None if is_auto(value) else number("threshold", value, "'auto' or a number")
 
 
-def _rows_or_share(name: str, value: object, wanted: str) -> int | float:
+def _rows_or_share(name: str, value: object, wanted: str, most: float) -> int | float:
     if _scalar(value, numbers.Integral) is None:
-        return number(name, value, wanted)
+        share = number(name, value, wanted)
+        if share > most:  # The core would quote 5.0 as 5, which is a valid count.
+            refuse(name, wanted, value)
+        return share
     return min(integer(name, value, 0, wanted, most=sys.maxsize), _LARGEST_INT)
 
 
@@ -110,7 +114,7 @@ def max_patch(value: object, axes: Sequence[Axis]) -> tuple[int | float | None, 
     if is_auto(value):
         return None, None
     if (duration := seconds("max_patch", value)) is None:
-        return _rows_or_share("max_patch", value, wanted), None
+        return _rows_or_share("max_patch", value, wanted, 1), None
     if len(axes) != 1 or axes[0].kind in (Kind.NUMBERS, Kind.TEXT):
         refuse("max_patch", "rows or a share, unless X is one column of dates or durations", value)
     return None, duration
@@ -118,7 +122,7 @@ def max_patch(value: object, axes: Sequence[Axis]) -> tuple[int | float | None, 
 
 def max_poison(value: object) -> int | float | None:
     wanted = "None, a whole number of rows, or a share from 0 to below 0.5"
-    return None if value is None else _rows_or_share("max_poison", value, wanted)
+    return None if value is None else _rows_or_share("max_poison", value, wanted, 0.5)
 
 
 def lipschitz(value: object) -> list[float]:
@@ -168,6 +172,21 @@ def seconds(name: str, value: object) -> float | None:
     if not is_duration(value):
         return None
     return float(Axis(Kind.DURATIONS).measure(Column(np.array([as_duration(value)]), name))[0])
+
+
+def warn_of_seconds(name: str, value: object, axes: Sequence[Axis], rows: Any) -> None:
+    """A plain number along times is often meant as a count of rows."""
+    if len(axes) != 1 or axes[0].kind in (Kind.NUMBERS, Kind.TEXT):
+        return
+    given: Any = value if is_sequence(value) else [value]
+    lengths = [each for each in given if (_scalar(each, numbers.Real) or 0) > 0]
+    steps = np.diff(np.unique(rows[np.isfinite(rows)])) if lengths else ()
+    if len(steps) and min(lengths) < (step := np.median(steps)):
+        warnings.warn(
+            f"{name}={min(lengths)} counts seconds, but the rows are {step:g} seconds apart; "
+            "give a timedelta, or a text such as '24h'",
+            stacklevel=4,
+        )
 
 
 def position(name: str, column: object, names: Sequence[Any]) -> int:

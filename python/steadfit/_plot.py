@@ -14,7 +14,17 @@ from ._columns import Floats
 from ._containers import is_from, shape_of
 from ._faults import KINDS
 from ._inputs import Table, answerable, as_table, read_labels
-from ._plot_style import AS_TYPED, LARGEST_DRAWN, draw_edges, draw_rows, drawable, label_axis, view
+from ._plot_style import (
+    AS_TYPED,
+    LARGEST_DRAWN,
+    Places,
+    draw_edges,
+    draw_rows,
+    drawable,
+    label_axis,
+    pandas_places,
+    view,
+)
 from ._plot_table import draw_effects
 from ._robust import RobustRegressor
 from ._together import computed_together
@@ -81,10 +91,13 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
     if is_table and isinstance(model, RobustRegressor):
         draw_effects(ax, model, table, rows, labels, distrusted, y_name)
         return ax
+    periods = (
+        pandas_places(ax, axes[0], table.columns[0].zone, rows[:, 0]) if len(axes) == 1 else None
+    )
     if len(axes) == 1:
-        _draw_curve(ax, model, rows[:, 0], labels, distrusted)
+        _draw_curve(ax, model, periods or axes[0].restore, rows[:, 0], labels, distrusted)
         ax.set_ylabel(y_name, **AS_TYPED)
-        _shade_faults(ax, axes[0], events)
+        _shade_faults(ax, periods or axes[0].restore, events)
     else:
         _draw_map(ax, model, rows, distrusted, y_name)
         _shade_patches(ax, axes, rows, patches[known])
@@ -92,7 +105,12 @@ def plot(model: Estimator, X: Any, y: Any, ax: "Axes | None" = None) -> "Axes":
         name = table.names[index] if table.is_frame else None
         default = "x" if len(axes) == 1 else f"x{index}"
         title = name if isinstance(name, str) and name else default
-        label_axis((ax.xaxis, ax.yaxis)[index], axis, title, table.columns[index].zone)
+        label_axis(
+            (ax.xaxis, ax.yaxis)[index],
+            Axis() if periods else axis,
+            title,
+            table.columns[index].zone,
+        )
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small")
     return ax
 
@@ -124,10 +142,10 @@ def _events(model: RobustRegressor, x: Floats, labels: Floats) -> list[_Event]:
     ]
 
 
-def _shade_faults(ax: "Axes", axis: Axis, events: Sequence[_Event]) -> None:
+def _shade_faults(ax: "Axes", places: Places, events: Sequence[_Event]) -> None:
     """Spikes have only their marks."""
     for kind, colour in _SHADES.items():
-        spans = [axis.restore(ends) for own, ends in events if own == kind]
+        spans = [places(ends) for own, ends in events if own == kind]
         for count, (start, end) in enumerate(spans[:_MOST_SHADES]):
             style: dict[str, Any] = {"color": colour, "label": "_nolegend_" if count else kind}
             if kind == "step":
@@ -137,9 +155,14 @@ def _shade_faults(ax: "Axes", axis: Axis, events: Sequence[_Event]) -> None:
 
 
 def _draw_curve(
-    ax: "Axes", model: Estimator, x: Floats, labels: Floats, distrusted: NDArray[Any]
+    ax: "Axes",
+    model: Estimator,
+    places: Places,
+    x: Floats,
+    labels: Floats,
+    distrusted: NDArray[Any],
 ) -> None:
-    core, (axis,) = model._fit.model, model._fit.axes
+    core = model._fit.model
     n_threads = _parameters.threads(model.n_threads)
     cycles = np.ptp(x) / min(getattr(core, "periods", ()), default=np.inf)
     points = int(np.clip(_CYCLE_POINTS * cycles, _CURVE_POINTS, _MOST_CURVE_POINTS))
@@ -148,14 +171,14 @@ def _draw_curve(
     labels = drawable(labels)
     low, high = view(curve, labels[~distrusted])
     inside = (low <= labels) & (labels <= high)
-    draw_rows(ax, axis.restore(x[inside]), labels[inside], distrusted[inside])
-    ax.plot(axis.restore(grid), curve, color="tab:blue", label="fit", zorder=3)
+    draw_rows(ax, places(x[inside]), labels[inside], distrusted[inside])
+    ax.plot(places(grid), curve, color="tab:blue", label="fit", zorder=3)
     if isinstance(model, RobustRegressor):
         band = core.predict_interval(grid[:, np.newaxis], 0.95, _core.IntervalKind.mean, n_threads)
         below, above = np.clip(band, low, high)
         style: dict[str, Any] = {"color": "tab:blue", "alpha": 0.25, "linewidth": 0, "zorder": 2.5}
-        ax.fill_between(axis.restore(grid), below, above, label="95% band", **style)
-    draw_edges(ax, axis.restore(x), labels, low, high)
+        ax.fill_between(places(grid), below, above, label="95% band", **style)
+    draw_edges(ax, places(x), labels, low, high)
 
 
 def _draw_map(

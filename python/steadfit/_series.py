@@ -52,6 +52,9 @@ class SeriesFit:
         self.max_gap: float | None = None
         if request.max_gap is not None and self.axes is not None:
             self.max_gap = _parameters.length("max_gap", request.max_gap, self.axes[0], "None")
+        if self.axes is not None and by is None:
+            self.model._warn_of_seconds(self.axes, self.rows)
+            _parameters.warn_of_seconds("max_gap", request.max_gap, self.axes, self.rows)
 
     def _read_rows(self, X: Any, by: Any) -> None:
         self.groups: Floats | None = None

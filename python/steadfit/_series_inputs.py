@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._columns import NUMBER_KINDS
-from ._containers import as_container, is_from, shape_of
+from ._containers import as_container, index_along, is_from, shape_of
 from ._series import Request, SeriesFit
 from ._together import computed_together
 
@@ -59,6 +59,8 @@ def _along_dimension(request: Request, x: Any, y: Any, by: Any) -> Series:
     if (named and x not in y.dims) or not y.dims:
         raise ValueError(f"x must name a dimension of y, one of {y.dims}, got {x!r}")
     dimension = x if named else _dimension_of(x, y)
+    if is_from("pint", y.data, "Quantity"):
+        as_container(y.data, "y")  # It refuses one, lazy or not.
     if y.dtype.kind not in NUMBER_KINDS + "O":
         raise ValueError(f"y must hold numbers, got {y.dtype}")
     if isinstance(by, str) and by in y.coords:
@@ -69,7 +71,7 @@ def _along_dimension(request: Request, x: Any, y: Any, by: Any) -> Series:
     if is_from("xarray", weights, "DataArray") and weights.dims != (dimension,):
         raise ValueError(f"sample_weight must lie along {dimension!r} alone, got {weights.dims}")
     if named:
-        x = y.indexes.get(dimension, y[dimension])
+        x = y[dimension] if (index := index_along(y, dimension)) is None else index
     fit = SeriesFit(request, x, by, many=by is not None or y.ndim > 1)
     fit.check_shape((y.sizes[dimension],))
     return Series(fit, x, y, by, y.get_axis_num(dimension))

@@ -1,6 +1,7 @@
 """Smoothing and repairing series in one line, in the caller's containers."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -97,8 +98,9 @@ def _lazily(fit: SeriesFit, array: Any, axis: int) -> Any:
     if array.numblocks[axis] > 1:
         others = "auto" if array.size > 0 and array.dtype.kind != "O" else None
         array = array.rechunk({k: -1 if k == axis else others for k in range(array.ndim)})
-    if array.npartitions > 1 and fit.model.n_threads is None:
+    if math.prod(array.numblocks) > 1 and fit.model.n_threads is None:
         fit.model.n_threads = 1  # Dask's threads already use the cores.
     stacked = {"new_axis": 0, "chunks": ((2,), *array.chunks)} if fit.flags else {}
+    named = {} if hasattr(array, "expr") else {"token": fit.task}  # Expressions deprecate it.
     meta = np.empty((0,) * (array.ndim + fit.flags))
-    return array.map_blocks(functools.partial(fit, axis=axis), meta=meta, token=fit.task, **stacked)
+    return array.map_blocks(functools.partial(fit, axis=axis), meta=meta, **named, **stacked)

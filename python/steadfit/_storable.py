@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from . import _model_file, _parameters, _storage
+from ._files import Path
 from ._storage import Fit
 
 ESTIMATORS: dict[str, type["Storable"]] = {}
@@ -34,7 +35,7 @@ class Storable:
                 return defaults[name]
             return object.__getattribute__(self, name)
 
-    def save(self, path: _model_file.Path) -> None:
+    def save(self, path: Path) -> None:
         """Write the fitted model to a file, which `steadfit.load` and C++ can open.
 
         `path` may also be a file that is open in binary mode. An earlier file at a path is

@@ -26,6 +26,14 @@ struct Findings {
   std::vector<std::vector<Fault>> faults;
 };
 
+// The weight of a row that no series can use may be anything.
+bool has_use(const SeriesTable& table, std::size_t row) {
+  const auto finite = [](double value) { return std::isfinite(value); };
+  return (table.by.size == 0 || finite(table.by[row])) &&
+         std::any_of(table.X.row(row), table.X.row(row + 1), finite) &&
+         std::any_of(table.Y.row(row), table.Y.row(row + 1), finite);
+}
+
 void check_table(const SeriesTable& table) {
   const auto& [X, Y, by, weights, max_gap] = table;
   if (X.rows > detail::kMaxRows) reject("X has ", X.rows, " rows; the limit is ", detail::kMaxRows);
@@ -42,7 +50,7 @@ void check_table(const SeriesTable& table) {
       reject("sample_weight must have one value per row of X (", X.rows, "), got ", weights.size);
     if (weights.data == nullptr) reject("sample_weight is a null pointer");
     for (std::size_t i = 0; i < X.rows; ++i) {
-      if (!(weights[i] >= 0 && weights[i] < HUGE_VAL))
+      if (!(weights[i] >= 0 && weights[i] < HUGE_VAL) && has_use(table, i))
         reject("sample_weight must be finite and not negative, got ", weights[i], " at row ", i);
     }
   }

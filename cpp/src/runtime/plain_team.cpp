@@ -95,11 +95,11 @@ void run_with_helpers(std::size_t helpers, const std::function<void(std::size_t)
     auto* fresh = new Pool;
     if (!shared_pool.compare_exchange_strong(none, fresh)) delete fresh;
   }
-  Pool& pool = *shared_pool;
+  Pool& threads = *shared_pool;
   Job job{work, helpers};
-  if (helpers > 0) pool.offer(job);
+  if (helpers > 0) threads.offer(job);
   work(0);
-  pool.finish(job, tick, waiting);
+  threads.finish(job, tick, waiting);
 }
 
 }  // namespace steadfit::detail

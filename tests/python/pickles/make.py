@@ -244,7 +244,7 @@ def store(path, names):
 
 
 def answers_as_text(name, model, X):
-    """The file's name; then the queries as C++ takes them, and three answers, each after its size."""
+    """The name; then the queries as C++ takes them, and three answers, each after its size."""
     X = as_fitted(model, X[:4])
     rows = Table(X, text=True).rows(model._fit.axes)
     arrays = [rows, *model.predict(X, return_std=True), model.predict_quantile(X, [0.1, 0.9])]
