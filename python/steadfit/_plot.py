@@ -38,7 +38,7 @@ _MOST_CURVE_POINTS = 100_000
 _MAP_POINTS = 150
 _SHADE_POINTS = 9
 """On a map, the diameter of the disc that shades a row of a patch."""
-_SHADES = {"offset": "mistyrose", "stuck": "khaki", "invalid": "thistle", "step": "gray"}
+_SHADES = {"offset": "mistyrose", "stuck": "#faf0be", "invalid": "thistle", "step": "gray"}
 _MOST_SHADES = 1000
 """Of one kind. More would hide the picture, and take minutes to draw."""
 
