@@ -142,7 +142,7 @@ def log_race(size: int) -> Race:
         return f"bandwidth {model.bandwidth_[0]:.1f} rows, pickle {share:.2f} times the input"
 
     ours = Contender("RobustRegressor", [functools.partial(robust, X, y)], note=describe_model)
-    return Race([ours, Contender("pandas' running median", [theirs], 0.3)], rmse_from(truth))
+    return Race([ours, Contender("pandas' running median", [theirs], 0.5)], rmse_from(truth))
 
 
 def season_race(size: int) -> Race:
@@ -247,6 +247,24 @@ def huber_race(size: int, dimension: int, radius: float, threads: int, target: f
     return Race([Contender("HuberKernelRegressor", [ours]), peer], rmse_from(wave(X)))
 
 
+def sweep_race(size: int) -> Race:
+    """The paper's estimator on a line, where a bandwidth holds many rows."""
+    X, y = poisoned_wave(size, 1)
+    peer = Contender("fastlowess", [functools.partial(fastlowess, X, y)], 1)
+    return Race([huber_race(size, 1, 0.03, 1).contenders[0], peer], rmse_from(wave(X)))
+
+
+def monotone_race(size: int, dimension: int) -> Race:
+    """What a constraint costs, along a feature on which the wave contradicts it."""
+    X, y = poisoned_wave(size, dimension)
+
+    def fit(signs: dict[int, int] | None) -> Array:
+        return steadfit.RobustRegressor(monotonic_cst=signs).fit(X, y).predict(X)
+
+    free = Contender("the default", [functools.partial(fit, None)], 0.67)
+    return Race([Contender("monotone", [functools.partial(fit, {0: 1})]), free], rmse_from(wave(X)))
+
+
 def projection_race(side: int) -> Race:
     rng = np.random.default_rng(0)
     axis = np.linspace(0, 1, side)
@@ -279,16 +297,19 @@ def projection_race(side: int) -> Race:
 
 ROWS: dict[str, Callable[[int], Race]] = {
     "huber-1d": lambda threads: huber_race(10**4, 1, 0.03, threads),
+    "huber-1d-large": lambda _: sweep_race(10**6),
     "huber-2d": lambda threads: huber_race(10**5, 2, 0.03, threads),
     "huber-3d": lambda threads: huber_race(10**5, 3, 0.08, threads),
     "huber-2d-small": lambda threads: huber_race(10**4, 2, 0.1, threads, target=8),
     "projection": lambda _: projection_race(128),
-    "robust-1d": lambda _: robust_race(10**6, 1, target=4),
+    "robust-1d": lambda _: robust_race(10**6, 1, target=5),
     "robust-2d": lambda _: robust_race(10**6, 2, target=25),
-    "robust-1d-small": lambda _: robust_race(10**4, 1, target=1.5),
-    "robust-2d-small": lambda _: robust_race(10**4, 2, target=3),
+    "robust-1d-small": lambda _: robust_race(10**4, 1, target=3),
+    "robust-2d-small": lambda _: robust_race(10**4, 2, target=5),
     "guarded-1d": lambda _: guarded_race(10**6, 1),
     "guarded-2d": lambda _: guarded_race(10**6, 2),
+    "monotone-1d": lambda _: monotone_race(10**6, 1),
+    "monotone-2d": lambda _: monotone_race(10**6, 2),
     "log": lambda _: log_race(10**6),
     "series": lambda _: series_race(3000),
     "season": lambda _: season_race(10**5),
@@ -300,6 +321,7 @@ ROWS: dict[str, Callable[[int], Race]] = {
 
 # The rows whose growth is checked: a race for any size, and the smaller of the two sizes.
 GROWING: dict[str, tuple[Callable[[int], Race], int]] = {
+    "huber-1d-large": (sweep_race, 10**5),
     "robust-1d": (lambda size: robust_race(size, 1), 10**6),
     "robust-2d": (lambda size: robust_race(size, 2), 10**6),
     "log": (log_race, 10**6),

@@ -70,14 +70,14 @@ std::vector<double> knots_along(std::size_t axis, std::size_t count, const Surfa
   std::sort(shares.begin(), shares.end());
   const double total = std::reduce(weights.begin(), weights.end(), 1e-100);
   std::vector<double> knots{low};
-  double rows = 0, before = 0, next = 1;
+  double rows = 0, before = 0;
   for (std::size_t i = 1; i < shares.size(); ++i) {
     const double from = shares[i - 1].first, to = shares[i].first;
     rows += (shares[i - 1].second + shares[i].second) / 2 / total;
     const double place = (rows + (to - low) / (high - low)) / 2 * static_cast<double>(count - 1);
-    for (; next < place; ++next) {
+    for (auto next = static_cast<int>(before) + 1; next <= place; ++next) {
       const double x = from + (next - before) / (place - before) * (to - from);
-      if (x > knots.back() && x < high) knots.push_back(x);
+      if (x > knots.back() && x < high && knots.size() + 1 < count) knots.push_back(x);
     }
     before = place;
   }

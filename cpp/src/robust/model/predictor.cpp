@@ -361,9 +361,9 @@ std::vector<double> Predictor::deviations(MatrixView X, IntervalKind kind, Worke
 // The noise has its own shape, and the other errors are Gaussian.
 std::vector<double> Predictor::quantiles(MatrixView X, const std::vector<double>& z,
                                          Workers& workers) const {
-  std::vector<double> excess;
-  for (const double each : z)
-    excess.push_back(NoiseShape::quantile(noise_->quantiles, each) - each);
+  std::vector<double> excess(z.size());
+  for (std::size_t k = 0; k < z.size(); ++k)
+    excess[k] = NoiseShape::quantile(noise_->quantiles, z[k]) - z[k];
   return for_queries(X, z.size(), kBatch, workers, [&](const Block& block) {
     std::vector<double> values(block.points.rows);
     evaluate(block, values.data(), workers);

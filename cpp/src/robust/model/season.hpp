@@ -58,7 +58,8 @@ inline double sum_at(const Seasons& seasons, double x) {
 /// The same at `edge`, which is the nearest x within the rows, and carried on beyond it.
 inline double sum_at(const Seasons& seasons, double x, double edge) {
   double sum = 0;
-  for (const Season& season : seasons) sum += x == edge ? season.at(x) : season.carried(x, edge).first;
+  for (const Season& season : seasons)
+    sum += x == edge ? season.at(x) : season.carried(x, edge).first;
   return sum;
 }
 
