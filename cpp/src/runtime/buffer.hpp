@@ -77,4 +77,11 @@ inline std::vector<double> large_vector(std::size_t size) {
   return values;
 }
 
+/// Asks for memory that a scattered write will soon need.
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address, 1);
+#endif
+}
+
 }  // namespace steadfit::detail

@@ -58,6 +58,34 @@ Buffer<double> evidence_of(const Line& line, Workers& workers) {
   return evidence;
 }
 
+// The site has some weight. Without `weights`, each row's is 1.
+inline void put_site(const Line& line, const double* weights, std::size_t site, std::size_t place,
+                     Series& series) {
+  const Rows& rows = line.rows;
+  const auto weight_of = [=](std::size_t i) { return weights == nullptr ? 1 : weights[i]; };
+  std::size_t i = line.first[site];
+  while (weight_of(i) == 0) ++i;
+  const double origin = line.y[i];
+  double weight = weight_of(i), observations = rows.weight_of(i), sum = 0, squares = 0;
+  series.x[place] = rows.x[0][i];
+  while (++i < line.first[site + 1]) {
+    if (weight_of(i) == 0) continue;
+    weight += weight_of(i);
+    observations += rows.weight_of(i);
+    sum += weight_of(i) * (line.y[i] - origin);
+    squares += weight_of(i) * (line.y[i] - origin) * (line.y[i] - origin);
+  }
+  const double shift = sum == 0 ? 0 : sum / weight;
+  series.y[place] = origin + shift;
+  series.weight[place] = weight;
+  series.site[place] = static_cast<std::uint32_t>(site);
+  if (series.squares.empty()) return;
+  series.squares[place] = std::max(squares - sum * shift, 0.0);
+  // Copies of one label count once, unless there is little else to go by.
+  const bool once = squares == 0 && static_cast<double>(rows.sites) >= kFewSites;
+  series.observations[place] = once ? 1 : std::max(observations, 1.0);
+}
+
 }  // namespace
 
 Buffer<std::uint32_t> make_sites(Rows& rows, Workers& workers) {
@@ -82,6 +110,20 @@ void Series::resize(std::size_t size, bool plain) {
   site.resize(size);
 }
 
+Series gather_series(const Line& line, const std::vector<Stretch>& stretches, Workers& workers) {
+  std::vector<std::size_t> starts{0};
+  for (const Stretch each : stretches) starts.push_back(starts.back() + each.size());
+  Series series;
+  series.resize(starts.back(), line.is_plain());
+  workers.for_blocks(stretches.size(), 16, [&](std::size_t first, std::size_t last, std::size_t) {
+    for (std::size_t k = first; k < last; ++k) {
+      for (std::size_t i = 0; i < stretches[k].size(); ++i)
+        put_site(line, line.rows.weights_from(0), stretches[k].begin + i, starts[k] + i, series);
+    }
+  });
+  return series;
+}
+
 Series gather_series(const Line& line, const Buffer<double>& weights, Workers& workers) {
   const Rows& rows = line.rows;
   Series series;
@@ -91,26 +133,7 @@ Series gather_series(const Line& line, const Buffer<double>& weights, Workers& w
     return weights[i] > 0;
   };
   const auto put = [&](std::size_t place, std::size_t site) {
-    std::size_t i = line.first[site];
-    while (weights[i] == 0) ++i;
-    const double origin = line.y[i];
-    double weight = weights[i], observations = rows.weight_of(i), sum = 0, squares = 0;
-    series.x[place] = rows.x[0][i];
-    while (++i < line.first[site + 1]) {
-      if (weights[i] == 0) continue;
-      weight += weights[i];
-      observations += rows.weight_of(i);
-      sum += weights[i] * (line.y[i] - origin);
-      squares += weights[i] * (line.y[i] - origin) * (line.y[i] - origin);
-    }
-    const double shift = sum == 0 ? 0 : sum / weight;
-    series.y[place] = origin + shift;
-    series.weight[place] = weight;
-    series.squares[place] = std::max(squares - sum * shift, 0.0);
-    // Copies of one label count once, unless there is little else to go by.
-    const bool once = squares == 0 && static_cast<double>(rows.sites) >= kFewSites;
-    series.observations[place] = once ? 1 : std::max(observations, 1.0);
-    series.site[place] = static_cast<std::uint32_t>(site);
+    put_site(line, weights.data(), site, place, series);
   };
   const auto resize = [&](std::size_t size) { series.resize(size, line.is_plain()); };
   if (!line.is_plain()) {

@@ -59,6 +59,8 @@ struct Stretch {
 
 /// `weights` has a value per row.
 Series gather_series(const Line& line, const Buffer<double>& weights, Workers& workers);
+/// The sites of some stretches, in order, at the rows' own weights.
+Series gather_series(const Line& line, const std::vector<Stretch>& stretches, Workers& workers);
 
 /// The series less some stretches, which may come in any order.
 Series without(Series series, std::vector<Stretch> stretches, Workers& workers);

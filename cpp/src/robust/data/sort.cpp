@@ -162,8 +162,9 @@ Rows sorted_by_x(Rows rows, Workers& workers) {
   workers.for_blocks(rows.count, block, [&](std::size_t begin, std::size_t end, std::size_t) {
     std::uint32_t* next = places[begin / block].data();
     for (std::size_t i = begin; i < end; ++i) {
-      items[next[buckets.of(x[i])]++] = {x[i], rows.y[i],
-                                         weighted ? static_cast<std::uint32_t>(i) : rows.source[i]};
+      const std::size_t place = next[buckets.of(x[i])]++;
+      items[place] = {x[i], rows.y[i], weighted ? static_cast<std::uint32_t>(i) : rows.source[i]};
+      prefetch(items.data() + std::min(place + 4, rows.count));
     }
   });
   const Buffer<double> weights = rows.weight;

@@ -161,6 +161,7 @@ std::vector<double> Judge::scores(const RowStates& states, std::size_t size) con
                                 sizes.data());
     const double factor = usual / cutoffs_[batch.part];
     for (std::size_t k = 0, i = batch.first; k < batch.count; ++k, ++i) {
+      prefetch(&scores[rows_.source[std::min(i + 32, rows_.count - 1)]]);
       const auto verdict = static_cast<std::size_t>(states.verdicts[i]);
       scores[rows_.source[i]] =
           std::min(std::max(factor * sizes[k], least[verdict]), most[verdict]);

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <cstdint>
 #include <numeric>
-#include <optional>
 #include <vector>
 
 #include "robust/screen/candidates.hpp"
@@ -61,8 +60,28 @@ double evidence_of(const std::vector<Stretch>& runs, std::size_t k, std::size_t 
          std::log(std::max(static_cast<double>(count), 1.0));
 }
 
+// For speed, a long line is searched for jumps only in the pieces around the runs' ends, and in
+// some evenly spread ones that show its usual noise.
+Series pieces_around(const Line& line, const std::vector<Stretch>& runs, Workers& workers) {
+  constexpr std::size_t kPiece = std::size_t{16} << kWidestLevel;
+  std::vector<char> wanted(line.sites() / kPiece + 2);
+  for (std::size_t k = 0; k < wanted.size(); k += wanted.size() / 16 + 1) wanted[k] = 1;
+  for (const Stretch run : runs) {
+    for (const std::size_t piece : {run.begin / kPiece, run.end / kPiece})
+      std::fill(&wanted[piece - (piece > 0 ? 1 : 0)], &wanted[piece + 1] + 1, 1);
+  }
+  std::vector<Stretch> pieces;
+  for (std::size_t site = 0; site < line.sites(); site += kPiece) {
+    if (wanted[site / kPiece] != 0) pieces.push_back({site, std::min(site + kPiece, line.sites())});
+  }
+  return gather_series(line, pieces, workers);
+}
+
 // Of the change point at one of a run's ends, if there is one and it is no spike.
-double evidence_at(const Survey& survey, std::size_t place, bool after, double label) {
+double evidence_at(const Survey& survey, std::size_t site, bool after, double label) {
+  const Buffer<std::uint32_t>& sites = survey.series.site;
+  const auto place =
+      static_cast<std::size_t>(std::lower_bound(sites.begin(), sites.end(), site) - sites.begin());
   const auto next = std::partition_point(survey.changes.begin(), survey.changes.end(),
                                          [=](auto& change) { return change.place + 1 < place; });
   if (next == survey.changes.end() || next->place > place + 1) return 0;
@@ -94,25 +113,25 @@ std::vector<Patch> find_stuck_runs(const Line& line, Workers& workers) {
     middles[site] = given[line.first[site]] / 2 + given[line.first[site + 1] - 1] / 2;
   const VectorView y{middles.empty() ? given : middles.data(), line.sites()};
   const std::vector<Stretch> runs = runs_in(y, rows.step);
-  std::vector<Patch> patches;
-  Series all;
-  std::optional<Survey> survey;
+  std::vector<Stretch> suspects;
+  std::vector<double> evidence;
   for (std::size_t k = 0; k < runs.size(); ++k) {
-    const auto [begin, end] = runs[k];
     const double repeats =
         runs[k].size() < kShortestRun ? 0 : evidence_of(runs, k, y.size, rows.step > 0);
-    if (repeats <= kLeastRepeats) continue;
-    if (!survey) {
-      all = gather_series({rows, line.first, given},
-                          rows.weight.empty() ? Buffer<double>(rows.count, 1.0) : rows.weight,
-                          workers);
-      survey.emplace(line, all, false, workers);
-    }
+    if (repeats > kLeastRepeats) suspects.push_back(runs[k]), evidence.push_back(repeats);
+  }
+  if (suspects.empty()) return {};
+  const Series near = pieces_around({rows, line.first, given}, suspects, workers);
+  const Survey survey(line, near, false, workers);
+  std::vector<Patch> patches;
+  for (std::size_t k = 0; k < suspects.size(); ++k) {
+    const auto [begin, end] = suspects[k];
+    const double repeats = evidence[k];
     // The repeats speak for both rims. But the curve may come to a floor or a cap by itself, so
     // there they say no more than the better jump does.
-    const double jump = std::max(evidence_at(*survey, begin, false, y[begin]),
-                                 evidence_at(*survey, end, true, y[begin]));
-    const Bound inner = inner_range(y, runs[k], rows.step);
+    const double jump = std::max(evidence_at(survey, begin, false, y[begin]),
+                                 evidence_at(survey, end, true, y[begin]));
+    const Bound inner = inner_range(y, suspects[k], rows.step);
     const Rim rim{
         ((inner.low < y[begin] && y[begin] < inner.high ? repeats : std::min(repeats, jump)) +
          jump) /

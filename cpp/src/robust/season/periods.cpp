@@ -96,7 +96,7 @@ struct Windows {
         sum += rows.weight_of(row) * std::clamp(rows.y[row], fences.low, fences.high);
         weight += rows.weight_of(row);
       }
-      if (row == stop) row = rows.find(end);
+      if (row == stop) row = rows.find(end, row);
       if (weight == 0) continue;
       if (last < k)
         std::fill(&out[last], &out[k], (sum / weight - before) / static_cast<double>(k - last));

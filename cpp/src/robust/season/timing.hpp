@@ -17,6 +17,12 @@ struct Timeline {
   std::size_t find(double at) const {
     return static_cast<std::size_t>(std::lower_bound(x, x + count, at) - x);
   }
+  /// The same, if it is known to be `from` or a little after.
+  std::size_t find(double at, std::size_t from) const {
+    std::size_t reach = 16;
+    for (; from + reach < count && x[from + reach] < at; reach *= 2) from += reach;
+    return from + part(from, std::min(from + reach, count)).find(at);
+  }
   Timeline part(std::size_t begin, std::size_t end) const {
     return {x + begin, y + begin, weight == nullptr ? nullptr : weight + begin, end - begin};
   }
