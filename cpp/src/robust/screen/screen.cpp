@@ -99,10 +99,11 @@ std::vector<bool> within_limits(const Rows& rows, const RowStates& states,
   std::sort(above.begin(), above.end());
   for (std::size_t i = above.size(); i-- > 1;) above[i - 1].second += above[i].second;
   // The labels that the guard left of max_poison can fake the rims of a patch, so no more may go
-  // than they can own.
+  // than they can own. But it may have cut honest rows, and left all the poison.
   const Guarded& guard = options.guarded;
   const double owned = guard.share > 0
-                           ? guard.share * std::max(total - guard.weight_cut / guard.poison, 0.0)
+                           ? std::max(guard.share * (total - guard.weight_cut / guard.poison),
+                                      1.001 * guard.poison * total)
                            : HUGE_VAL;
   const auto heaviest =
       static_cast<std::size_t>(std::max_element(weights.begin(), weights.end()) - weights.begin());
