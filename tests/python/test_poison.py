@@ -112,6 +112,18 @@ def test_the_rest_of_a_stuck_patch_goes_with_the_part_that_is_cut(height):
         assert guarded[stuck].mean() >= plain[stuck].mean() - 0.02
 
 
+@pytest.mark.parametrize("height", [5, 8, 12])
+@pytest.mark.parametrize("rows", [500, 2000])
+def test_a_patch_goes_even_if_the_guard_cuts_honest_rows_beside_it(rows, height):
+    X = np.linspace(0, 1, rows)[:, np.newaxis]
+    y = np.sin(9 * X[:, 0]) + X[:, 0] + np.random.default_rng(rows).normal(0, 0.3, rows)
+    q = rows * 7 // 100
+    for centre in np.linspace(0.2, 0.8, 13):
+        labels, bad = attacks.offset_patch(X, y, q, offset=0.3 * height, centre=centre)
+        found = RobustRegressor().fit(X, labels).outliers_[bad].mean()
+        assert RobustRegressor(max_poison=q).fit(X, labels).outliers_[bad].mean() > found - 0.1
+
+
 @pytest.mark.parametrize("rows", [300, 5000])
 @pytest.mark.parametrize("noise", [0.01, 0.3, 1])
 @pytest.mark.parametrize("features", [1, 2])

@@ -82,6 +82,22 @@ void search_line(const Line& line, Bulk bulk, int searches, bool expected,
   }
 }
 
+// The labels that the guard left of max_poison can fake the rims of a patch, so no more may go than
+// they can own. If it cut in the patch, or along a line within the patch's length of it, it may
+// have cut the honest side of a rim and left them all.
+double most_owned(const Rows& rows, const RowStates& states, const Patch& patch,
+                  const Guarded& guard, double total) {
+  if (guard.share == 0) return HUGE_VAL;
+  const std::size_t beside = rows.axes() == 1 ? patch.rows.size() : 0;
+  const bool cut_there = std::any_of(patch.rows.begin(), patch.rows.end(), [&](std::size_t i) {
+    return states.verdicts[i] == Verdict::banned ||
+           states.verdicts[i - std::min(i, beside)] == Verdict::banned ||
+           states.verdicts[std::min(i + beside, rows.count - 1)] == Verdict::banned;
+  });
+  return std::max(guard.share * (total - guard.weight_cut / guard.poison),
+                  cut_there ? kOffTies * guard.poison * total : 0);
+}
+
 // For each patch, whether it may go. Poison is a minority: displaced patches that together with
 // others of about their height hold too many rows are the curve itself. The searches do not know
 // the limits, so a lower one can only keep more.
@@ -98,13 +114,6 @@ std::vector<bool> within_limits(const Rows& rows, const RowStates& states,
   }
   std::sort(above.begin(), above.end());
   for (std::size_t i = above.size(); i-- > 1;) above[i - 1].second += above[i].second;
-  // The labels that the guard left of max_poison can fake the rims of a patch, so no more may go
-  // than they can own. But it may have cut honest rows, and left all the poison.
-  const Guarded& guard = options.guarded;
-  const double owned = guard.share > 0
-                           ? std::max(guard.share * (total - guard.weight_cut / guard.poison),
-                                      1.001 * guard.poison * total)
-                           : HUGE_VAL;
   const auto heaviest =
       static_cast<std::size_t>(std::max_element(weights.begin(), weights.end()) - weights.begin());
   std::vector<bool> allowed;
@@ -114,10 +123,11 @@ std::vector<bool> within_limits(const Rows& rows, const RowStates& states,
     // One far longer level, such as a lasting step, is not its like.
     if (weights[heaviest] > 4 * weights[k] && patches[heaviest].height >= patches[k].height / 2)
       all -= weights[heaviest];
-    const bool minority = options.max_patch ? 2 * all <= total
-                                            : all <= kMostInAll * total &&
-                                                  all - weights[k] <= kMostInOthers * total &&
-                                                  weights[k] <= owned;
+    const bool minority =
+        options.max_patch
+            ? 2 * all <= total
+            : all <= kMostInAll * total && all - weights[k] <= kMostInOthers * total &&
+                  weights[k] <= most_owned(rows, states, patches[k], options.guarded, total);
     const std::vector<std::uint32_t>& own = patches[k].rows;
     const bool small =
         weights[k] <= options.max_patch.value_or(total) &&
@@ -142,6 +152,17 @@ void ban(const Rows& rows, const std::vector<std::uint32_t>& patch, Screening& o
   if (!members.empty()) out.patches.push_back(std::move(members));
 }
 
+// Whether the trusted series has a site with a banned row.
+bool has_banned(const Line& line, const Screening& screened) {
+  const Buffer<Verdict>& verdicts = screened.states.verdicts;
+  for (const std::uint32_t site : screened.trusted.site) {
+    for (std::size_t i = line.first[site]; i < line.first[site + 1]; ++i) {
+      if (verdicts[i] == Verdict::banned) return true;
+    }
+  }
+  return false;
+}
+
 }  // namespace
 
 Screening screen(const Layout& layout, const double* labels, const std::vector<Patch>& known,
@@ -154,13 +175,6 @@ Screening screen(const Layout& layout, const double* labels, const std::vector<P
                 options.guarded.patches};
   Buffer<Verdict>& verdicts = out.states.verdicts;
   if (options.trust_all) std::fill(verdicts.begin(), verdicts.end(), Verdict::trusted);
-  const std::vector<Trimmed>& cut = options.guarded.cut;
-  workers.for_blocks(cut.empty() ? 0 : rows.count, kRowBlock,
-                     [&](std::size_t begin, std::size_t end, std::size_t) {
-                       for (std::size_t i = begin; i < end; ++i)
-                         verdicts[i] =
-                             cut[rows.source[i]] == Trimmed::no ? verdicts[i] : Verdict::banned;
-                     });
   out.states.trust_if_none_is_left();
 
   std::vector<Patch> found = known;
@@ -171,6 +185,14 @@ Screening screen(const Layout& layout, const double* labels, const std::vector<P
     found =
         find_cell_patches({rows, *layout.cells, cells.graph, cells.bands, verdicts, bulk, workers});
   }
+  // The guard's cuts come after the search, since a hole would hide the rim of a patch.
+  const std::vector<Trimmed>& cut = options.guarded.cut;
+  workers.for_blocks(cut.empty() ? 0 : rows.count, kRowBlock,
+                     [&](std::size_t begin, std::size_t end, std::size_t) {
+                       for (std::size_t i = begin; i < end; ++i)
+                         verdicts[i] =
+                             cut[rows.source[i]] == Trimmed::no ? verdicts[i] : Verdict::banned;
+                     });
   const std::vector<bool> allowed = within_limits(rows, out.states, found, options);
   for (std::size_t k = 0; k < found.size(); ++k) {
     const std::size_t next = out.patches.size();
@@ -187,7 +209,8 @@ Screening screen(const Layout& layout, const double* labels, const std::vector<P
   const bool as_searched = !revoked && !options.max_patch && options.lipschitz.empty() &&
                            std::count(allowed.begin(), allowed.end(), false) == 0;
   found.clear();
-  if (!layout.cells && !as_searched) search_line(line, bulk, 0, false, found, out, workers);
+  if (!layout.cells && (!as_searched || (!cut.empty() && has_banned(line, out))))
+    search_line(line, bulk, 0, false, found, out, workers);
   return out;
 }
 
