@@ -168,3 +168,16 @@ def test_judge_agrees_with_the_fit(features, draw):
     assert np.mean(flags != model.outliers_) < 0.004
     assert (abs(np.log(scores / model.outlier_scores_))[flags != model.outliers_] < 0.5).all()
     assert_allclose(scores.max(), model.outlier_scores_.max(), rtol=0.3)
+
+
+@pytest.mark.parametrize(("rows", "levels"), [(10_000, 100), (10_000, 1000), (300_000, 100)])
+def test_a_stuck_run_goes_whole_where_it_ends_among_the_rows_of_one_x(rows, levels):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x = rng.integers(levels, size=(rows, 1)) / (levels - 1)
+        curve = np.sin(2 * np.pi * x[:, 0])
+        y, bad = steadfit.attacks.concentrated(
+            x, curve + rng.normal(size=rows), rows // 10, rng=rng
+        )
+        model = RobustRegressor().fit(x, y)
+        assert model.outliers_[bad].all() and np.abs(model.predict(x) - curve).max() < 1.5

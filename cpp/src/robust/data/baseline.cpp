@@ -40,7 +40,7 @@ void add_pairs(const Rows& rows, Hierarchy::Node group, Pairs& pairs) {
   sites.clear();
   levels.clear();
   std::iota(order.begin(), order.end(), group.begin);
-  std::sort(order.begin(), order.end(), precedes);
+  if (rows.axes() > 1) std::sort(order.begin(), order.end(), precedes);
   for (std::size_t i = 0; i < order.size(); ++i) {
     labels.push_back(rows.y[order[i]]);
     weights.push_back(rows.weight_of(order[i]));

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 #include <utility>
 
 #include "robust/data/copies.hpp"
@@ -15,11 +14,28 @@ namespace {
 // Labels come in steps if more of their differences than this are zero.
 constexpr double kTiedShare = 0.1;
 
+// The distinct labels in order, each with its weight.
+std::vector<std::pair<double, double>> tallied(const double* y, const double* weights,
+                                               std::size_t count) {
+  std::vector<std::pair<double, double>> labels(count);
+  for (std::size_t i = 0; i < count; ++i) labels[i] = {y[i], weights != nullptr ? weights[i] : 1};
+  if (!std::is_sorted(y, y + count)) std::sort(labels.begin(), labels.end());
+  std::size_t last = 0;
+  for (std::size_t i = 1; i < count; ++i) {
+    if (labels[i].first == labels[last].first) {
+      labels[last].second += labels[i].second;
+    } else {
+      labels[++last] = labels[i];
+    }
+  }
+  labels.resize(last + 1);
+  return labels;
+}
+
 // Adds the distances of a group's labels from their commonest one near the median, which poison
 // does not own; or from the median itself, if none has three rows. Returns that label.
 double add_steps(const double* y, const double* weights, std::size_t count, SizeHistogram& steps) {
-  std::map<double, double> labels;
-  for (std::size_t i = 0; i < count; ++i) labels[y[i]] += weights != nullptr ? weights[i] : 1;
+  const std::vector<std::pair<double, double>> labels = tallied(y, weights, count);
   Quantiles quantiles;
   quantiles.assign(y, weights, count);
   const double middle = quantiles.midway(0.5);

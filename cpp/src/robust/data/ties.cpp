@@ -158,6 +158,8 @@ void merge_near_ties(Buffer<double>& x, const Buffer<double>& y, Bound ends, Wor
     clusters = tight_clusters(all, high - low);
     if (clusters.empty()) return;
     if (size == x.size()) break;
+    // Chance gives one close pair in some samples, and sorting all the rows is dear.
+    if (clusters.size() == 1 && clusters[0].end - clusters[0].begin == 2) return;
   }
   if (shows_structure(all, clusters, y, workers)) return;
   for (const auto [begin, end, gaps, tightness] : clusters) {

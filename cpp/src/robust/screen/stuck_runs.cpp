@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <numeric>
 #include <vector>
 
 #include "robust/screen/candidates.hpp"
@@ -103,6 +102,19 @@ Bound inner_range(VectorView y, Stretch run, double step) {
              : Bound{quantile(labels, 0.01) + 1.5 * step, quantile(labels, 0.99) - 1.5 * step};
 }
 
+// A run may begin and end among the rows of a site.
+Patch patch_of(const Line& line, Stretch run, double label) {
+  Patch patch;
+  const std::uint32_t from = line.first[run.begin - (run.begin > 0 ? 1 : 0)],
+                      to = line.first[std::min(run.end + 1, line.sites())];
+  for (std::uint32_t i = from; i < to; ++i) {
+    if ((i >= line.first[run.begin] && i < line.first[run.end]) ||
+        line.rows.given_labels()[i] == label)
+      patch.rows.push_back(i);
+  }
+  return patch;
+}
+
 }  // namespace
 
 std::vector<Patch> find_stuck_runs(const Line& line, Workers& workers) {
@@ -138,8 +150,7 @@ std::vector<Patch> find_stuck_runs(const Line& line, Workers& workers) {
         2};
     if (Suspect{rim, rim, static_cast<double>(end - begin)}.gain(static_cast<double>(y.size)) <= 0)
       continue;
-    patches.push_back({std::vector<std::uint32_t>(line.first[end] - line.first[begin])});
-    std::iota(patches.back().rows.begin(), patches.back().rows.end(), line.first[begin]);
+    patches.push_back(patch_of(line, suspects[k], y[begin]));
   }
   return patches;
 }
