@@ -3,7 +3,9 @@
 
 #include <cmath>
 #include <numeric>
+#include <optional>
 #include <random>
+#include <utility>
 #include <vector>
 
 #include "robust/data/layout.hpp"
@@ -13,6 +15,26 @@ namespace stages {
 using namespace steadfit;
 using namespace steadfit::detail;
 
+/// Marsaglia's polar method. The draws of std::normal_distribution differ between libraries.
+class Normal {
+ public:
+  double operator()(std::mt19937& random) {
+    if (const auto spare = std::exchange(spare_, std::nullopt)) return *spare;
+    for (;;) {
+      const double u = 2 * std::generate_canonical<double, 53>(random) - 1;
+      const double v = 2 * std::generate_canonical<double, 53>(random) - 1;
+      const double square = u * u + v * v;
+      if (square > 1 || square == 0) continue;
+      const double factor = std::sqrt(-2 * std::log(square) / square);
+      spare_ = u * factor;
+      return v * factor;
+    }
+  }
+
+ private:
+  std::optional<double> spare_;
+};
+
 /// Gaussian features, a noisy wave in the first, and weights from 1 to 3.
 struct Cloud {
   std::vector<double> X, y, weights;
@@ -20,7 +42,7 @@ struct Cloud {
 
   Cloud(std::size_t rows, std::size_t features, unsigned seed) : axes(features) {
     std::mt19937 random(seed);
-    std::normal_distribution<double> normal;
+    Normal normal;
     for (std::size_t i = 0; i < rows * axes; ++i) X.push_back(normal(random));
     for (std::size_t i = 0; i < rows; ++i) {
       y.push_back(std::sin(X[i * axes]) + normal(random));
@@ -33,7 +55,7 @@ struct Cloud {
 /// Labels at x = 0, 1, 2 and so on: a slow wave of this height, plus noise.
 inline std::vector<double> wave(std::size_t rows, double noise = 0.1, double height = 1) {
   std::mt19937 random(5);
-  std::normal_distribution<double> normal;
+  Normal normal;
   std::vector<double> y(rows);
   for (std::size_t i = 0; i < rows; ++i) {
     y[i] = height * std::sin(static_cast<double>(i) / 200) + noise * normal(random);
