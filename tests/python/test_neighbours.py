@@ -90,10 +90,14 @@ def test_results_keep_nulls_and_metadata():
     for labels in (pd.Series(y), pd.DataFrame({"y": y})):
         labels.attrs = {"unit": "m"}
         assert steadfit.smooth(x, labels).attrs == labels.attrs
+
+
+def test_a_result_keeps_an_index_of_several_coordinates():
+    indexes = pytest.importorskip("xarray.indexes")
     cube = xr.DataArray(
         np.c_[y, y], {"t": x, "a": ("s", [1.0, 2]), "b": ("s", [3.0, 4])}, ("t", "s")
     )
-    cube = cube.set_xindex(("a", "b"), xr.indexes.NDPointIndex)
+    cube = cube.set_xindex(("a", "b"), indexes.NDPointIndex)
     cube.encoding = {"grid_mapping": "crs", "dtype": "int16"}
     assert steadfit.smooth("t", cube).encoding == {"grid_mapping": "crs"}
 
