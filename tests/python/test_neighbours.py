@@ -94,6 +94,8 @@ def test_results_keep_nulls_and_metadata():
 
 def test_a_result_keeps_an_index_of_several_coordinates():
     indexes = pytest.importorskip("xarray.indexes")
+    if not hasattr(indexes, "NDPointIndex"):
+        pytest.skip("needs a newer xarray")
     cube = xr.DataArray(
         np.c_[y, y], {"t": x, "a": ("s", [1.0, 2]), "b": ("s", [3.0, 4])}, ("t", "s")
     )
