@@ -188,12 +188,11 @@ Monitor detail::Access::load(const State& state, const Execution& execution) {
   Monitor::Model& model = *monitor.model_;
   model.rules.most_rows = state.array("max_patch", 2)[0];
   model.rules.longest = state.array("max_patch")[1];
-  model.xs = state.array("history_x");
+  model.xs = state.rising("history_x");
   model.ys = state.array("history_y", model.xs.size());
   model.progress = {nullptr, Tracker::load(state), state.scalar("latest"),
                     state.count("until_fit", 1, options.history)};
-  if (!std::is_sorted(model.xs.begin(), model.xs.end()) ||
-      model.xs.size() + model.progress.until_fit < kFewestRows ||
+  if (model.xs.size() + model.progress.until_fit < kFewestRows ||
       (!model.xs.empty() && model.xs.back() > model.progress.latest))
     State::damaged("history_x", "is not a rising list of the latest rows");
   if (state.arrays.count("habits") != 0)

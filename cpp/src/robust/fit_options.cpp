@@ -4,6 +4,7 @@
 #include <variant>
 
 #include "robust/fit.hpp"
+#include "robust/model/terms.hpp"
 #include "runtime/poison.hpp"
 
 namespace steadfit::detail {
@@ -29,7 +30,7 @@ void check_times(const RobustOptions& options, std::size_t axes) {
   }
   double earliest = -HUGE_VAL;
   for (const auto& [x, shift] : options.clock_changes) {
-    if (!(x - std::abs(shift) > earliest && std::abs(x) < 1e40 && std::abs(shift) <= 86400))
+    if (!(x - std::abs(shift) > earliest && std::abs(x) < 1e40 && std::abs(shift) <= kDay))
       reject("clock_changes must be in order, apart and of a day at most, got ", shift, " at ", x);
     earliest = x + std::abs(shift);
   }

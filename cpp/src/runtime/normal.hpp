@@ -5,6 +5,8 @@
 
 namespace steadfit::detail {
 
+inline double gaussian_below(double z) { return std::erfc(-z / std::sqrt(2.0)) / 2; }
+
 /// The z for which a standard Gaussian lies in [-z, z] with probability `level`.
 inline double gaussian_reach(double level) {
   double low = 0, high = 40;
@@ -20,7 +22,7 @@ inline double gaussian_quantile(double level) {
   double low = -40, high = 40;
   for (int step = 0; step < 80; ++step) {
     const double middle = (low + high) / 2;
-    (std::erfc(-middle / std::sqrt(2.0)) < 2 * level ? low : high) = middle;
+    (gaussian_below(middle) < level ? low : high) = middle;
   }
   return high;
 }

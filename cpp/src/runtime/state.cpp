@@ -1,5 +1,7 @@
 #include "runtime/state.hpp"
 
+#include <algorithm>
+
 namespace steadfit::detail {
 
 const std::vector<double>& State::array(const std::string& name) const {
@@ -22,6 +24,13 @@ const std::vector<double>& State::positive(const std::string& name, std::size_t 
   for (const double value : values) {
     if (value <= 0) damaged(name, "holds ", value);
   }
+  return values;
+}
+
+const std::vector<double>& State::rising(const std::string& name, std::size_t fewest) const {
+  const std::vector<double>& values = array(name);
+  if (values.size() < fewest || !std::is_sorted(values.begin(), values.end()))
+    damaged(name, "is not a rising list");
   return values;
 }
 

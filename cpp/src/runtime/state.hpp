@@ -29,6 +29,8 @@ struct State {
   const std::vector<double>& array(const std::string& name) const;
   const std::vector<double>& array(const std::string& name, std::size_t size) const;
   const std::vector<double>& positive(const std::string& name, std::size_t size) const;
+  /// Values that never fall, at least `fewest` of them.
+  const std::vector<double>& rising(const std::string& name, std::size_t fewest = 0) const;
   double scalar(const std::string& name) const;
   /// A whole number in [low, high].
   std::size_t count(const std::string& name, std::size_t low, std::size_t high) const;

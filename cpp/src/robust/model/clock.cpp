@@ -30,9 +30,7 @@ void Clock::save(State& state, const std::string& name) const {
 
 Clock Clock::load(const State& state, const std::string& name) {
   if (state.arrays.count(name + "knots") == 0) return {};
-  const std::vector<double>& knots = state.array(name + "knots");
-  if (!std::is_sorted(knots.begin(), knots.end()))
-    State::damaged(name + "knots", "is not a rising list");
+  const std::vector<double>& knots = state.rising(name + "knots");
   return {knots, state.array(name + "shifts", knots.size())};
 }
 

@@ -16,9 +16,9 @@ namespace {
 constexpr double kKnotsForChord = 16 * kOffTies;
 
 Knots stored_knots(const State& state, const std::string& prefix) {
-  const std::vector<double>& x = state.array(prefix + "knots");
-  if (x.size() < 2 || !std::is_sorted(x.begin(), x.end()) || !(x.back() - x[0] < 1e100)) {
-    State::damaged(prefix + "knots", "is not a rising list");
+  const std::vector<double>& x = state.rising(prefix + "knots", 2);
+  if (!(x.back() - x[0] < 1e100)) {
+    State::damaged(prefix + "knots", "spans ", x.back() - x[0]);
   }
   const auto column = [&](const char* name, bool may_lack = false) {
     const std::vector<double> values = load_column(state, prefix + name, x.size());

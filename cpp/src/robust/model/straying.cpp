@@ -42,9 +42,8 @@ void Straying::save(State& state, const std::string& name) const {
 
 Straying Straying::load(const State& state, const std::string& name) {
   if (state.arrays.count(name) == 0) return {};
-  const std::vector<double>& sizes = state.array(name);
-  if (sizes.empty() || sizes[0] < 0 || !std::is_sorted(sizes.begin(), sizes.end()))
-    State::damaged(name, "is not a rising list");
+  const std::vector<double>& sizes = state.rising(name, 1);
+  if (sizes[0] < 0) State::damaged(name, "holds ", sizes[0]);
   return {state.positive(name + "_lag", 1)[0], sizes};
 }
 

@@ -12,10 +12,7 @@ std::string profile_name(std::size_t k) { return "noise_profile" + std::to_strin
 
 // It may be empty.
 const std::vector<double>& rising_list(const State& state, const char* name) {
-  const std::vector<double>& list = state.array(name);
-  if (list.size() == 1 || !std::is_sorted(list.begin(), list.end()))
-    State::damaged(name, "is not a rising list");
-  return list;
+  return state.rising(name, state.array(name).empty() ? 0 : 2);
 }
 
 }  // namespace

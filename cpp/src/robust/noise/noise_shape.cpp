@@ -6,6 +6,8 @@
 #include <cstring>
 #include <numeric>
 
+#include "runtime/normal.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -15,8 +17,6 @@ constexpr double kQuantileStep = 0.25;
 constexpr int kQuantilesAside = 16;
 // The Gaussian shape counts as this many rows.
 constexpr double kGaussianRows = 20;
-
-double gaussian_below(double z) { return std::erfc(-z / std::sqrt(2.0)) / 2; }
 
 }  // namespace
 

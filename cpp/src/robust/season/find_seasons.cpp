@@ -252,15 +252,15 @@ FoundSeasons find_seasons(const Timeline& rows, const std::vector<double>& perio
     const std::optional<Trial> second = finder.next();
     if (!second || second->gain < kLeastOfFirst * first->gain) break;
     const double ratio = second->period / first->period;
-    if (ratio > 1.5 && std::abs(ratio - std::rint(ratio)) < 1e-6 &&
-        (ratio < kOwnSeason || 2 * first->gain < second->gain)) {
+    const bool multiple = ratio > 1.5 && std::abs(ratio - std::rint(ratio)) < 1e-6;
+    if (multiple && (ratio < kOwnSeason || 2 * first->gain < second->gain)) {
       // The first was one of its harmonics.
       finder.clear();
       first = finder.tried(second->period, second->period);
       finder.add(*first);
       continue;
     }
-    if (ratio > 1.5 && std::abs(ratio - std::rint(ratio)) < 1e-6 && first->smoothing.grows) {
+    if (multiple && first->smoothing.grows) {
       // The level that it seemed to grow with was the longer season.
       finder.clear();
       first->smoothing.grows = false;

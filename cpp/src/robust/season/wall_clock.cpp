@@ -3,6 +3,8 @@
 #include <cmath>
 #include <optional>
 
+#include "robust/model/terms.hpp"
+
 namespace steadfit::detail {
 namespace {
 
@@ -26,7 +28,7 @@ std::optional<double> rise_until(const Timeline& rows, double x, double day) {
 // earlier, by both clocks. The wall clock must win by two standard errors.
 Clock clock_of(const Timeline& rows, const Frame& frame,
                std::vector<std::pair<double, double>> changes) {
-  const double day = 86400 / frame.unit[0];
+  const double day = kDay / frame.unit[0];
   double gain = 0, squares = 0;
   for (auto& [x, shift] : changes) {
     x = frame.to_working(0, x), shift /= frame.unit[0];
